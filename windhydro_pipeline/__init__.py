@@ -1,0 +1,1 @@
+"""windhydro: day-ahead bidding for wind and hydro."""

@@ -1,0 +1,27 @@
+"""The types that pass between scenarios, models and evaluation."""
+
+from windhydro_pipeline.planning.bids import Bids
+from windhydro_pipeline.planning.fan import Fan
+from windhydro_pipeline.planning.plan import Operation, Plan, SolveResult
+from windhydro_pipeline.planning.scenarios import Outcome, Scenarios
+from windhydro_pipeline.planning.schedule import HydroFlows, Schedule, StorageFlows, ThermalFlows, WindFlows
+from windhydro_pipeline.planning.state import Cut, Releases, State, UnitState
+
+__all__ = [
+    "Bids",
+    "Cut",
+    "Fan",
+    "HydroFlows",
+    "Operation",
+    "Outcome",
+    "Plan",
+    "Releases",
+    "Scenarios",
+    "Schedule",
+    "SolveResult",
+    "State",
+    "StorageFlows",
+    "ThermalFlows",
+    "UnitState",
+    "WindFlows",
+]

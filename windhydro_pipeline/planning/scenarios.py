@@ -1,0 +1,101 @@
+"""What a model is told about a day: before it, `Scenarios`; after it, `Outcome`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.planning.fan import Fan
+from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.timeseries import History, TimeGrid
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Conditions:
+    """The day's local inflows and load, on the market's grid. Load is a share of its known peak."""
+
+    inflow_m3s: Mapping[str, Floats] = field(default_factory=dict)
+    load_share: Floats | None = None
+
+    def inflows(self, portfolio: Portfolio, grid: TimeGrid) -> dict[str, Floats]:
+        """Each hydro plant's inflow on a grid that starts with the day.
+
+        A plant with no series has its configured inflow, and steps after the day have the day's mean.
+        """
+        inflows = {}
+        for name, plant in portfolio.hydro_plants.items():
+            if name not in self.inflow_m3s:
+                inflows[name] = np.full(grid.size, plant.inflow_m3s)
+                continue
+            day, values = self.grid, self.inflow_m3s[name]
+            size = max(day.size, -(-grid.size * grid.minutes // day.minutes))
+            padded = np.concatenate([values, np.full(size - day.size, values.mean())])
+            inflows[name] = day.part(0, size).convert(padded, grid)
+        return inflows
+
+    @property
+    def grid(self) -> TimeGrid:
+        """The market's periods of the delivery day."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scenarios(Conditions):
+    """All that a plan may depend on.
+
+    Optimise over `reduced`, take quantiles from `full`, and use `point` as the point forecast.
+    `history` holds the input series as they were known at planning time, and `seed` is the only
+    source of randomness.
+    """
+
+    full: Fan
+    reduced: Fan
+    point: Fan
+    history: History = field(default_factory=History)
+    seed: int = 0
+
+    @classmethod
+    def of(
+        cls, fan: Fan, *, inflow_m3s: Mapping[str, Floats] | None = None, load_share: Floats | None = None
+    ) -> "Scenarios":
+        """One fan as the full and the reduced set, with its mean as the point forecast."""
+        return cls(
+            full=fan, reduced=fan, point=fan.mean(), inflow_m3s=inflow_m3s or {}, load_share=load_share
+        )
+
+    @property
+    def grid(self) -> TimeGrid:
+        return self.full.grid
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Outcome(Conditions):
+    """What happened: `actual` is a fan of one path, and `series` has the day's inputs as they were read."""
+
+    actual: Fan
+    series: History = field(default_factory=History)
+
+    @property
+    def grid(self) -> TimeGrid:
+        return self.actual.grid
+
+    def wind_mw(self, farm: str, grid: TimeGrid) -> Floats:
+        """A farm's available power on any grid of the day, as finely as it was measured."""
+        if farm in self.series.farms:
+            measured = self.series.wind_mw(farm, "wind_actual").on(grid)
+            if np.isfinite(measured).all():
+                return measured
+        return self.grid.convert(self.actual.wind_mw[farm][0], grid)
+
+    def foreseen(self, history: History | None = None, seed: int = 0) -> Scenarios:
+        """This outcome as the only scenario, which is what `perfect` strategies plan on."""
+        return Scenarios(
+            full=self.actual,
+            reduced=self.actual,
+            point=self.actual,
+            inflow_m3s=self.inflow_m3s,
+            load_share=self.load_share,
+            history=history or History(),
+            seed=seed,
+        )

@@ -1,0 +1,27 @@
+"""Typed descriptions of plants, farms and market rules."""
+
+from windhydro_pipeline.portfolio.commitment import Committable
+from windhydro_pipeline.portfolio.head import Head
+from windhydro_pipeline.portfolio.hydro import CurvePoint, HydroPlant
+from windhydro_pipeline.portfolio.market import Market, RuleChange, Rules
+from windhydro_pipeline.portfolio.portfolio import Portfolio
+from windhydro_pipeline.portfolio.spec import Spec
+from windhydro_pipeline.portfolio.storage import PumpedStorage
+from windhydro_pipeline.portfolio.thermal import ThermalUnit
+from windhydro_pipeline.portfolio.wind import SpeedPoint, WindFarm
+
+__all__ = [
+    "Committable",
+    "CurvePoint",
+    "Head",
+    "HydroPlant",
+    "Market",
+    "Portfolio",
+    "PumpedStorage",
+    "RuleChange",
+    "Rules",
+    "Spec",
+    "SpeedPoint",
+    "ThermalUnit",
+    "WindFarm",
+]

@@ -1,0 +1,51 @@
+"""Hydro power that depends on head."""
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+from numpy.typing import ArrayLike
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+
+from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.portfolio.spec import Spec
+
+
+class Head(Spec):
+    """Power as productivity x discharge x net head, for a plant of `units` equal units.
+
+    The polynomials list their constant first: the forebay level from the volume in hm³, and the
+    tailrace level from the total release in m³/s.
+    """
+
+    forebay_m: tuple[float, ...] = Field(min_length=1)
+    tailrace_m: tuple[float, ...] = Field(min_length=1)
+    productivity_mw_per_m3s_m: PositiveFloat
+    max_discharge_m3s: PositiveFloat
+    fixed_loss_m: NonNegativeFloat = 0.0
+    penstock_loss_m_per_m3s2: NonNegativeFloat = 0.0
+    units: PositiveInt = 1
+    # Plans use a piecewise linear surface; the audit allows it this share of rated power as error.
+    tolerance: float = Field(0.02, ge=0, le=0.1)
+
+    def net_head_m(
+        self, discharge_m3s: ArrayLike, volume_hm3: ArrayLike, spill_m3s: ArrayLike, units_on: ArrayLike
+    ) -> Floats:
+        """Forebay less tailrace less losses, with the discharge shared equally by the running units."""
+        discharge = np.asarray(discharge_m3s, dtype=float)
+        gross = polyval(np.asarray(volume_hm3, dtype=float), self.forebay_m) - polyval(
+            discharge + np.asarray(spill_m3s, dtype=float), self.tailrace_m
+        )
+        unit_m3s = discharge / np.maximum(units_on, 1)
+        return gross - self.fixed_loss_m - self.penstock_loss_m_per_m3s2 * unit_m3s**2
+
+    def power_mw(
+        self,
+        discharge_m3s: ArrayLike,
+        volume_hm3: ArrayLike,
+        spill_m3s: ArrayLike = 0.0,
+        units_on: ArrayLike | None = None,
+    ) -> Floats:
+        """The plant's output; all units run unless `units_on` says otherwise."""
+        head_m = self.net_head_m(
+            discharge_m3s, volume_hm3, spill_m3s, self.units if units_on is None else units_on
+        )
+        return self.productivity_mw_per_m3s_m * np.asarray(discharge_m3s, dtype=float) * head_m

@@ -1,0 +1,86 @@
+"""The plants and farms of a company, and the market in which it sells."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from windhydro_pipeline.portfolio.hydro import HydroPlant
+from windhydro_pipeline.portfolio.market import Market
+from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR, Spec
+from windhydro_pipeline.portfolio.storage import PumpedStorage
+from windhydro_pipeline.portfolio.thermal import ThermalUnit
+from windhydro_pipeline.portfolio.wind import WindFarm
+
+KINDS = ("wind_farms", "hydro_plants", "pumped_storage", "thermal_units")
+
+
+class Portfolio(Spec):
+    """Everything that is planned, by name. No two things share a name."""
+
+    market: Market = Market()
+    wind_farms: dict[str, WindFarm] = Field(default_factory=dict)
+    hydro_plants: dict[str, HydroPlant] = Field(default_factory=dict)
+    pumped_storage: dict[str, PumpedStorage] = Field(default_factory=dict)
+    thermal_units: dict[str, ThermalUnit] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        names = Counter(name for kind in KINDS for name in getattr(self, kind))
+        problems = [f"the name {name} is used twice" for name, count in names.items() if count > 1]
+        problems += river_problems({name: p.downstream for name, p in self.hydro_plants.items()}).values()
+        if problems:
+            raise ValueError("; ".join(problems))
+        return self
+
+    def select(self, names: Iterable[str]) -> "Portfolio":
+        """The named plants and farms alone. Water that flows to a plant left out leaves the system."""
+        keep = set(names)
+        parts = {kind: {n: x for n, x in getattr(self, kind).items() if n in keep} for kind in KINDS}
+        parts["hydro_plants"] = {
+            name: plant if plant.downstream in keep else plant.model_copy(update={"downstream": None})
+            for name, plant in parts["hydro_plants"].items()
+        }
+        return Portfolio(market=self.market, **parts)
+
+    def upstream(self, name: str) -> list[str]:
+        """The hydro plants that release directly into the named one."""
+        return [other for other, plant in self.hydro_plants.items() if plant.downstream == name]
+
+    def course(self, name: str) -> list[str]:
+        """The hydro plants that water passes from the named one to the sea, itself first."""
+        below = self.hydro_plants[name].downstream
+        return [name] if below is None else [name, *self.course(below)]
+
+    def river_order(self) -> list[str]:
+        """All hydro plants, each after those above it."""
+        return sorted(self.hydro_plants, key=lambda name: -len(self.course(name)))
+
+    def catchments(self) -> list[list[str]]:
+        """Groups of hydro plants that share no water with each other, each in river order."""
+        groups: dict[str, list[str]] = {}
+        for name in self.river_order():
+            groups.setdefault(self.course(name)[-1], []).append(name)
+        return list(groups.values())
+
+    def mwh_per_hm3(self, name: str) -> float:
+        """The energy that water in a reservoir yields on its way to the sea, at best efficiency."""
+        return sum(self.hydro_plants[p].mw_per_m3s for p in self.course(name)) / HM3_PER_M3S_HOUR
+
+
+def river_problems(downstream: Mapping[str, str | None]) -> dict[str, str]:
+    """For each plant that flows into an unknown plant or is the first of a loop, say so."""
+    problems: dict[str, str] = {}
+    in_loop: set[str] = set()
+    for name, below in downstream.items():
+        if below is not None and below not in downstream:
+            problems[name] = f"{name} flows into {below}, which is not among hydro_plants"
+        path = [name]
+        while below in downstream and below not in path:
+            path.append(below)
+            below = downstream[below]
+        if below == name and name not in in_loop:
+            in_loop.update(path)
+            problems[name] = f"the river has a loop: {' -> '.join([*path, name])}"
+    return problems

@@ -1,0 +1,35 @@
+"""Wind farms."""
+
+from itertools import pairwise
+from typing import Self
+
+from pydantic import NonNegativeFloat, PositiveFloat, model_validator
+
+from windhydro_pipeline.portfolio.spec import Spec
+
+
+class SpeedPoint(Spec):
+    """A point of a power curve: output at a wind speed, as a share of capacity."""
+
+    speed_ms: NonNegativeFloat
+    share: NonNegativeFloat
+
+
+class WindFarm(Spec):
+    """A wind farm. It needs `power_curve` or `turbine_type` only when its inputs are wind speeds."""
+
+    capacity_mw: PositiveFloat
+    power_curve: tuple[SpeedPoint, ...] | None = None
+    turbine_type: str | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.power_curve is None:
+            return self
+        if self.turbine_type is not None:
+            raise ValueError("give power_curve or turbine_type, not both")
+        if len(self.power_curve) < 2 or any(a.speed_ms >= b.speed_ms for a, b in pairwise(self.power_curve)):
+            raise ValueError("power_curve needs two or more points in order of rising speed_ms")
+        if any(point.share > 1 for point in self.power_curve):
+            raise ValueError("a share in power_curve is above 1; give output as a share of capacity_mw")
+        return self

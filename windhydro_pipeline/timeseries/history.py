@@ -1,0 +1,104 @@
+"""The input series of a project, and the one function that cuts them to what a planner could know."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date, time, timedelta
+
+import numpy as np
+
+from windhydro_pipeline.portfolio import WindFarm
+from windhydro_pipeline.timeseries.grid import MINUTE, utc_moment
+from windhydro_pipeline.timeseries.kinds import Known, kind_of, split_name
+from windhydro_pipeline.timeseries.power_curve import share_at_speed
+from windhydro_pipeline.timeseries.series import Series
+
+SHARED = ""  # the wind source of every farm that has no series of its own
+_SPEED_KINDS = {"wind_actual": "wind_speed", "wind_forecast": "wind_speed_forecast"}
+
+
+@dataclass(frozen=True)
+class Cutoff:
+    """When a delivery day is planned, and so how far each series reaches."""
+
+    day: date
+    timezone: str
+    planning_time: time = time(10)
+    lag_minutes: int = 60
+    history_days: int = 365
+
+    @property
+    def planned_at(self) -> np.datetime64:
+        return utc_moment(self.day - timedelta(1), self.timezone, self.planning_time)
+
+    @property
+    def start(self) -> np.datetime64:
+        """The start of the trailing window."""
+        return utc_moment(self.day - timedelta(self.history_days), self.timezone)
+
+    def end(self, known: Known) -> np.datetime64:
+        """The end of the last period that the planner can see of such a series."""
+        if known is Known.MEASURED:
+            return self.planned_at - self.lag_minutes * MINUTE
+        return utc_moment(self.day + timedelta(1 if known is Known.FORECAST else 0), self.timezone)
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Input series by name, unscaled, with what it takes to scale wind to a farm.
+
+    `capacity_mw` holds the installed capacity behind each wind series in MW; a farm's own series
+    defaults to the farm's capacity.
+    """
+
+    series: Mapping[str, Series] = field(default_factory=dict)
+    capacity_mw: Mapping[str, float] = field(default_factory=dict)
+    farms: Mapping[str, WindFarm] = field(default_factory=dict)
+    cutoff: Cutoff | None = None
+
+    def __getitem__(self, name: str) -> Series:
+        """The named series, which is empty if the project has none."""
+        return self.series[name] if name in self.series else Series.empty()
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.series
+
+    def known(self, cutoff: Cutoff) -> "History":
+        """What was known when `cutoff.day` was planned. Every fit, scaling and average starts here."""
+        series = {n: s.between(cutoff.start, cutoff.end(kind_of(n).known)) for n, s in self.series.items()}
+        return replace(self, series=series, cutoff=cutoff)
+
+    def between(self, start: np.datetime64, end: np.datetime64) -> "History":
+        return replace(self, series={name: s.between(start, end) for name, s in self.series.items()})
+
+    def only(self, names: Iterable[str]) -> "History":
+        return replace(self, series={name: self.series[name] for name in names if name in self.series})
+
+    def source(self, farm: str) -> str:
+        """Whose wind a farm has: its own if any series carries its name, else `SHARED`."""
+        return farm if any(split_name(name)[1] == farm for name in self.series) else SHARED
+
+    def wind_share(self, source: str, kind: str) -> Series:
+        """A wind series of some kind (`wind_actual`, `wind_q10`) as a share of capacity, never negative.
+
+        It is the source's own power, else its speed through the power curve, else the shared series.
+        """
+        own, speed = f"{kind}.{source}", f"{_SPEED_KINDS.get(kind)}.{source}"
+        if own in self:
+            name, capacity_mw = own, self.capacity_mw.get(own) or self.farms[source].capacity_mw
+        elif speed in self:
+            return self[speed].with_values(share_at_speed(self.farms[source], self[speed].value))
+        elif kind in self:
+            name, capacity_mw = kind, self.capacity_mw[kind]
+        else:
+            return Series.empty()
+        return self[name].with_values(np.maximum(self[name].value, 0.0) / capacity_mw)
+
+    def wind_mw(self, farm: str, kind: str) -> Series:
+        """A farm's wind series of some kind, in MW."""
+        share = self.wind_share(self.source(farm), kind)
+        return share.with_values(share.value * self.farms[farm].capacity_mw)
+
+    def peak_load_mw(self) -> float | None:
+        """The highest load in this history, by which load becomes a shape; None without any load."""
+        load = self["load"] if len(self["load"]) else self["load_forecast"]
+        return float(load.value.max()) if len(load) and load.value.max() > 0 else None

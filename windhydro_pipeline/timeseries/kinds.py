@@ -1,0 +1,66 @@
+"""The kinds of input series, and when each becomes known.
+
+A series is named by its kind, followed by a dot and an owner if it belongs to one farm or reservoir:
+`spot_price`, `wind_actual.north`, `wind_q10.north`, `inflow.H1`.
+"""
+
+import re
+from dataclasses import dataclass
+from enum import Enum
+from typing import Literal
+
+
+class Known(Enum):
+    """How far a series reaches when day D is planned."""
+
+    AUCTION = "to the end of D-1"
+    MEASURED = "to the planning time less the lag"
+    FORECAST = "to the end of D"
+
+
+@dataclass(frozen=True)
+class Kind:
+    """`owner` says what may follow the dot, and `shared` whether the series may stand without one."""
+
+    unit: Literal["price", "MW", "m/s", "m3/s", "hm3"]
+    known: Known
+    owner: Literal["farm", "reservoir"] | None = None
+    shared: bool = True
+
+
+KINDS: dict[str, Kind] = {
+    "spot_price": Kind("price", Known.AUCTION),
+    "up_price": Kind("price", Known.MEASURED),
+    "down_price": Kind("price", Known.MEASURED),
+    "imbalance_price": Kind("price", Known.MEASURED),
+    "price_forecast": Kind("price", Known.FORECAST),
+    "load": Kind("MW", Known.MEASURED),
+    "load_forecast": Kind("MW", Known.FORECAST),
+    "wind_actual": Kind("MW", Known.MEASURED, "farm"),
+    "wind_forecast": Kind("MW", Known.FORECAST, "farm"),
+    # Issued during the delivery day, so only its operation may read it.
+    "wind_forecast_update": Kind("MW", Known.MEASURED, "farm"),
+    "wind_speed": Kind("m/s", Known.MEASURED, "farm", shared=False),
+    "wind_speed_forecast": Kind("m/s", Known.FORECAST, "farm", shared=False),
+    "inflow": Kind("m3/s", Known.MEASURED, "reservoir", shared=False),
+    "inflow_forecast": Kind("m3/s", Known.FORECAST, "reservoir", shared=False),
+    "reservoir_level": Kind("hm3", Known.MEASURED, "reservoir", shared=False),
+}
+_QUANTILE = re.compile(r"wind_q(0[1-9]|[1-9][0-9])")
+
+
+def split_name(name: str) -> tuple[str, str | None]:
+    """A series' kind and its owner, if it has one."""
+    kind, _, owner = name.partition(".")
+    return kind, owner or None
+
+
+def quantile_level(name: str) -> float | None:
+    """0.1 for `wind_q10` or `wind_q10.north`, and None for a series that is not a quantile."""
+    match = _QUANTILE.fullmatch(split_name(name)[0])
+    return int(match[1]) / 100 if match else None
+
+
+def kind_of(name: str) -> Kind:
+    """The kind of a named series. Raises `KeyError` for an unknown one."""
+    return KINDS["wind_forecast" if quantile_level(name) else split_name(name)[0]]
