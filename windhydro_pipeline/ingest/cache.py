@@ -1,0 +1,107 @@
+"""Parsed series kept on disk, so that an unchanged file is not parsed again."""
+
+import hashlib
+import os
+import time
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from windhydro_pipeline.timeseries import Series
+
+FORMAT_VERSION = 1
+# File times are coarse: a file written twice within this long may show one time for both.
+_SETTLED_NS = 3 * 10**9
+_UNUSED_SECONDS = 30 * 24 * 3600
+_UNFINISHED_SECONDS = 3600
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
+
+
+@cache
+def reader_version() -> str:
+    """Changes with the reader's code, so that no correction to it is hidden by an old entry."""
+    return digest(*(_hash(path) for path in sorted(Path(__file__).parent.glob("*.py"))))
+
+
+def content_hash(path: Path) -> str:
+    """The hash of a file's bytes, which a process works out once while the file stays untouched."""
+    stat = path.stat()
+    if time.time_ns() - max(stat.st_mtime_ns, stat.st_ctime_ns) < _SETTLED_NS:
+        return _hash(path)
+    return _remembered_hash(path, (stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns))
+
+
+@lru_cache(maxsize=65536)
+def _remembered_hash(path: Path, stamp: tuple[int, ...]) -> str:
+    return _hash(path)
+
+
+def _hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def cached(folder: Path | None, slot: str, key: Callable[[], str], parse: Callable[[], Series]) -> Series:
+    """The series kept in `slot` under this key, or else `parse()`, which replaces what the slot held."""
+    if folder is None:
+        return parse()
+    path, wanted = folder / "series" / f"{slot}.npz", key()
+    series = _load(path, wanted)
+    if series is None:
+        series = parse()
+        # The file may have been replaced meanwhile, and a full or read-only disk only costs time.
+        with suppress(OSError):
+            if key() == wanted:
+                _store(path, wanted, series)
+    return series
+
+
+def sweep(folder: Path | None) -> None:
+    """Remove entries that nothing has read for a month, and what a killed writer left."""
+    if folder is None:
+        return
+    for pattern, seconds in (("*.npz", _UNUSED_SECONDS), ("*.tmp", _UNFINISHED_SECONDS)):
+        for path in (folder / "series").glob(pattern):
+            with suppress(OSError):
+                if time.time() - path.stat().st_mtime > seconds:
+                    path.unlink()
+
+
+def write_atomically(path: Path, write: Callable[[Path], object]) -> None:
+    """Have `write` fill a hidden file beside `path`, and then rename it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        write(partial)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _load(path: Path, key: str) -> Series | None:
+    try:
+        # Reading whole members makes zipfile verify their checksums.
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as entry:
+            if entry["format_version"] != FORMAT_VERSION or entry["key"] != key:
+                return None
+            series = Series(entry["time_utc"], entry["minutes"], entry["value"])
+    except Exception:  # Damage shows as any of a dozen errors, and all have the same cure.
+        return None
+    with suppress(OSError):
+        os.utime(path)
+    return series
+
+
+def _store(path: Path, key: str, series: Series) -> None:
+    def write(partial: Path) -> None:
+        with partial.open("wb") as file:
+            np.savez(file, format_version=FORMAT_VERSION, key=key, **vars(series))
+
+    write_atomically(path, write)

@@ -1,0 +1,61 @@
+"""One entry under `inputs:`: where a series' files are, and what settles their ambiguities."""
+
+from pathlib import PurePath
+from typing import Any, Literal, Self
+
+from pydantic import ConfigDict, Field, NonNegativeInt, PositiveFloat, field_validator, model_validator
+
+from windhydro_pipeline.portfolio.market import known_timezone
+from windhydro_pipeline.portfolio.spec import Spec
+
+
+class InputSpec(Spec):
+    """Only `files` or `service` is needed; a message asks for any other setting when a file needs it."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    files: tuple[str, ...] = ()
+    service: Literal["energinet", "entsoe"] | None = None
+    service_url: str | None = Field(None, pattern=r"^https?://\S+$")
+    capacity_mw: PositiveFloat | None = None
+    # Several columns are added up.
+    column: tuple[str, ...] = ()
+    where: dict[str, str] = Field(default_factory=dict)
+    zone: str | None = None
+    sheet: str | None = None
+    unit: str | None = None
+    decimal: Literal[".", ","] | None = None
+    missing: tuple[str, ...] = ()
+    time_column: str | None = None
+    timezone: str | None = None
+    date_order: Literal["day_first", "month_first"] | None = None
+    time_marks: Literal["start", "end"] | None = None
+    period_minutes: int | None = Field(None, gt=0, le=7 * 24 * 60)
+    overlap: Literal["refuse", "first", "last"] = "refuse"
+    fill_gaps_minutes: NonNegativeInt = 0
+
+    @field_validator("files", "column", "missing", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        if value is None:
+            return ()
+        many = value if isinstance(value, list | tuple) else [value]
+        return [str(item) if isinstance(item, PurePath) else item for item in many]
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _from_command_line(cls, value: Any) -> Any:
+        if isinstance(value, str) and "=" in value:
+            return dict([value.split("=", 1)])
+        return value
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_timezone(cls, name: str | None) -> str | None:
+        return None if name is None else known_timezone(name)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.service_url and not self.service:
+            raise ValueError("service_url needs a service: energinet or entsoe")
+        return self
