@@ -1,0 +1,76 @@
+"""Windows of history, and series laid out as local days by hours of the clock."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from windhydro_pipeline.arrays import Floats, Ints
+from windhydro_pipeline.timeseries import MINUTE, Cutoff, History, Series, TimeGrid
+
+HOURS = 24
+
+
+def cutoff_of(history: History) -> Cutoff:
+    if history.cutoff is None:
+        raise ValueError("forecasts need History.known(cutoff), so that they cannot see the future")
+    return history.cutoff
+
+
+def window(history: History, days: int, minutes: int = 60) -> TimeGrid:
+    """The `days` before the delivery day, and that day itself."""
+    cutoff = cutoff_of(history)
+    days = min(days, cutoff.history_days)
+    return covering(TimeGrid.for_day(cutoff.day - timedelta(days), cutoff.timezone, 15, days + 1), minutes)
+
+
+def covering(grid: TimeGrid, minutes: int) -> TimeGrid:
+    """Steps of another length that end with the grid and cover all of it."""
+    size = -(-grid.size * grid.minutes // minutes)
+    return TimeGrid(grid.end - size * minutes * MINUTE, minutes, size, grid.timezone)
+
+
+@lru_cache(maxsize=16)
+def local_minutes(grid: TimeGrid) -> Ints:
+    """The wall-clock start of each step, in minutes since 1970."""
+    local = pd.DatetimeIndex(grid.times, tz="UTC").tz_convert(grid.timezone).tz_localize(None)
+    return local.to_numpy().astype("datetime64[m]").astype(np.int64)
+
+
+def clock_hours(grid: TimeGrid) -> Ints:
+    """The hour of the local clock, 0 to 23, in which each step starts."""
+    return local_minutes(grid) // 60 % HOURS
+
+
+def known_mean(values: Floats, axis: int) -> Floats:
+    """The mean of what is not NaN, and NaN without a warning where nothing is."""
+    count = np.isfinite(values).sum(axis=axis)
+    return np.where(count > 0, np.nansum(values, axis=axis) / np.maximum(count, 1), np.nan)
+
+
+@dataclass(frozen=True)
+class DayTable:
+    """Lays values on `grid` out as one row a local day, the last of which is the delivery day."""
+
+    grid: TimeGrid
+
+    @property
+    def weekdays(self) -> Ints:
+        """Each row's day of the week; Monday is 0."""
+        first, last = local_minutes(self.grid)[[0, -1]] // (60 * HOURS)
+        return (np.arange(first, last + 1) + date(1970, 1, 1).weekday()) % 7
+
+    def of(self, series: Series) -> Floats:
+        return self.arrange(series.on(self.grid))
+
+    def arrange(self, values: Floats) -> Floats:
+        """Days x 24, NaN where unknown. A doubled hour is averaged and a skipped one repeats the next."""
+        hours = local_minutes(self.grid) // 60
+        cells, size = hours - hours[0] // HOURS * HOURS, len(self.weekdays) * HOURS
+        steps = np.bincount(cells, minlength=size)
+        table = np.bincount(cells, values, size) / np.maximum(steps, 1)
+        present = np.flatnonzero(steps)
+        nearest = present[np.minimum(present.searchsorted(np.arange(size)), len(present) - 1)]
+        return table[nearest].reshape(-1, HOURS)

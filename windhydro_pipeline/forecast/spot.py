@@ -1,0 +1,161 @@
+"""The spot price: a seasonal autoregression with regressors, past days, or the user's own forecast."""
+
+import warnings
+from typing import Literal
+
+import numpy as np
+
+from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.errors import MissingDataError
+from windhydro_pipeline.forecast.clock import HOURS, DayTable, cutoff_of, known_mean, window
+from windhydro_pipeline.forecast.fitted import Fitted, Vector, sentences, vector
+from windhydro_pipeline.forecast.settings import SpotSettings
+from windhydro_pipeline.forecast.spot_design import days_earlier, last_known, regressors, wind_forecast_table
+from windhydro_pipeline.forecast.spot_errors import PriceScale, SpotErrors, fit_errors
+from windhydro_pipeline.timeseries import History
+
+_MIN_ARX_DAYS = 28
+_MIN_HISTORY_DAYS = 3
+_WINDOW_DAYS = {"arx": 365, "price_forecast": 365, "history": 28}
+_HALF_LIFE_DAYS = 120
+_RIDGE = 0.3
+_HUBER = 1.0
+
+
+class SpotFit(Fitted):
+    """The delivery day's forecast for each hour of the clock, and the distribution of its errors.
+
+    `method` is the one in use, which after a fallback is not the configured one. `coefficients` holds
+    24 values a regressor, and `daily_errors` each day's mean scaled error up to the delivery day.
+    """
+
+    method: Literal["arx", "history", "price_forecast", "naive"]
+    window_days: int
+    scale: PriceScale
+    point: Vector
+    errors: SpotErrors
+    coefficients: dict[str, Vector] = {}
+    daily_errors: tuple[float | None, ...] = ()
+    mae: float = 0.0
+    fallback: str | None = None
+
+    def parameters(self) -> dict[str, float]:
+        """Parameters and diagnostics by name; a coefficient is its mean over the hours."""
+        return {
+            **{name: float(np.mean(values)) for name, values in self.coefficients.items()},
+            "price_centre": self.scale.centre,
+            "price_width": self.scale.width,
+            "volatility": self.errors.volatility,
+            "days": float(self.errors.days),
+            "mae": self.mae,
+        }
+
+
+def fit_spot(history: History, settings: SpotSettings) -> SpotFit:
+    """Fit the configured method, or the next simpler one that the data allows."""
+    window_days = settings.window_days or _WINDOW_DAYS[settings.method]
+    days = DayTable(window(history, window_days))
+    prices = days.of(history["spot_price"])
+    if not np.isfinite(prices).any():
+        raise MissingDataError(
+            f"there is no spot_price in the {len(prices) - 1} days before {cutoff_of(history).day}; "
+            "add prices to inputs.spot_price, or plan a later day"
+        )
+    scale, notes = PriceScale.of(prices), [_staleness(prices)]
+
+    def finish(method: str, predicted: Floats, coefficients: dict[str, Vector] | None = None) -> SpotFit:
+        missed = scale.forward(prices) - scale.forward(predicted)
+        errors, note = fit_errors(missed)
+        return SpotFit(
+            method=method,
+            window_days=window_days,
+            scale=scale,
+            point=vector(predicted[-1]),
+            errors=errors,
+            coefficients=coefficients or {},
+            daily_errors=tuple(None if np.isnan(x) else x for x in vector(missed.mean(axis=1))),
+            mae=float(np.nan_to_num(known_mean(np.abs(prices - predicted).ravel(), axis=0))),
+            fallback=sentences([*notes, None if method == "history" else note]),
+        )
+
+    if settings.method == "history":
+        if len(pool := whole_days(prices)) >= _MIN_HISTORY_DAYS:
+            return finish("history", np.broadcast_to(pool.mean(axis=0), prices.shape))
+        notes.append(f"Drawing spot prices from history needs {_MIN_HISTORY_DAYS} whole days of them.")
+    if settings.method == "price_forecast":
+        if np.isfinite((given := days.of(history["price_forecast"]))[-1]).all():
+            return finish("price_forecast", given)
+        notes.append("price_forecast does not cover the day, so the spot price is forecast from its past.")
+    if arx := _best_autoregression(history, days, scale.forward(prices), notes):
+        return finish("arx", scale.backward(arx[0]), arx[1])
+    notes.append(
+        f"The spot model needs {_MIN_ARX_DAYS + 7} days of prices, so the forecast repeats the latest day."
+    )
+    return finish("naive", _repeated(prices))
+
+
+def whole_days(prices: Floats) -> Floats:
+    """The rows of a table that have no gap."""
+    return prices[np.isfinite(prices).all(axis=1)]
+
+
+def _staleness(prices: Floats) -> str | None:
+    if missing := int(np.isnan(prices[-2]).sum()):
+        return f"spot_price lacks {missing} hours of the day before, so earlier days stand in for them."
+    return None
+
+
+def _repeated(prices: Floats) -> Floats:
+    predicted = days_earlier(last_known(prices), 1)
+    seen = np.flatnonzero(np.isfinite(predicted[-1]))
+    predicted[-1] = np.interp(np.arange(HOURS), seen, predicted[-1, seen])
+    return predicted
+
+
+def _best_autoregression(
+    history: History, days: DayTable, scaled: Floats, notes: list[str | None]
+) -> tuple[Floats, dict[str, Vector]] | None:
+    """With the wind forecast if possible, and otherwise without it and with a note."""
+    wind = wind_forecast_table(history, days)
+    if wind is not None and (found := _autoregression(scaled, regressors(scaled, days.weekdays, wind))):
+        return found
+    found = _autoregression(scaled, regressors(scaled, days.weekdays, None))
+    if found and wind is not None:
+        notes.append("The wind forecast is missing or too short, so the spot model does without it.")
+    return found
+
+
+def _autoregression(scaled: Floats, columns: dict[str, Floats]) -> tuple[Floats, dict[str, Vector]] | None:
+    """One regression an hour. Each past day is predicted as if it had been left out of the fit."""
+    design = np.stack(list(columns.values()), axis=-1)
+    usable = np.isfinite(design).all(axis=-1) & np.isfinite(scaled)
+    if usable.sum(axis=0).min() < _MIN_ARX_DAYS or not np.isfinite(design[-1]).all():
+        return None
+    recency = 0.5 ** (np.arange(len(scaled))[::-1] / _HALF_LIFE_DAYS)
+    # With little data the coefficients stay near those of "tomorrow is like today".
+    prior = np.array([name == "lag_1d" for name in columns], dtype=float)
+    predicted, coefficients = np.full(scaled.shape, np.nan), []
+    for hour, rows in enumerate(usable.T):
+        x, y = design[rows, hour], scaled[rows, hour]
+        change, errors = _robust_regression(x, y - x @ prior, recency[rows])
+        coefficients.append(prior + change)
+        predicted[rows, hour] = y - errors
+        predicted[-1, hour] = design[-1, hour] @ coefficients[-1]
+    return predicted, {name: vector(row) for name, row in zip(columns, np.array(coefficients).T, strict=True)}
+
+
+def _robust_regression(x: Floats, y: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Ridge regression with Huber's weights, so that spikes do not bend it; also its leave-one-out errors."""
+    from statsmodels.regression.linear_model import WLS
+
+    size = x.shape[1]
+    padded_x, padded_y = np.vstack([x, np.eye(size)]), np.r_[y, np.zeros(size)]
+    errors = y
+    for _ in range(2):
+        limit = _HUBER * max(float(np.median(np.abs(errors))), 1e-6)
+        used = weights * limit / np.maximum(np.abs(errors), limit)
+        with warnings.catch_warnings(action="ignore"):
+            result = WLS(padded_y, padded_x, np.r_[used, np.full(size, _RIDGE)], hasconst=False).fit("qr")
+        errors = y - x @ result.params
+    leverage = used * ((x @ result.normalized_cov_params) * x).sum(axis=1)
+    return result.params, errors / (1 - leverage)

@@ -1,0 +1,57 @@
+"""The regressors of the spot price: what is known of each day when it is planned."""
+
+import numpy as np
+
+from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.forecast.clock import HOURS, DayTable, known_mean
+from windhydro_pipeline.timeseries import History
+from windhydro_pipeline.timeseries.kinds import split_name
+
+
+def days_earlier(table: Floats, days: int) -> Floats:
+    """Each row replaced by the one so many days before it."""
+    return np.vstack([np.full((days, table.shape[1]), np.nan), table])[: len(table)]
+
+
+def last_known(table: Floats) -> Floats:
+    """Each gap filled by the same hour of the latest day that has it."""
+    rows = np.where(np.isfinite(table), np.arange(len(table))[:, None], 0)
+    return np.take_along_axis(table, np.maximum.accumulate(rows), axis=0)
+
+
+def wind_forecast_table(history: History, days: DayTable) -> Floats | None:
+    """The mean of all wind forecasts as shares of capacity; None if the project has none."""
+    names = (split_name(name) for name in history.series)
+    sources = {owner or "" for kind, owner in names if kind in ("wind_forecast", "wind_speed_forecast")}
+    tables = [days.of(history.wind_share(source, "wind_forecast")) for source in sorted(sources)]
+    # A farm that has just been added would otherwise cost the regression all earlier days.
+    known = [np.isfinite(table).sum() for table in tables]
+    tables = [table for table, count in zip(tables, known, strict=True) if count >= 0.8 * max(known)]
+    return np.mean(tables, axis=0) if tables else None
+
+
+def regressors(prices: Floats, weekdays: np.ndarray, wind: Floats | None) -> dict[str, Floats]:
+    """Each regressor as days x hours, from scaled prices."""
+    filled = last_known(prices)
+    yesterday = days_earlier(filled, 1)
+    week = np.mean([days_earlier(filled, lag) for lag in range(1, 8)], axis=0)
+    columns = {
+        "constant": np.ones((1, 1)),
+        "lag_1d": yesterday,
+        "lag_2d": days_earlier(filled, 2),
+        "lag_7d": days_earlier(filled, 7),
+        "week_mean": week,
+        "yesterday_last": yesterday[:, -1:],
+        "yesterday_min": yesterday.min(axis=1, keepdims=True),
+        "yesterday_max": yesterday.max(axis=1, keepdims=True),
+        "yesterday_mean": yesterday.mean(axis=1, keepdims=True),
+        "monday": weekdays[:, None] == 0,
+        "saturday": weekdays[:, None] == 5,
+        "sunday": weekdays[:, None] == 6,
+    }
+    if wind is not None:
+        before = days_earlier(wind, 1)
+        columns["wind"] = wind
+        columns["wind_yesterday"] = np.where(np.isfinite(before), before, wind)
+        columns["wind_day_mean"] = known_mean(wind, axis=1)[:, None]
+    return {name: np.broadcast_to(x, (len(prices), HOURS)).astype(float) for name, x in columns.items()}
