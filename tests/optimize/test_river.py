@@ -1,0 +1,112 @@
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.builders import grid_of, hydro
+from windhydro_pipeline.evaluate.audit import audit_schedule
+from windhydro_pipeline.optimize.commitment import add_commitment
+from windhydro_pipeline.optimize.river import add_river, river_flows
+from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.optimize.turbine import add_turbine
+from windhydro_pipeline.planning import Schedule, State, UnitState
+from windhydro_pipeline.portfolio import Committable, Portfolio
+
+
+def solve_river(portfolio, grid, price, parents=None):
+    state = State.initial(portfolio)
+    inflow = {name: np.full(grid.size, plant.inflow_m3s) for name, plant in portfolio.hydro_plants.items()}
+    model = pyo.ConcreteModel()
+    add_river(model, portfolio, grid, state, inflow, parents)
+    model.turbine = pyo.Block(model.reservoirs)
+    for name, plant in portfolio.hydro_plants.items():
+        add_turbine(
+            model.turbine[name], plant.curve_points(), {t: model.discharge_m3s[name, t] for t in model.steps}
+        )
+    sales = sum(
+        price[t] * grid.hours * block.power_mw[t] for block in model.turbine.values() for t in model.steps
+    )
+    model.sales = pyo.Objective(expr=sales, sense=pyo.maximize)
+    problem = Problem(model)
+    return problem.solve().objective, lambda path=None: river_flows(
+        problem, model, portfolio, state, inflow, path
+    )
+
+
+def pair(**upper):
+    return Portfolio(
+        hydro_plants={
+            "up": hydro(downstream="low", **{"start_volume_hm3": 0.36, **upper}),
+            "low": hydro(max_volume_hm3=0, start_volume_hm3=0),
+        }
+    )
+
+
+def test_a_fractional_delay_splits_a_release_over_two_steps():
+    _, flows = solve_river(pair(delay_minutes=75), grid_of(4), [50, 1, 1, 1])
+    assert flows()["up"].discharge_m3s == pytest.approx([100, 0, 0, 0])
+    assert flows()["low"].discharge_m3s == pytest.approx([0, 75, 25, 0])
+
+
+def test_water_in_transit_at_the_start_arrives():
+    _, flows = solve_river(
+        pair(delay_minutes=90, start_volume_hm3=0, prior_discharge_m3s=40), grid_of(3), [1] * 3
+    )
+    assert flows()["low"].discharge_m3s == pytest.approx([40, 20, 0])
+
+
+def test_each_branch_of_a_tree_gets_the_water_of_its_own_past():
+    _, flows = solve_river(pair(delay_minutes=60), grid_of(3), [1, 9, -1, 1, 9], parents=[-1, 0, 0, 1, 2])
+    assert flows([0, 1, 3])["up"].discharge_m3s == pytest.approx([0, 100, 0])
+    assert flows([0, 1, 3])["low"].discharge_m3s == pytest.approx([0, 0, 100])
+    assert flows([0, 2, 4])["up"].discharge_m3s[:2] == pytest.approx([0, 0])
+    assert (flows([0, 2, 4])["up"].power_mw + flows([0, 2, 4])["low"].power_mw)[2] == pytest.approx(50)
+
+
+def test_a_curve_that_is_not_concave_is_followed_from_its_start():
+    plant = hydro(((0, 0), (50, 10), (100, 50)), start_volume_hm3=0.18)
+    objective, _ = solve_river(Portfolio(hydro_plants={"one": plant}), grid_of(1), [1])
+    assert objective == pytest.approx(10)
+
+
+@given(
+    st.floats(0, 300),
+    st.floats(0, 300),
+    st.sampled_from([15, 60]),
+    st.floats(0, 150),
+    st.lists(st.floats(0.1, 90), min_size=6, max_size=6),
+)
+def test_the_audit_agrees_with_the_river_block(delay, spill_delay, minutes, inflow, price):
+    portfolio = pair(
+        delay_minutes=delay,
+        spill_delay_minutes=spill_delay,
+        inflow_m3s=inflow,
+        max_volume_hm3=0.4,
+        prior_discharge_m3s=30,
+        prior_spill_m3s=7,
+    )
+    grid = grid_of(6, minutes)
+    objective, flows = solve_river(portfolio, grid, price)
+    schedule = Schedule(grid, hydro=flows())
+    assert audit_schedule(portfolio, State.initial(portfolio), schedule) == []
+    assert grid.hours * schedule.net_mw @ price == pytest.approx(objective, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("unit", "before", "expected"),
+    [
+        (Committable(), UnitState(), [0, 1, 0, 1, 0]),
+        (Committable(start_cost=3), UnitState(), [0, 1, 1, 1, 0]),
+        (Committable(min_up_minutes=240), UnitState(), [0, 1, 1, 1, 1]),
+        (Committable(min_down_minutes=180), UnitState(minutes=60), [0, 0, 0, 1, 0]),
+    ],
+)
+def test_commitment_obeys_costs_and_minimum_times(unit, before, expected):
+    model = pyo.ConcreteModel()
+    add_commitment(model, unit, grid_of(5), before)
+    gain = sum(value * model.on[t] for t, value in enumerate([-3, 5, -1, 5, -2]))
+    model.gain = pyo.Objective(expr=gain - model.switching_cost, sense=pyo.maximize)
+    problem = Problem(model)
+    problem.solve()
+    assert problem.values(model.on) == pytest.approx(expected)

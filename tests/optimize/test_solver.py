@@ -1,0 +1,54 @@
+import time
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+from windhydro_pipeline.errors import InfeasibleError
+from windhydro_pipeline.optimize.solver import Problem
+
+
+def small(domain=pyo.NonNegativeReals):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var([0, 1], domain=domain, bounds=(0, 4))
+    model.cap = pyo.Constraint(expr=2 * model.x[0] + 2 * model.x[1] + 1 <= 12)
+    model.gain = pyo.Objective(expr=3 * model.x[0] + 2 * model.x[1] + 10, sense=pyo.maximize)
+    return model
+
+
+def test_an_lp_gives_the_hand_solution_and_its_dual():
+    problem = Problem(model := small())
+    assert problem.solve().objective == pytest.approx(25)
+    assert problem.values(model.x) == pytest.approx([4, 1.5])
+    assert problem.duals(model.cap) == pytest.approx([1])
+
+
+def test_integrality_holds_unless_relaxed():
+    problem = Problem(small(pyo.NonNegativeIntegers))
+    assert [problem.solve(relax=relax).objective for relax in (False, True, False)] == pytest.approx(
+        [24, 25, 24]
+    )
+
+
+def test_changes_between_solves_take_effect():
+    problem = Problem(model := small())
+    problem.set_row_bounds(model.cap, -np.inf, 5)
+    assert problem.solve().objective == pytest.approx(16)
+    problem.set_costs(model.x, [1, 7])
+    assert problem.solve().objective == pytest.approx(24)
+    problem.set_bounds(model.x, 0, [4, 1])
+    assert problem.solve().objective == pytest.approx(18)
+    model.more = pyo.Constraint(expr=model.x[0] >= 3)
+    problem.add(model)
+    with pytest.raises(InfeasibleError):
+        problem.solve()
+
+
+@pytest.mark.parametrize("domain", [pyo.NonNegativeReals, pyo.NonNegativeIntegers])
+def test_the_time_limit_is_for_each_solve_and_not_for_their_sum(domain):
+    problem = Problem(model := small(domain), {"presolve": "off"})
+    began, turn = time.monotonic(), 0
+    while problem.highs.getRunTime() < 0.6 and time.monotonic() - began < 20:
+        turn += 1
+        problem.set_costs(model.x, [3, 2] if turn % 2 else [2, 3])
+        assert problem.solve(time_limit_s=0.5).status == "optimal"

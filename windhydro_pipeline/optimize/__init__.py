@@ -1,0 +1,1 @@
+"""The solver seam, and the Pyomo blocks from which models are built."""

@@ -1,0 +1,71 @@
+"""A pumped storage plant. Castronuovo et al. (4) to (11)."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.planning import StorageFlows
+from windhydro_pipeline.portfolio import PumpedStorage
+from windhydro_pipeline.timeseries import TimeGrid
+
+
+def add_storage(
+    block: pyo.Block, plant: PumpedStorage, grid: TimeGrid, start_mwh: float, inflow_mw: Floats | None = None
+) -> None:
+    """Give `block` `pump_mw`, `turbine_mw` and `energy_mwh` by step, and the expression `running_cost`.
+
+    With natural inflow it also gets `spill_mw`. The energy at the end is left to the caller, and nothing
+    stops pumping and generating at once until `forbid_both` is called.
+    """
+    block.pump_mw = pyo.Var(grid.steps, bounds=(0, plant.pump_mw))
+    block.turbine_mw = pyo.Var(grid.steps, bounds=(0, plant.turbine_mw))
+    block.energy_mwh = pyo.Var(grid.steps, bounds=(plant.min_mwh, plant.capacity_mwh))
+    if inflow_mw is not None:
+        block.spill_mw = pyo.Var(grid.steps, bounds=lambda _, t: (0, float(inflow_mw[t])))
+
+    @block.Constraint(grid.steps)
+    def energy_balance(b: pyo.Block, t: int) -> Any:
+        """Storage gains what is pumped and loses what is generated, each with its losses."""
+        net_mw = plant.pump_efficiency * b.pump_mw[t] - b.turbine_mw[t] / plant.turbine_efficiency
+        if inflow_mw is not None:
+            net_mw += float(inflow_mw[t]) - b.spill_mw[t]
+        return b.energy_mwh[t] == (b.energy_mwh[t - 1] if t else start_mwh) + grid.hours * net_mw
+
+    block.running_cost = pyo.Expression(
+        expr=grid.hours
+        * sum(
+            plant.pump_cost_per_mwh * block.pump_mw[t] + plant.turbine_cost_per_mwh * block.turbine_mw[t]
+            for t in grid.steps
+        )
+    )
+
+
+def forbid_both(block: pyo.Block, plant: PumpedStorage, steps: Collection[int]) -> None:
+    """Let the plant either pump or generate in these steps. Doing both burns energy, which can pay."""
+    block.pumping = pyo.Var(steps, domain=pyo.Binary)
+
+    @block.Constraint(steps)
+    def pump_mode(b: pyo.Block, t: int) -> Any:
+        return b.pump_mw[t] <= plant.pump_mw * b.pumping[t]
+
+    @block.Constraint(steps)
+    def turbine_mode(b: pyo.Block, t: int) -> Any:
+        return b.turbine_mw[t] <= plant.turbine_mw * (1 - b.pumping[t])
+
+
+def does_both(problem: Problem, block: pyo.Block) -> bool:
+    """Whether the solution pumps and generates in one step."""
+    return bool(np.minimum(problem.values(block.pump_mw), problem.values(block.turbine_mw)).max() > 1e-6)
+
+
+def storage_flows(problem: Problem, block: pyo.Block, inflow_mw: Floats | None = None) -> StorageFlows:
+    """The solved flows of a storage block."""
+    pump, turbine, energy = (
+        np.maximum(problem.values(v), 0.0) for v in (block.pump_mw, block.turbine_mw, block.energy_mwh)
+    )
+    spill = None if inflow_mw is None else problem.values(block.spill_mw)
+    return StorageFlows(pump, turbine, energy, inflow_mw, spill)

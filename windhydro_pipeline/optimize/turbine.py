@@ -1,0 +1,65 @@
+"""Power from discharge along a piecewise linear curve. Matevosyan et al. (1), (6); Abreu et al. (4), (5)."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from windhydro_pipeline.arrays import Floats
+
+
+def is_concave(curve: tuple[Floats, Floats]) -> bool:
+    """Whether each segment yields no more power for its water than the one before."""
+    discharge, power = curve
+    return bool(np.all(np.diff(np.diff(power) / np.diff(discharge)) <= 1e-9))
+
+
+def add_turbine(
+    block: pyo.Block,
+    curve: tuple[Floats, Floats],
+    discharge_m3s: Mapping[int, Any],
+    on: Mapping[int, Any] | None = None,
+    ordered: Collection[int] = (),
+) -> None:
+    """Give `block` the expression `power_mw` for each step of `discharge_m3s`.
+
+    `on` is the commitment in each step; a curve that starts above zero discharge gets binaries of its own
+    without it. Segments of a concave curve fill in order by themselves while power is worth something.
+    Binaries force the order in the steps named in `ordered`, and in all steps if the curve is not concave.
+    """
+    flows, powers = curve
+    least_m3s, least_mw = float(flows[0]), float(powers[0])
+    width_m3s, slope = np.diff(flows).tolist(), (np.diff(powers) / np.diff(flows)).tolist()
+    steps = list(discharge_m3s)
+    block.segments = pyo.RangeSet(0, len(slope) - 1)
+    block.segment_m3s = pyo.Var(steps, block.segments, bounds=lambda _, t, s: (0, width_m3s[s]))
+    if on is None and least_m3s > 0:
+        on = block.running = pyo.Var(steps, domain=pyo.Binary)
+    running = dict.fromkeys(steps, 1) if on is None else on
+
+    @block.Constraint(steps)
+    def segments_add_up(b: pyo.Block, t: int) -> Any:
+        """Discharge is the running minimum plus what flows in each segment."""
+        return discharge_m3s[t] == least_m3s * running[t] + sum(b.segment_m3s[t, s] for s in b.segments)
+
+    @block.Constraint([] if on is None else steps, block.segments)
+    def segment_needs_unit(b: pyo.Block, t: int, s: int) -> Any:
+        """Bounding each segment by the commitment, and not only their sum, tightens the relaxation."""
+        return b.segment_m3s[t, s] <= width_m3s[s] * running[t]
+
+    @block.Expression(steps)
+    def power_mw(b: pyo.Block, t: int) -> Any:
+        return least_mw * running[t] + sum(slope[s] * b.segment_m3s[t, s] for s in b.segments)
+
+    forced = [t for t in steps if t in ordered] if is_concave(curve) else steps
+    joints = range(len(slope) - 1)
+    block.segment_full = pyo.Var(forced, joints, domain=pyo.Binary)
+
+    @block.Constraint(forced, joints)
+    def full_means_full(b: pyo.Block, t: int, s: int) -> Any:
+        return b.segment_m3s[t, s] >= width_m3s[s] * b.segment_full[t, s]
+
+    @block.Constraint(forced, joints)
+    def next_needs_full(b: pyo.Block, t: int, s: int) -> Any:
+        return b.segment_m3s[t, s + 1] <= width_m3s[s + 1] * b.segment_full[t, s]

@@ -1,0 +1,47 @@
+"""Water on its way from one plant to the next."""
+
+from math import floor
+
+import numpy as np
+
+from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.planning.state import Releases, State
+from windhydro_pipeline.portfolio import HydroPlant, Portfolio
+from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
+from windhydro_pipeline.timeseries import TimeGrid
+
+
+def delay_shares(delay_minutes: float, step_minutes: int) -> list[tuple[int, float]]:
+    """After how many steps a release arrives, and which share of it. Matevosyan et al. (3)."""
+    whole = floor(delay_minutes / step_minutes)
+    late = delay_minutes / step_minutes - whole
+    return [(lag, share) for lag, share in ((whole, 1 - late), (whole + 1, late)) if share > 0]
+
+
+def prior_arrivals_m3s(portfolio: Portfolio, state: State, grid: TimeGrid) -> dict[str, Floats]:
+    """What reaches each reservoir in each step from releases made before the grid starts."""
+    arriving = {name: np.zeros(grid.size) for name in portfolio.hydro_plants}
+    edges = np.arange(grid.size + 1.0) * grid.minutes
+    for name, plant in portfolio.hydro_plants.items():
+        if plant.downstream is not None:
+            arriving[plant.downstream] += _arrivals(plant, state.releases[name], edges) / grid.minutes
+    return arriving
+
+
+def in_transit_hm3(plant: HydroPlant, releases: Releases) -> float:
+    """The water that a plant has released and that has not yet reached the next."""
+    return float(_arrivals(plant, releases, np.array([0.0, np.inf]))[0]) / 60 * HM3_PER_M3S_HOUR
+
+
+def _arrivals(plant: HydroPlant, releases: Releases, edges: Floats) -> Floats:
+    """Earlier releases that arrive between consecutive edges (minutes from now), in m³/s x minutes."""
+    total = np.zeros(len(edges) - 1)
+    for flows, delay in (
+        (releases.discharge_m3s, plant.delay_minutes),
+        (releases.spill_m3s, plant.spill_travel_minutes),
+    ):
+        ends = delay - releases.minutes * np.arange(len(flows))[::-1]
+        starts = np.concatenate([[-np.inf], ends[:-1]])
+        overlap = np.minimum(ends, edges[1:, None]) - np.maximum(starts, edges[:-1, None])
+        total += np.maximum(overlap, 0) @ np.array(flows)
+    return total
