@@ -1,0 +1,1 @@
+"""The real day: its replay, its settlement, and the physical audit."""

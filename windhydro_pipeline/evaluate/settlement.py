@@ -1,0 +1,73 @@
+"""The one place that turns bids, deliveries and real prices into money."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.planning import Bids, Fan, Operation
+from windhydro_pipeline.portfolio import Rules
+from windhydro_pipeline.timeseries import TimeGrid
+
+
+@dataclass(frozen=True, eq=False)
+class Settlement:
+    """Volumes and money by market period. Sales and income are positive."""
+
+    grid: TimeGrid
+    sold_mw: Floats
+    delivered_mw: Floats
+    spot_price: Floats
+    spot_revenue: Floats
+    imbalance_cashflow: Floats
+    cashflows: Mapping[str, Floats]
+
+    @property
+    def other_cashflow(self) -> Floats:
+        return sum(self.cashflows.values(), np.zeros(self.grid.size))
+
+    @property
+    def profit(self) -> Floats:
+        return self.spot_revenue + self.imbalance_cashflow + self.other_cashflow
+
+
+def imbalance_prices(fan: Fan, rules: Rules) -> tuple[Floats, Floats]:
+    """What a surplus earns and what a deficit costs in each scenario and period, before the fee."""
+    if rules.settlement == "single_price":
+        return fan.imbalance_price, fan.imbalance_price
+    return fan.down_price, fan.up_price
+
+
+def imbalance_cashflow(imbalance_mw: Floats, fan: Fan, rules: Rules) -> Floats:
+    """The money for delivering `imbalance_mw` more than was sold, in each scenario and period."""
+    surplus_price, deficit_price = imbalance_prices(fan, rules)
+    return fan.grid.hours * imbalance_mw * np.where(imbalance_mw > 0, surplus_price, deficit_price)
+
+
+def settle(bids: Bids, operation: Operation, actual: Fan, rules: Rules) -> Settlement:
+    """Clear the bids at the real price, and price what was delivered against what was sold.
+
+    `imbalance_cashflow` always prices the whole of delivered less sold. Where part of that was a trade
+    on the regulating market, the cash flow `regulation` holds what the trade earned beyond that.
+    """
+    grid, spot = actual.grid, actual.spot_price[0]
+    if bids.grid != grid or len(actual) != 1:
+        raise ValueError("settlement needs one real path, on the grid of the bids")
+    sold = bids.clear(spot)
+    delivered = operation.schedule.grid.convert(operation.schedule.net_mw, grid)
+    imbalance = imbalance_cashflow(delivered - sold, actual, rules)[0]
+    cashflows = dict(operation.cashflows)
+    unplanned = delivered - sold
+    if (traded := operation.regulation_mw) is not None:
+        unplanned = unplanned - traded
+        trades = grid.hours * traded * np.where(traded > 0, actual.up_price[0], actual.down_price[0])
+        cashflows["regulation"] = trades + imbalance_cashflow(unplanned, actual, rules)[0] - imbalance
+    if rules.trading_fee_per_mwh:
+        cashflows["trading_fee"] = -rules.trading_fee_per_mwh * grid.hours * np.abs(sold)
+    if rules.imbalance_fee_per_mwh:
+        cashflows["imbalance_fee"] = -rules.imbalance_fee_per_mwh * grid.hours * np.abs(unplanned)
+    for kind, amounts in cashflows.items():
+        if np.shape(amounts) != (grid.size,) or not np.isfinite(amounts).all():
+            raise ValueError(f"the cash flow {kind} needs one finite amount for each market period")
+    return Settlement(grid, sold, delivered, spot, grid.hours * sold * spot, imbalance, cashflows)

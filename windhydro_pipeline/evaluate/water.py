@@ -1,0 +1,76 @@
+"""What a day leaves behind: the next day's state, and the energy in its water."""
+
+from math import ceil
+
+import numpy as np
+
+from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.planning import HydroFlows, Releases, Schedule, State, UnitState
+from windhydro_pipeline.planning.transit import in_transit_hm3
+from windhydro_pipeline.portfolio import HydroPlant, Portfolio
+
+RUNNING = 1e-4  # MW or m³/s; anything less is a solver's zero
+
+
+def state_after(portfolio: Portfolio, state: State, schedule: Schedule) -> State:
+    """Levels, water in transit and units' times at the end of a schedule that started from `state`."""
+    minutes = schedule.grid.minutes
+    volume, energy, releases, units = (
+        dict(state.volume_hm3),
+        dict(state.energy_mwh),
+        dict(state.releases),
+        dict(state.units),
+    )
+    for name, flows in schedule.hydro.items():
+        plant = portfolio.hydro_plants[name]
+        # Clipping takes off rounding noise, which would make the next day infeasible.
+        volume[name] = float(np.clip(flows.volume_hm3[-1], plant.min_volume_hm3, plant.max_volume_hm3))
+        releases[name] = _releases_after(plant, releases[name], flows, minutes)
+        running = (flows.discharge_m3s > RUNNING) * 1.0 if flows.units_on is None else flows.units_on
+        units[name] = _unit_after(units[name], running, flows.power_mw, minutes)
+    for name, thermal in schedule.thermal.items():
+        units[name] = _unit_after(units[name], thermal.units_on, thermal.power_mw, minutes)
+    for name, store in schedule.storage.items():
+        pumped = portfolio.pumped_storage[name]
+        energy[name] = float(np.clip(store.energy_mwh[-1], pumped.min_mwh, pumped.capacity_mwh))
+        generating = np.ceil((store.turbine_mw - RUNNING) * pumped.units / pumped.turbine_mw)
+        pumping = np.ceil((store.pump_mw - RUNNING) * pumped.units / (pumped.pump_mw or 1.0))
+        units[name] = _unit_after(
+            units[name], generating - pumping, store.turbine_mw - store.pump_mw, minutes
+        )
+    return State(volume_hm3=volume, energy_mwh=energy, releases=releases, units=units)
+
+
+def stored_mwh(portfolio: Portfolio, state: State) -> float:
+    """The electricity that the water in all reservoirs, and on its way to them, can still yield."""
+    total = sum(state.energy_mwh[n] * p.turbine_efficiency for n, p in portfolio.pumped_storage.items())
+    for name, plant in portfolio.hydro_plants.items():
+        total += state.volume_hm3[name] * portfolio.mwh_per_hm3(name)
+        if plant.downstream is not None:
+            total += in_transit_hm3(plant, state.releases[name]) * portfolio.mwh_per_hm3(plant.downstream)
+    return total
+
+
+def _releases_after(plant: HydroPlant, before: Releases, flows: HydroFlows, minutes: int) -> Releases:
+    """The latest releases, as far back as any can still be in transit."""
+    count = max(1, ceil(max(plant.delay_minutes, plant.spill_travel_minutes) / minutes))
+
+    def latest(earlier: tuple[float, ...], today: Floats) -> tuple[float, ...]:
+        by_minute = np.concatenate([np.repeat(earlier, before.minutes), np.repeat(today, minutes)])
+        by_minute = np.pad(by_minute, (count * minutes, 0), mode="edge")[-count * minutes :]
+        return tuple(by_minute.reshape(count, minutes).mean(axis=1).tolist())
+
+    return Releases(
+        minutes=minutes,
+        discharge_m3s=latest(before.discharge_m3s, flows.discharge_m3s),
+        spill_m3s=latest(before.spill_m3s, flows.spill_m3s),
+    )
+
+
+def _unit_after(before: UnitState, units_on: Floats, power_mw: Floats, step_minutes: int) -> UnitState:
+    mode = np.sign(np.round(units_on))
+    changes = np.flatnonzero(mode != mode[-1])
+    minutes = float(step_minutes * (len(mode) - 1 - changes[-1] if len(changes) else len(mode)))
+    if not len(changes) and np.sign(before.units_on) == mode[-1]:
+        minutes += before.minutes
+    return UnitState(units_on=round(units_on[-1]), minutes=minutes, power_mw=float(power_mw[-1]))
