@@ -1,0 +1,46 @@
+"""Function A's operation: keep the plan's proportions whatever the wind does. Section 3.2."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.evaluate.replay import StorageReplay
+from windhydro_pipeline.planning import Schedule, State, WindFlows
+from windhydro_pipeline.portfolio import Portfolio
+
+
+def follow_ratios(
+    portfolio: Portfolio, planned: Schedule, wind_mw: Mapping[str, Floats], price: Floats, state: State
+) -> Schedule:
+    """Pump the planned share of the real wind, and release the planned share of the real storage.
+
+    What the pump or the reservoir cannot take goes to the grid, and what the turbine cannot take stays
+    stored. Wind that the plan curtails is curtailed only if the real `price` is negative too.
+    """
+    grid, zeros = planned.grid, np.zeros(planned.grid.size)
+    planned_wind = sum((flows.available_mw for flows in planned.wind.values()), zeros)
+    curtailed = sum((flows.available_mw - flows.output_mw for flows in planned.wind.values()), zeros)
+    real_wind = sum(wind_mw.values(), zeros)
+
+    storage = {}
+    for name, flows in planned.storage.items():
+        plant = portfolio.pumped_storage[name]
+        usable_mwh = (
+            flows.energy_mwh + grid.hours * flows.turbine_mw / plant.turbine_efficiency - plant.min_mwh
+        )
+        pump_mw = _share(flows.pump_mw, planned_wind) * real_wind
+        release_per_h = _share(flows.turbine_mw, usable_mwh)
+        replay = StorageReplay(plant, grid, state.energy_mwh[name])
+        for t in grid.steps:
+            replay.run(t, release_per_h[t] * (replay.energy_mwh - plant.min_mwh) - pump_mw[t])
+        storage[name] = replay.flows
+
+    kept = 1 - np.where(price < 0, _share(curtailed, planned_wind), 0.0)
+    return Schedule(
+        grid, storage=storage, wind={farm: WindFlows(mw, kept * mw) for farm, mw in wind_mw.items()}
+    )
+
+
+def _share(part: Floats, whole: Floats) -> Floats:
+    return np.divide(part, whole, out=np.zeros(len(part)), where=whole > 1e-9)
