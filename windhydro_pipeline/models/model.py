@@ -58,6 +58,8 @@ class Model(Generic[S]):
     operate: Callable[[Portfolio, Plan, Scenarios, Outcome, State, S], Operation]
     # The simple strategy against which the others' uplift is measured.
     baseline: str
+    # Strategies that have another baseline. Only those with the same baseline are ranked together.
+    baselines: Mapping[str, str] = field(default_factory=dict)
     # What is wrong with the settings for this portfolio, as sentences.
     check: Callable[[Portfolio, S], list[str]]
     # Findings beyond those of the shared audit, for a plan and then for its operation.
