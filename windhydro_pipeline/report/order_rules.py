@@ -1,0 +1,113 @@
+"""Nord Pool's rules for curve orders, checked on the text of an order file.
+
+It shares no arithmetic with the writer, on purpose: it reads decimals exactly and finds the day's periods
+from the time zone by itself.
+"""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from fractions import Fraction
+from functools import lru_cache
+from itertools import groupby, pairwise
+from zoneinfo import ZoneInfo
+
+from windhydro_pipeline.portfolio import Market
+
+COLUMNS = ("zone", "period", "time_utc", "time_local", "minutes", "currency", "price", "volume_mw")
+MAX_POINTS = 200
+_PERIOD_MINUTES = (15, 30, 60)
+_NUMBER = re.compile(r"-?[0-9]{1,20}(\.[0-9]{1,30})?")
+
+
+@dataclass(frozen=True)
+class _Row:
+    line: int
+    period: tuple[str, ...]
+    price: str
+    volume_mw: str
+
+
+def zone_cell(zone: str) -> str:
+    """The zone as the file has it: behind an apostrophe if a spreadsheet could take it for a formula."""
+    text = " ".join(zone.split())
+    return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
+
+
+def validate_order(text: str, market: Market, day: date) -> list[str]:
+    """Every way in which an order file breaks the rules of its delivery day, as sentences."""
+    rows, findings = _read(text)
+    if findings:
+        return findings
+    rules = market.on(day)
+    curves = [list(points) for _, points in groupby(rows, key=lambda row: row.period)]
+    findings = list(_periods([curve[0] for curve in curves], rules, day))
+    for curve in curves:
+        findings += (f"period {curve[0].period[1]}: {finding}" for finding in _curve(curve, rules))
+    return findings
+
+
+def _read(text: str) -> tuple[list[_Row], list[str]]:
+    try:
+        lines = list(csv.reader(io.StringIO(text.removeprefix("\ufeff"), newline="")))
+    except csv.Error as error:
+        return [], [f"the file is not CSV: {error}"]
+    if not lines or tuple(lines[0]) != COLUMNS:
+        return [], [f"the first line must be {','.join(COLUMNS)}"]
+    rows, findings = [], []
+    for line, cells in enumerate(lines[1:], start=2):
+        if len(cells) == len(COLUMNS) and all(_NUMBER.fullmatch(cell) for cell in cells[-2:]):
+            rows.append(_Row(line, tuple(cells[:-2]), *cells[-2:]))
+        elif cells:
+            findings.append(f"line {line} needs {len(COLUMNS)} cells, the last two numbers such as -12.5")
+    return rows, findings if rows or findings else ["the order has no periods"]
+
+
+def _periods(firsts: list[_Row], rules: Market, day: date) -> Iterator[str]:
+    """Each period of the local day comes once, in order, under its right number, times, zone and currency."""
+    allowed = _PERIOD_MINUTES if rules.period_minutes is None else (rules.period_minutes,)
+    given = firsts[0].period[COLUMNS.index("minutes")]
+    if given not in map(str, allowed):
+        yield f"periods last {given} minutes, but on {day} they must last {' or '.join(map(str, allowed))}"
+        return
+    zone, length = ZoneInfo(rules.timezone), timedelta(minutes=int(given))
+    start, end = (datetime.combine(day + timedelta(n), time(0), zone).astimezone(UTC) for n in (0, 1))
+    count = (end - start) // length
+    if len(firsts) != count:
+        yield f"the order has {len(firsts)} curves, but {day} has {count} periods of {given} minutes"
+    for number, row in enumerate(firsts[:count]):
+        moment = start + number * length
+        times = (f"{moment:%Y-%m-%dT%H:%MZ}", moment.astimezone(zone).isoformat(timespec="minutes"))
+        wanted = (zone_cell(rules.zone), str(number + 1), *times, given, rules.currency)
+        for column, cell, right in zip(COLUMNS, row.period, wanted, strict=False):
+            if cell != right:
+                yield f"line {row.line}: {column} is {cell!r} and must be {right!r}"
+                return
+
+
+def _curve(rows: list[_Row], rules: Market) -> Iterator[str]:
+    tick, lot = _exact(str(rules.price_tick)), _exact(str(rules.lot_mw))
+    if len(rows) > MAX_POINTS:
+        yield f"the curve has {len(rows)} points, and at most {MAX_POINTS} are allowed"
+    if _exact(rows[0].price) != _exact(str(rules.price_floor)):
+        yield f"the curve starts at {rows[0].price}, not at the price floor of {rules.price_floor:g}"
+    if _exact(rows[-1].price) != _exact(str(rules.price_ceiling)):
+        yield f"the curve ends at {rows[-1].price}, not at the price ceiling of {rules.price_ceiling:g}"
+    for row in rows:
+        if _exact(row.price) % tick:
+            yield f"the price {row.price} on line {row.line} is not a multiple of {rules.price_tick:g}"
+        if _exact(row.volume_mw) % lot:
+            yield f"the volume {row.volume_mw} on line {row.line} is not a multiple of {rules.lot_mw:g} MW"
+    for below, above in pairwise(rows):
+        if _exact(above.price) <= _exact(below.price):
+            yield f"the price on line {above.line} is not above the one before"
+        if _exact(above.volume_mw) > _exact(below.volume_mw):
+            yield f"line {above.line} sells less or buys more at a higher price; sales count negative"
+
+
+@lru_cache(maxsize=4096)
+def _exact(number: str) -> Fraction:
+    return Fraction(number)
