@@ -1,0 +1,1 @@
+"""Hydro and wind behind one line, after Matevosyan, Olsson and Söder."""
