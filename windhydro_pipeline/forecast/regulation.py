@@ -1,5 +1,7 @@
-"""Regulating prices after Matevosyan, Olsson and Söder: a Markov chain says which are defined, ARIMA how far
-each then lies from spot."""
+"""Regulating prices after Matevosyan, Olsson and Söder.
+
+A Markov chain says which prices are defined, and ARIMA models how far each then lies from spot.
+"""
 
 import numpy as np
 
@@ -17,18 +19,23 @@ UNKNOWN = 4
 _SERIES = ("up_price", "down_price", "imbalance_price")
 _HALF_TICK = 0.005  # a price this close to spot means "no regulation"
 _MIN_FINE_DAYS = 7
-_TYPICAL_LEAD_HOURS = 27  # from the last known price to the middle of the delivery day
+_SPOT_BINS = (0.2, 0.5, 0.8, 0.95)  # quantiles of spot, between which the usual spread is measured
+_PRIOR_HOURS = 30  # a bin with few hours stays near the overall mean
 
 
 class SpreadFit(Fitted):
     """The distance of one regulating price from spot, over the periods in which it is defined.
 
-    `quantiles` is its distribution. Its normal score is `trust` times the forecast of `arima`, plus
-    noise that moves as `arima` does and has the deviation `noise`.
+    It is its usual size at that spot price, `sizes` at `spot_levels`, times a factor with the distribution
+    `quantiles`. The factor's normal score is `trust` times the forecast of `arima`, plus noise that
+    moves as `arima` does and has the deviation `noise`.
     """
 
+    spot_levels: Vector
+    sizes: Vector
     quantiles: Vector
     arima: Arima
+    estimated: bool
     trust: float = 0.0
     noise: float = 1.0
     periods: int = 0
@@ -59,7 +66,7 @@ class RegulationFit(Fitted):
         """Parameters and diagnostics by name."""
         found = {"minutes": float(self.minutes), "up_share": self.up_share}
         for name, spread in (("up", self.up), ("down", self.down)):
-            own = spread.model_dump(exclude={"quantiles", "arima"})
+            own = spread.model_dump(include={"trust", "noise", "periods", "mean"})
             found |= prefixed(name, spread.arima.parameters() | own)
         for name, row in zip(STATES, self.transitions, strict=True):
             found |= prefixed(f"transition.{name}", dict(zip(STATES, row, strict=True)))
@@ -75,13 +82,19 @@ def fit_regulation(history: History, settings: RegulationSettings) -> Regulation
     states = np.where(np.isfinite(up + down), UP * (up > _HALF_TICK) + DOWN * (down > _HALF_TICK), UNKNOWN)
     known = states[states != UNKNOWN]
     if not len(known):
-        notes = ["There are no regulating or imbalance prices, so scenarios price imbalances at spot."]
+        notes = [
+            f"The last {settings.window_days} days have no regulating or imbalance prices, so scenarios "
+            "price imbalances at spot."
+        ]
+    # From the last known price to the middle of the delivery day.
+    lead = int((states != UNKNOWN)[::-1].argmax()) - HOURS / 2 / grid.hours
     fits = {}
     for name, spread, direction in (("up", up, UP), ("down", down, DOWN)):
-        defined = spread[(states == direction) | (states == BOTH)]
-        lead = round(_TYPICAL_LEAD_HOURS / grid.hours * len(defined) / max(len(known), 1))
-        fits[name], note = _fit_spread(name, defined, max(lead, 1), settings)
-        notes.append(note if len(known) else None)
+        defined = (states == direction) | (states == BOTH)
+        ticks = max(round(lead * defined.sum() / max(len(known), 1)), 1)
+        fits[name] = _fit_spread(spread[defined], spot[defined], ticks, grid.hours, settings)
+        if len(known) and not fits[name].estimated:
+            notes.append(_too_few(name, fits[name].periods))
     shares = np.bincount(known if len(known) else [0], minlength=len(STATES)) / max(len(known), 1)
     return RegulationFit(
         minutes=grid.minutes,
@@ -135,23 +148,41 @@ def _up_share(up: Floats, down: Floats, imbalance: Floats) -> float:
 
 
 def _fit_spread(
-    name: str, spreads: Floats, lead: int, settings: RegulationSettings
-) -> tuple[SpreadFit, str | None]:
-    scores = normal_scores(spreads)
+    spreads: Floats, spot: Floats, lead: int, step_hours: float, settings: RegulationSettings
+) -> SpreadFit:
+    levels, sizes = _usual_sizes(spreads, spot, _PRIOR_HOURS / step_hours)
+    factors = spreads / np.interp(spot, levels, sizes)
+    scores = normal_scores(factors.round(9))
     arima = fit_arima(scores, *settings.order)
     trust, noise = _calibration(arima, scores, lead) if arima else (0.0, 1.0)
-    fit = SpreadFit(
-        quantiles=vector(_table_with_mean(spreads)),
+    return SpreadFit(
+        spot_levels=vector(levels),
+        sizes=vector(sizes),
+        quantiles=vector(_table_with_mean(factors)),
         arima=arima or Arima.persistent(0.7),
+        estimated=arima is not None,
         trust=trust,
         noise=noise,
         periods=len(spreads),
         mean=float(spreads.mean()) if len(spreads) else 0.0,
     )
-    if arima:
-        return fit, None
-    reason = f"of the {MIN_OBSERVATIONS} needed" if len(spreads) < MIN_OBSERVATIONS else "that no ARIMA fits"
-    return fit, f"The {name} price left spot in {len(spreads)} periods {reason}, so past spreads are redrawn."
+
+
+def _too_few(name: str, periods: int) -> str:
+    return (
+        f"The {name} price left spot in {periods} periods, to which no ARIMA model could be fitted (it takes "
+        f"{MIN_OBSERVATIONS} that vary), so its past spreads are redrawn."
+    )
+
+
+def _usual_sizes(spreads: Floats, spot: Floats, prior_count: float) -> tuple[Floats, Floats]:
+    """Spot prices, and the mean spread near each: regulation costs more when power is dear."""
+    if not len(spreads):
+        return np.zeros(1), np.ones(1)
+    bins = np.unique(np.quantile(spot, _SPOT_BINS).searchsorted(spot), return_inverse=True)[1]
+    counts = np.bincount(bins)
+    sizes = (np.bincount(bins, spreads) + prior_count * spreads.mean()) / (counts + prior_count)
+    return np.bincount(bins, spot) / counts, sizes
 
 
 def _table_with_mean(spreads: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The spot price: a seasonal autoregression with regressors, past days, or the user's own forecast."""
 
 import warnings
+from itertools import combinations
 from typing import Literal
 
 import numpy as np
@@ -10,7 +11,13 @@ from windhydro_pipeline.errors import MissingDataError
 from windhydro_pipeline.forecast.clock import HOURS, DayTable, cutoff_of, known_mean, window
 from windhydro_pipeline.forecast.fitted import Fitted, Vector, sentences, vector
 from windhydro_pipeline.forecast.settings import SpotSettings
-from windhydro_pipeline.forecast.spot_design import days_earlier, last_known, regressors, wind_forecast_table
+from windhydro_pipeline.forecast.spot_design import (
+    days_earlier,
+    last_known,
+    price_regressors,
+    wind_forecast_table,
+    wind_regressors,
+)
 from windhydro_pipeline.forecast.spot_errors import PriceScale, SpotErrors, fit_errors
 from windhydro_pipeline.timeseries import History
 
@@ -18,8 +25,8 @@ _MIN_ARX_DAYS = 28
 _MIN_HISTORY_DAYS = 3
 _WINDOW_DAYS = {"arx": 365, "price_forecast": 365, "history": 28}
 _HALF_LIFE_DAYS = 120
-_RIDGE = 0.3
-_HUBER = 1.0
+_RIDGE = 0.1
+_HUBER = 2.0  # errors beyond this many times their median count for less
 
 
 class SpotFit(Fitted):
@@ -34,7 +41,7 @@ class SpotFit(Fitted):
     scale: PriceScale
     point: Vector
     errors: SpotErrors
-    coefficients: dict[str, Vector] = {}
+    coefficients: dict[str, Vector]
     daily_errors: tuple[float | None, ...] = ()
     mae: float = 0.0
     fallback: str | None = None
@@ -86,7 +93,7 @@ def fit_spot(history: History, settings: SpotSettings) -> SpotFit:
         if np.isfinite((given := days.of(history["price_forecast"]))[-1]).all():
             return finish("price_forecast", given)
         notes.append("price_forecast does not cover the day, so the spot price is forecast from its past.")
-    if arx := _best_autoregression(history, days, scale.forward(prices), notes):
+    if arx := _best_autoregression(history, days, prices, scale, notes):
         return finish("arx", scale.backward(arx[0]), arx[1])
     notes.append(
         f"The spot model needs {_MIN_ARX_DAYS + 7} days of prices, so the forecast repeats the latest day."
@@ -113,21 +120,32 @@ def _repeated(prices: Floats) -> Floats:
 
 
 def _best_autoregression(
-    history: History, days: DayTable, scaled: Floats, notes: list[str | None]
+    history: History, days: DayTable, prices: Floats, scale: PriceScale, notes: list[str | None]
 ) -> tuple[Floats, dict[str, Vector]] | None:
-    """With the wind forecast if possible, and otherwise without it and with a note."""
-    wind = wind_forecast_table(history, days)
-    if wind is not None and (found := _autoregression(scaled, regressors(scaled, days.weekdays, wind))):
-        return found
-    found = _autoregression(scaled, regressors(scaled, days.weekdays, None))
-    if found and wind is not None:
-        notes.append("The wind forecast is missing or too short, so the spot model does without it.")
-    return found
+    """With all the forecasts that the project has if possible, and otherwise with fewer and a note."""
+    scaled, optional = scale.forward(prices), {}
+    if "price_forecast" in history:
+        optional["price_forecast"] = {"price_forecast": scale.forward(days.of(history["price_forecast"]))}
+    if (wind := wind_forecast_table(history, days)) is not None:
+        optional["the wind forecast"] = wind_regressors(wind)
+    own = price_regressors(scaled, days.weekdays)
+    for size in range(len(optional), -1, -1):
+        for used in combinations(optional, size):
+            columns = own | {name: x for group in used for name, x in optional[group].items()}
+            if found := _autoregression(scaled, columns):
+                notes += [
+                    f"The spot model does without {group}, which lacks part of the day or "
+                    f"{_MIN_ARX_DAYS} days of history."
+                    for group in optional
+                    if group not in used
+                ]
+                return found
+    return None
 
 
 def _autoregression(scaled: Floats, columns: dict[str, Floats]) -> tuple[Floats, dict[str, Vector]] | None:
     """One regression an hour. Each past day is predicted as if it had been left out of the fit."""
-    design = np.stack(list(columns.values()), axis=-1)
+    design = np.stack(np.broadcast_arrays(*columns.values()), axis=-1)
     usable = np.isfinite(design).all(axis=-1) & np.isfinite(scaled)
     if usable.sum(axis=0).min() < _MIN_ARX_DAYS or not np.isfinite(design[-1]).all():
         return None

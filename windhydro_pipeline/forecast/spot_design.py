@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.forecast.clock import HOURS, DayTable, known_mean
+from windhydro_pipeline.arrays import Floats, Ints
+from windhydro_pipeline.forecast.clock import DayTable, known_mean
 from windhydro_pipeline.timeseries import History
 from windhydro_pipeline.timeseries.kinds import split_name
+
+_WEEKDAYS = {"monday": 0, "saturday": 5, "sunday": 6}
 
 
 def days_earlier(table: Floats, days: int) -> Floats:
@@ -30,12 +32,12 @@ def wind_forecast_table(history: History, days: DayTable) -> Floats | None:
     return np.mean(tables, axis=0) if tables else None
 
 
-def regressors(prices: Floats, weekdays: np.ndarray, wind: Floats | None) -> dict[str, Floats]:
-    """Each regressor as days x hours, from scaled prices."""
+def price_regressors(prices: Floats, weekdays: Ints) -> dict[str, Floats]:
+    """Each regressor as days x hours, or as one column if it is the same all day."""
     filled = last_known(prices)
     yesterday = days_earlier(filled, 1)
     week = np.mean([days_earlier(filled, lag) for lag in range(1, 8)], axis=0)
-    columns = {
+    return {
         "constant": np.ones((1, 1)),
         "lag_1d": yesterday,
         "lag_2d": days_earlier(filled, 2),
@@ -45,13 +47,15 @@ def regressors(prices: Floats, weekdays: np.ndarray, wind: Floats | None) -> dic
         "yesterday_min": yesterday.min(axis=1, keepdims=True),
         "yesterday_max": yesterday.max(axis=1, keepdims=True),
         "yesterday_mean": yesterday.mean(axis=1, keepdims=True),
-        "monday": weekdays[:, None] == 0,
-        "saturday": weekdays[:, None] == 5,
-        "sunday": weekdays[:, None] == 6,
+        **{name: (weekdays[:, None] == number).astype(float) for name, number in _WEEKDAYS.items()},
     }
-    if wind is not None:
-        before = days_earlier(wind, 1)
-        columns["wind"] = wind
-        columns["wind_yesterday"] = np.where(np.isfinite(before), before, wind)
-        columns["wind_day_mean"] = known_mean(wind, axis=1)[:, None]
-    return {name: np.broadcast_to(x, (len(prices), HOURS)).astype(float) for name, x in columns.items()}
+
+
+def wind_regressors(wind: Floats) -> dict[str, Floats]:
+    """Yesterday's wind is among them because yesterday's price already reflects it."""
+    before = days_earlier(wind, 1)
+    return {
+        "wind": wind,
+        "wind_yesterday": np.where(np.isfinite(before), before, wind),
+        "wind_day_mean": known_mean(wind, axis=1)[:, None],
+    }

@@ -8,11 +8,11 @@ from windhydro_pipeline.forecast.fitted import Fitted, Matrix, matrix
 from windhydro_pipeline.forecast.marginal import KNOTS, correlated, from_scores, normal_scores, quantile_table
 
 _MIN_DAYS = 7
-_MEMORY = 0.85  # the share of a day's volatility that carries over to the next
-_LONG_RUN = 0.2  # the weight of the whole window's volatility
+_MEMORY = 0.8  # the share of a day's volatility that carries over to the next
+_LONG_RUN = 0.3  # the weight of the whole window's volatility
 _POOLED_ERRORS = 150  # an hour with fewer errors borrows its neighbours'
 _PRIOR_DAYS = 5
-_WIDTH = 1.0
+_WIDENING = 1.08  # errors on days that the fit has neighbours of are smaller than tomorrow's
 _HOURS_APART = np.abs(np.subtract.outer(np.arange(HOURS), np.arange(HOURS)))
 _TYPICAL_CORRELATION = 0.3 + 0.7 * 0.8**_HOURS_APART
 
@@ -32,9 +32,8 @@ class PriceScale(Fitted):
     def of(cls, prices: Floats) -> "PriceScale":
         known = prices[np.isfinite(prices)]
         centre = np.median(known)
-        width = _WIDTH * max(
-            1.4826 * np.median(np.abs(known - centre)), 0.5 * known.std(), 0.1 * abs(centre), 0.1
-        )
+        robust_deviation = 1.4826 * np.median(np.abs(known - centre))
+        width = max(robust_deviation, 0.5 * known.std(), 0.1 * abs(centre), 0.1)
         low, high = known.min(), known.max()
         return cls(
             centre=centre,
@@ -84,7 +83,7 @@ def fit_errors(errors: Floats) -> tuple[SpotErrors, str | None]:
     fitted = SpotErrors(
         quantiles=matrix(tables),
         correlation=matrix((products / np.outer(size, size)).round(4)),
-        volatility=volatility[-1],
+        volatility=_WIDENING * volatility[-1],
         days=days,
     )
     return fitted, None

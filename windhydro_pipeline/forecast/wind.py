@@ -75,7 +75,7 @@ def wind_label(source: str) -> str:
 
 
 def fit_wind(history: History, sources: Sequence[str], settings: WindSettings) -> WindFit:
-    """Fit the forecast errors of each source. One with too few gets typical errors, and `fallback` says so."""
+    """Fit each source's forecast errors. One with too few gets typical errors, and `fallback` says so."""
     grid = window(history, settings.window_days)
     fits, scores, notes = {}, [], []
     for source in sorted(set(sources)):

@@ -104,9 +104,9 @@ def _demand(world: _World) -> Floats:
 def _spot_price(world: _World, demand: Floats, wind_share: Floats) -> Floats:
     """Dearer with demand and cheaper with wind, with spikes at peaks and negative prices in windy lulls."""
     tightness = demand - 0.97 - 0.04 * world.winter - 0.25 * (wind_share - 0.33)
-    price = 40 + 85 * tightness + 4 * world.noise(6, 150) + 2.5 * world.noise(7, 5)
+    price = 37.5 + 85 * tightness + 4 * world.noise(6, 150) + 2.5 * world.noise(7, 5)
     spike = 110 * np.maximum(world.noise(8, 3) - 1.7, 0) * np.clip(tightness / 0.1, 0, 2)
-    glut = 170 * np.maximum(-0.25 - tightness, 0)
+    glut = 220 * np.maximum(-0.225 - tightness, 0)
     return price + spike - glut
 
 

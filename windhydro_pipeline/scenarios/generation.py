@@ -45,7 +45,7 @@ def generate(
     winds = wind_paths(history, grid, wind, draws, wind_rng, allow_missing_forecast)
     prices, price = spot_paths(history, grid, spot, draws, spot_rng)
     prices = pair_with_wind(prices, winds.surprise, dependence_on_wind(spot, past, hourly), spot_rng)
-    spreads = regulation_paths(grid, regulation, winds.surprise, past, regulation_rng)
+    spreads = regulation_paths(grid, regulation, prices, winds.surprise, past, regulation_rng)
 
     full = Fan.of(
         grid,

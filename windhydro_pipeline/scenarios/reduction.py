@@ -15,6 +15,7 @@ from windhydro_pipeline.scenarios.settings import Method, ScenarioSettings
 
 Distances = NDArray[np.float32]
 _BLOCK = 32  # rows handled at once: few enough to stay in the processor's cache
+_EXACT_PATHS = 2000
 _OVERSHOOT = 3  # `combined` selects this many times too many before it deletes
 
 
@@ -33,11 +34,17 @@ class Reduction:
 
 
 def reduce_fan(fan: Fan, settings: ScenarioSettings) -> Reduction:
-    """Reduce a fan in which spot, the regulating spreads and wind each have the same total variance."""
-    groups = [[fan.spot_price], [fan.up_price - fan.spot_price, fan.spot_price - fan.down_price]]
+    """Reduce a fan, with spot, wind and the regulating spreads scaled to comparable variance.
+
+    Spreads count mostly by their means over the day. Compared period by period alone, quiet paths lie
+    nearest to all others, and the reduced fan would make imbalances look half as dear as they are.
+    """
+    spreads = [fan.up_price - fan.spot_price, fan.spot_price - fan.down_price]
+    groups = [(1.0, fan.spot_price), (0.5, np.hstack(spreads))]
+    groups += [(0.8, spread.mean(axis=1, keepdims=True)) for spread in spreads]
     if fan.wind_mw:
-        groups.append([fan.wind_mw[name] for name in sorted(fan.wind_mw)])
-    paths = np.hstack([_standardised(np.hstack(group), fan.probability) for group in groups])
+        groups.append((1.0, np.hstack([fan.wind_mw[name] for name in sorted(fan.wind_mw)])))
+    paths = np.hstack([weight * _standardised(group, fan.probability) for weight, group in groups])
     return reduce_paths(paths, fan.probability, settings.reduce_to, settings.tolerance, settings.method)
 
 
@@ -108,11 +115,12 @@ def _distinct(points: Floats, weights: Floats) -> tuple[Ints, Floats, Floats]:
 
 
 def _distances(points: Floats) -> Distances:
-    """All pairs, from |a - b|² = |a|² + |b|² - 2ab: one matrix product, in single precision."""
-    centred = (points - np.median(points[:: len(points) // 200 + 1], axis=0)).astype(np.float32)
-    squares, ones = (centred**2).sum(axis=1, keepdims=True), np.ones((len(points), 1), np.float32)
+    """All pairs, from |a - b|² = |a|² + |b|² - 2ab: one matrix product, in single precision if large."""
+    precision = np.float64 if len(points) <= _EXACT_PATHS else np.float32
+    centred = (points - np.median(points[:: len(points) // 200 + 1], axis=0)).astype(precision)
+    squares, ones = (centred**2).sum(axis=1, keepdims=True), np.ones((len(points), 1), precision)
     left, right = np.hstack([-2 * centred, squares, ones]), np.hstack([centred, ones, squares])
-    distances = left @ right.T
+    distances = (left @ right.T).astype(np.float32, copy=False)
     for rows in _blocks(len(points)):
         np.sqrt(np.abs(distances[rows], out=distances[rows]), out=distances[rows])
     np.fill_diagonal(distances, 0)

@@ -34,7 +34,12 @@ class Spreads:
 
 
 def regulation_paths(
-    grid: TimeGrid, fit: RegulationFit, surprise: Floats, past_surprise: Floats, rng: np.random.Generator
+    grid: TimeGrid,
+    fit: RegulationFit,
+    spot: Floats,
+    surprise: Floats,
+    past_surprise: Floats,
+    rng: np.random.Generator,
 ) -> Spreads:
     """Run the chain from its last known state, steered by each path's wind error as it was in the past.
 
@@ -51,11 +56,19 @@ def regulation_paths(
     classes = np.pad(classes, ((0, 0), (lead - own.size, 0)), mode="edge")
     chains = _chains_by_wind(fit, np.repeat(past_surprise, per_hour))
     states = _run_chain(chains, classes, int(past[known[-1]]), rng)
-    up = _spread(fit.up, (states & UP) > 0, rng)
-    down = _spread(fit.down, (states & DOWN) > 0, rng)
+    spot = _on_steps(spot, grid, own)
+    up = _spread(fit.up, (states & UP) > 0, spot, rng)
+    down = _spread(fit.down, (states & DOWN) > 0, spot, rng)
+    states = states[:, -own.size :]
     follows_up = np.where(states == BOTH, rng.random(states.shape) < fit.up_share, states == UP)
     imbalance = np.where(follows_up, up, -down)
-    return Spreads(*(own.convert(paths[:, -own.size :], grid) for paths in (up, down, imbalance)))
+    return Spreads(*(own.convert(paths, grid) for paths in (up, down, imbalance)))
+
+
+def _on_steps(paths: Floats, grid: TimeGrid, steps: TimeGrid) -> Floats:
+    """Paths on steps that may begin before them, as whole hours do on a day of 23.5."""
+    early = (steps.size * steps.minutes - grid.size * grid.minutes) // grid.minutes
+    return grid.part(-early, grid.size).convert(np.pad(paths, ((0, 0), (early, 0)), mode="edge"), steps)
 
 
 def _chains_by_wind(fit: RegulationFit, surprise: Floats) -> Floats:
@@ -76,10 +89,11 @@ def _run_chain(chains: Floats, classes: Ints, first: int, rng: np.random.Generat
     return states
 
 
-def _spread(fit: SpreadFit, defined: Bools, rng: np.random.Generator) -> Floats:
-    """The spread where it is defined and 0 elsewhere. Its own clock only ticks where it is defined."""
+def _spread(fit: SpreadFit, defined: Bools, spot: Floats, rng: np.random.Generator) -> Floats:
+    """The spread over the last steps, which `spot` covers. Its clock only ticks where it is defined."""
     mean, deviation = fit.arima.forecast(defined.shape[1])
     noise = (fit.arima.simulate(rng.standard_normal(defined.shape)) - mean) / deviation
     tick = np.maximum(defined.cumsum(axis=1) - 1, 0)
     scores = np.take_along_axis(fit.trust * mean + fit.noise * noise, tick, axis=1)
-    return np.where(defined, from_scores(scores, np.array(fit.quantiles)), 0.0)
+    factors = np.where(defined, from_scores(scores, np.array(fit.quantiles)), 0.0)
+    return factors[:, -spot.shape[1] :] * np.interp(spot, fit.spot_levels, fit.sizes)
