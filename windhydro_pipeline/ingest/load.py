@@ -6,6 +6,7 @@ from pathlib import Path
 
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.cache import cached, content_hash, digest, reader_version, sweep
+from windhydro_pipeline.ingest.limits import check_file
 from windhydro_pipeline.ingest.merge import merge
 from windhydro_pipeline.ingest.spec import InputSpec
 from windhydro_pipeline.portfolio.market import Market
@@ -27,10 +28,22 @@ def read_file(
 
     `zone`, `timezone` and `currency` are the market's; the settings in `spec` go before them.
     """
+    series = _parse(Path(path), name, spec or InputSpec(), zone, timezone, currency)
+    if not len(series):
+        raise InputError(
+            f"{path}: every value of {name} is missing; check column and zone, or download it again"
+        )
+    return series
+
+
+def _parse(
+    path: Path, name: str, spec: InputSpec, zone: str | None, timezone: str | None, currency: str | None
+) -> Series:
     # Imported here because a warm cache needs neither pandas nor Arrow.
     from windhydro_pipeline.ingest.reader import parse_file
+    from windhydro_pipeline.ingest.selection import Wanted
 
-    return parse_file(Path(path), name, spec or InputSpec(), zone or None, timezone, currency)
+    return parse_file(path, Wanted(name, spec, zone or None, timezone, currency))
 
 
 def load_input(name: str, spec: InputSpec, root: Path, market: Market, cache_dir: Path | None) -> Series:
@@ -50,22 +63,21 @@ def load_input(name: str, spec: InputSpec, root: Path, market: Market, cache_dir
             cache_dir,
             digest(name, str(path)),
             lambda: key([(path, settings)]),
-            lambda: read_file(
-                path,
-                name,
-                zone=market.zone,
-                timezone=market.timezone,
-                currency=market.currency,
-                spec=settings,
-            ),
+            lambda: _parse(path, name, settings, market.zone, market.timezone, market.currency),
         )
 
     def read_all() -> Series:
         series = merge(name, [(str(path), read(path, settings)) for path, settings in files], spec.overlap)
+        if not len(series) and not spec.service:
+            raise InputError(
+                f"inputs.{name}: {own[0]} gives no values; check column and zone, or download it again"
+            )
         sweep(cache_dir)
         return series
 
     try:
+        for path in own:
+            check_file(path)
         return cached(cache_dir, digest(name), lambda: key(files), read_all)
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be read ({error.strerror})") from None

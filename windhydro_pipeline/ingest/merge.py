@@ -1,6 +1,7 @@
 """Several readings of one series, which may overlap, as one."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,12 +24,14 @@ def merge(name: str, parts: Sequence[tuple[str, Series]], overlap: str) -> Serie
     Periods of different length agree if the longer is the mean of the shorter, which are then kept.
     """
     parts = [part for part in parts if len(part[1])]
+    if overlap == "add":
+        return add_up([series for _, series in parts], all_needed=False)
     if overlap == "last":
         parts.reverse()
     elif overlap == "refuse":
         parts.sort(key=lambda part: part[1].time_utc[0])
     by_time = sorted((series for _, series in parts), key=lambda series: series.time_utc[0])
-    if all(a.end_utc[-1] <= b.time_utc[0] for a, b in zip(by_time, by_time[1:], strict=False)):
+    if all(a.end_utc[-1] <= b.time_utc[0] for a, b in pairwise(by_time)):
         return _joined(by_time)
     merged = Series.empty()
     for index, (label, series) in enumerate(parts):
@@ -40,6 +43,25 @@ def merge(name: str, parts: Sequence[tuple[str, Series]], overlap: str) -> Serie
             merged = _joined([finer, _outside(merged, finer)])
         merged = _joined([merged, _outside(series, merged)])
     return merged
+
+
+def add_up(parts: Sequence[Series], all_needed: bool = True) -> Series:
+    """The sum wherever all parts have a value, or else wherever as many have one as anywhere."""
+    if len(parts) < 2:
+        return _joined(parts)
+    pieces = _pieces(parts)
+    count, total = np.zeros(len(pieces)), np.zeros(len(pieces))
+    for series in parts:
+        row, inside = _holder(series, pieces)
+        count += inside
+        total[inside] += series.value[row[inside]]
+    return pieces.with_values(np.round(total, 10))[count == (len(parts) if all_needed else count.max())]
+
+
+def _pieces(parts: Sequence[Series]) -> Series:
+    """Time cut at every start and end of the parts' periods."""
+    edges = np.unique(np.concatenate([times for s in parts for times in (s.time_utc, s.end_utc)]))
+    return Series(edges[:-1], (np.diff(edges) // MINUTE).astype(np.int64), np.zeros(len(edges[:-1])))
 
 
 def _joined(parts: Sequence[Series]) -> Series:
@@ -63,8 +85,7 @@ def _finer(series: Series, than: Series) -> Bools:
 
 def _outside(series: Series, cover: Series) -> Series:
     """What `cover` leaves of `series`; a period that is partly covered is cut."""
-    edges = np.unique(np.concatenate([series.time_utc, series.end_utc, cover.time_utc, cover.end_utc]))
-    pieces = Series(edges[:-1], (np.diff(edges) // MINUTE).astype(np.int64), np.zeros(len(edges[:-1])))
+    pieces = _pieces([series, cover])
     row, inside = _holder(series, pieces)
     keep = inside & ~_holder(cover, pieces)[1]
     return pieces[keep].with_values(series.value[row[keep]])
@@ -94,5 +115,5 @@ def _refuse_conflict(name: str, one: tuple[str, Series], other: tuple[str, Serie
         return
     raise InputError(
         f"{name}: {one[0]} and {other[0]} {cause}. Remove one, or set overlap: last (or first) "
-        "to let the last (or first) in order win"
+        "to let the last (or first) in order win, or overlap: add if they are parts of a whole"
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -144,7 +145,7 @@ def _shifts(name: str, history: History) -> Iterator[Finding]:
     grid = TimeGrid(start, _HOUR, hours)
     ours, theirs = (np.diff(s.on(grid), prepend=np.nan) for s in (series, other))
     edges = np.linspace(0, hours, max(1, hours // _WINDOW_HOURS) + 1).astype(int)
-    late = np.array([_best_shift(ours[a:b], theirs[a:b]) for a, b in zip(edges, edges[1:], strict=False)])
+    late = np.array([_best_shift(ours[a:b], theirs[a:b]) for a, b in pairwise(edges)])
     for a, b in zip(*_runs(np.diff(late) == 0), strict=True):
         if late[a]:
             text = (

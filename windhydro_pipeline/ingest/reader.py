@@ -1,40 +1,154 @@
-"""From a file to a series."""
+"""The one table reader: file, sheet, table, rows and columns, periods, unit."""
 
-import csv
+import difflib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
-from python_calamine import CalamineWorkbook
 
+from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.ingest.spec import InputSpec
+from windhydro_pipeline.ingest.formats import read_sheets
+from windhydro_pipeline.ingest.limits import check_file
+from windhydro_pipeline.ingest.merge import add_up
+from windhydro_pipeline.ingest.numbers import decimal_marks, parse_numbers, split_units
+from windhydro_pipeline.ingest.periods import Rows, find_clock
+from windhydro_pipeline.ingest.selection import UNIT_COLUMN, Wanted, row_groups, value_columns
+from windhydro_pipeline.ingest.sheet import Sheet, listed, matches, shown
+from windhydro_pipeline.ingest.table import Column, Table, data_rows, find_table, refuse_short_rows
+from windhydro_pipeline.ingest.timecolumns import TimeColumns, find_time_columns, read_timing, timed_rows
+from windhydro_pipeline.ingest.units import Unit, conversion, unit_in, unit_in_title
+from windhydro_pipeline.ingest.zones import local_timezone
 from windhydro_pipeline.timeseries import Series
+from windhydro_pipeline.timeseries.kinds import KINDS, kind_of
+
+# Loggers write these for a missing reading. Balancing prices can really be that low.
+_SENTINELS = (-999.0, -9999.0, -99999.0)
+_BALANCING = ("up_price", "down_price", "imbalance_price")
 
 
-def parse_file(
-    path: Path, name: str, spec: InputSpec, zone: str | None, timezone: str | None, currency: str | None
-) -> Series:
-    """Read plain CSV, or Nord Pool's yearly files."""
-    if path.suffix == ".xls":
-        rows = CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python()
-    else:
-        rows = list(csv.reader(path.read_text("utf-8-sig").splitlines()))
-    if "time_utc" in rows[0]:
-        table = pd.DataFrame(rows[1:], columns=rows[0])
-        times = pd.to_datetime(table.time_utc, utc=True).dt.tz_localize(None).to_numpy("datetime64[m]")
-        minutes = table.minutes.astype(int) if "minutes" in table else np.diff(times).astype(int).min()
-        return Series.of(times, minutes, pd.to_numeric(table[spec.column[0] if spec.column else "value"]))
-    if zone not in rows[2]:
-        raise InputError(f"{path}: no column for zone {zone}")
-    column = rows[2].index(zone) + (name == "down_price")
-    body = [row for row in rows[3:] if row[0]]
-    days = pd.to_datetime(
-        [str(row[0]).replace("/", "-") for row in body if isinstance(row[0], str)], dayfirst=True
+def parse_file(path: Path, wanted: Wanted) -> Series:
+    """The wanted series in a file, which is empty if all its values are missing."""
+    _check_name(wanted.name)
+    try:
+        check_file(path)
+        try:
+            return parse_sheets(read_sheets(path, wanted.spec.encoding), path.name, wanted)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be read ({error.strerror}); close it elsewhere, or check its rights"
+        ) from None
+
+
+def parse_sheets(sheets: list[Sheet], file_name: str, wanted: Wanted) -> Series:
+    wanted = replace(wanted, zone=wanted.spec.zone or wanted.zone)
+    table = _the_table(sheets, file_name, wanted.spec.sheet)
+    times = find_time_columns(table, wanted.spec.time_column)
+    table = data_rows(table, timed_rows(table, times))
+    if not len(table.body):
+        raise InputError("has no rows of data; download it again")
+    columns = value_columns(table, times.used, wanted)
+    parts = []
+    for group in row_groups(table, wanted):
+        timing = read_timing(group, times, wanted.spec.date_order)
+        local = wanted.timezone or local_timezone(wanted.zone)
+        rows = Rows(
+            group, times, timing, find_clock(group, times, timing.stamps, wanted.spec, local), wanted.spec
+        )
+        parts += [(rows, column, *_values(group, column, times, wanted)) for column in columns]
+    parts = sorted(
+        (part for part in parts if not np.isnan(part[2]).all()), key=lambda part: np.isnan(part[2]).mean()
     )
-    parsed = iter(days)
-    local = pd.DatetimeIndex([next(parsed) if isinstance(row[0], str) else row[0] for row in body])
-    local += pd.to_timedelta([int(str(row[1])[:2]) for row in body], unit="h")
-    utc = local.tz_localize("Europe/Oslo", ambiguous=~local.duplicated(), nonexistent="NaT").tz_convert(None)
-    values = np.array([float(str(row[column]).replace(",", ".") or "nan") for row in body])
-    return Series.of(utc[utc.notna()].to_numpy(), 60, values[utc.notna()])
+    for rows, column, values, _ in parts[1:]:
+        # ENTSO-E's "not expected": there is no such plant yet, so it adds nothing.
+        values[matches(rows.table.cells(column), "n/e")] = 0.0
+    return add_up([_converted(rows, values, unit, wanted) for rows, _, values, unit in parts])
+
+
+def _check_name(name: str) -> None:
+    try:
+        kind_of(name)
+    except KeyError:
+        close = difflib.get_close_matches(name, KINDS, 1)
+        fix = f"did you mean {close[0]}?" if close else f"use one of {', '.join(KINDS)}"
+        raise InputError(f"unknown series {name!r}; {fix}") from None
+
+
+def _the_table(sheets: list[Sheet], file_name: str, name: str | None) -> Table:
+    names = listed(sheet.name for sheet in sheets)
+    if name is not None and any(sheet.name for sheet in sheets):
+        sheets = [sheet for sheet in sheets if sheet.name.casefold() == name.casefold()]
+        if not sheets:
+            raise InputError(f"has no sheet {shown(name)}; set sheet to one of {names}")
+    if not any(len(sheet) for sheet in sheets):
+        raise InputError("is empty; download or save it again")
+    tables = [table for sheet in sheets if (table := find_table(sheet, file_name))]
+    # A cover sheet may have a date or two.
+    tables = [table for table in tables if len(table.body) > 5] or tables
+    if len(tables) > 1:
+        raise InputError(
+            f"has several sheets of data; set sheet to one of {listed(t.body.name for t in tables)}"
+        )
+    if not tables:
+        first = next(sheet for sheet in sheets if len(sheet))
+        raise InputError(
+            f"has no rows with a date and a value (row {first.lines[-1]} is {listed(first.row(-1), 6)}); it needs a "
+            "column of times such as 2024-01-31 13:00, and commas, semicolons or tabs between the cells"
+        )
+    return tables[0]
+
+
+def _values(table: Table, column: Column, times: TimeColumns, wanted: Wanted) -> tuple[Floats, Unit]:
+    spec = wanted.spec
+    refuse_short_rows(table, column)
+    texts, cell_units = split_units(table.cells(column))
+    values = parse_numbers(
+        texts, table.body.lines, spec.decimal, spec.missing, lambda: _decimal_mark(table, column, times)
+    )
+    if wanted.kind not in _BALANCING:
+        values[np.isin(values, _SENTINELS)] = np.nan
+    if spec.unit:
+        stated = [f"[{spec.unit}]"]
+    else:
+        valued = table[~np.isnan(values)]
+        in_rows = [text for c in table.called(UNIT_COLUMN) for text in valued.cells(c).unique().to_pylist()]
+        stated = [column.name, *(f"[{unit}]" for unit in cell_units), *in_rows[:20]]
+        if not unit_in(column.name):
+            stated.append(column.group if unit_in(column.group) else unit_in_title(table.title))
+    if spec.unit and not unit_in(stated[0]):
+        raise InputError(
+            f"unit: {shown(spec.unit)} is not a known unit; write it like EUR/MWh, kW, m/s or m3/s"
+        )
+    return values, conversion(stated, wanted.unit, wanted.currency)
+
+
+def _decimal_mark(table: Table, column: Column, times: TimeColumns) -> str | None:
+    """For a column of numbers like 1.234: what the rest of the file shows."""
+    sample, cells = table.body.sample(2000), table.cells(column)
+    others = [decimal_marks(sample.column(c.index)) for c in table.columns if c not in times.used]
+    marks = {mark for other in others for mark, rows in other.items() if rows.any()}
+    if len(marks) == 1:
+        return marks.pop()
+    if table.layout.thousands and matches(cells, rf".*\{table.layout.thousands}.*").any():
+        return "," if table.layout.thousands == "." else "."
+    # Between commas a point is a decimal point, unless 1.002 follows 987.
+    plain = times.date[0].is_called("timeutc") or not matches(cells, r"-?\d{3}").any()
+    return "." if table.body.separator == "," and plain and not matches(cells, ".*,.*").any() else None
+
+
+def _converted(rows: Rows, values: Floats, unit: Unit, wanted: Wanted) -> Series:
+    series = rows.series(values)
+    longest = series.minutes.max(initial=0)
+    if longest > 60 and wanted.unit in ("price", "MW") and not rows.length_is_stated:
+        raise InputError(
+            f"has periods of {longest} minutes, but {wanted.kind} needs an hour or less; use a file with the "
+            "time of day, or set period_minutes to the length of a period"
+        )
+    if unit.factor == 1 and not unit.amount:
+        return series
+    # Rounding takes off the noise of the multiplication: 4.35 cents per kWh is 43.5, not 43.49999999999999.
+    return series.with_values(
+        np.round(series.value * unit.factor * (60 / series.minutes if unit.amount else 1), 10)
+    )

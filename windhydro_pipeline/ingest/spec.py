@@ -23,15 +23,16 @@ class InputSpec(Spec):
     where: dict[str, str] = Field(default_factory=dict)
     zone: str | None = None
     sheet: str | None = None
+    encoding: str | None = None
     unit: str | None = None
     decimal: Literal[".", ","] | None = None
     missing: tuple[str, ...] = ()
     time_column: str | None = None
     timezone: str | None = None
-    date_order: Literal["day_first", "month_first"] | None = None
+    date_order: Literal["day_first", "month_first", "year_first"] | None = None
     time_marks: Literal["start", "end"] | None = None
     period_minutes: int | None = Field(None, gt=0, le=7 * 24 * 60)
-    overlap: Literal["refuse", "first", "last"] = "refuse"
+    overlap: Literal["refuse", "first", "last", "add"] = "refuse"
     fill_gaps_minutes: NonNegativeInt = 0
 
     @field_validator("files", "column", "missing", mode="before")
@@ -53,6 +54,15 @@ class InputSpec(Spec):
     @classmethod
     def _known_timezone(cls, name: str | None) -> str | None:
         return None if name is None else known_timezone(name)
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "text".encode(name or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(f"unknown encoding {name!r}; use a name such as cp1250") from None
+        return name
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,0 +1,199 @@
+"""From the rows' times and values to a series."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+from windhydro_pipeline.arrays import Floats, Ints
+from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.ingest import lengths
+from windhydro_pipeline.ingest.clock import Clock, choose_readings, refuse_skipped, written
+from windhydro_pipeline.ingest.merge import agree
+from windhydro_pipeline.ingest.sheet import listed, shown
+from windhydro_pipeline.ingest.spec import InputSpec
+from windhydro_pipeline.ingest.stamps import DAY, Stamps
+from windhydro_pipeline.ingest.table import Table
+from windhydro_pipeline.ingest.timecolumns import TimeColumns, Timing
+from windhydro_pipeline.ingest.zones import timezone_in
+from windhydro_pipeline.timeseries import Series
+
+
+def find_clock(
+    table: Table, columns: TimeColumns, stamps: Stamps, spec: InputSpec, local: str | None
+) -> Clock | None:
+    """The zone of times without an offset: by the header, the setting, the title, the layout, the market."""
+    if not np.isnan(stamps.offset).any():
+        return None
+    stated = timezone_in(columns.label) or stamps.timezone
+    if stated and spec.timezone and not stated.startswith("UTC"):
+        # `CET` does not say whether summer time is kept, so the setting may.
+        winters = {
+            datetime(2024, 1, 1, tzinfo=Clock(name).zone).utcoffset() for name in (stated, spec.timezone)
+        }
+        stated = spec.timezone if len(winters) == 1 else stated
+    note = re.search(
+        r"(?i)(?:time.?zone|tidszon|zeitzone|\btimes? (?:\w+ ){0,2}in\b|all times).*", table.title
+    )
+    if name := stated or spec.timezone or (note and timezone_in(note[0])) or table.layout.timezone:
+        return Clock(name)
+    bare = np.isnan(stamps.offset)
+    if local and bare.all():
+        return Clock(local, assumed=True)
+    raise InputError(
+        f"row {table.body.lines[bare][0]}: the time names no time zone; set timezone (or --timezone) to "
+        "UTC or to a name such as Europe/Stockholm"
+    )
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The rows of one series in a table."""
+
+    table: Table
+    columns: TimeColumns
+    timing: Timing
+    clock: Clock | None
+    spec: InputSpec
+
+    @property
+    def lines(self) -> Ints:
+        return self.table.body.lines
+
+    @property
+    def length_is_stated(self) -> bool:
+        return bool(self.spec.period_minutes or self.columns.length)
+
+    def series(self, values: Floats) -> Series:
+        """The values on their periods, each period once."""
+        if np.isnan(values).all():
+            return Series.empty()
+        utc, minutes = self._numbered(values) if self.timing.number is not None else self._stamped(values)
+        rows = self._once(np.flatnonzero(~np.isnan(utc + values)), utc, minutes, values)
+        if (overlaps := np.flatnonzero(utc[rows][:-1] + minutes[rows][:-1] > utc[rows][1:])).size:
+            raise self._conflict(rows[overlaps[0]], rows[overlaps[0] + 1], "periods that overlap")
+        return Series.of(utc[rows].astype(np.int64).astype("datetime64[m]"), minutes[rows], values[rows])
+
+    def _numbered(self, values: Floats) -> tuple[Floats, Ints]:
+        number, day, clock = self.timing.number, self.timing.stamps.day, self.clock or Clock("UTC")
+        assert number is not None
+        place = number.astype(np.int64) - self._first_number(number)
+        stated = self.spec.period_minutes
+        minutes, known = lengths.from_numbers(
+            day, place, ~np.isnan(values), clock, stated, self.timing.counts_hours
+        )
+        return self._utc(day + place * minutes, known, values), minutes
+
+    def _first_number(self, number: Floats) -> int:
+        if number.min() == 0:
+            if self.timing.counts_hours and (number == 24).sum() > max(1, (number == 0).sum() / 100):
+                raise InputError("has both hour 0 and hour 24; number the hours 0 to 23, or 1 to 24")
+            return 0
+        if self.spec.time_marks and self.timing.counts_hours:
+            return int(self.spec.time_marks == "end")
+        whole_day = number.min() == 1 and number.max() == 23 and self._is_short_day()
+        if not self.timing.counts_hours or number.max() >= 24 or self.columns.marks_end or whole_day:
+            return 1
+        raise InputError(
+            "has neither hour 0 nor hour 24; set time_marks: start if hours count from 0, or end if from 1"
+        )
+
+    def _is_short_day(self) -> bool:
+        day = self.timing.stamps.day[0]
+        return bool(self.clock and np.diff(self.clock.midnights(np.array([day, day + DAY]))) < DAY)
+
+    def _stamped(self, values: Floats) -> tuple[Floats, Ints]:
+        stamps, stated = self.timing.stamps, self.timing.minutes
+        wall, has_ends = stamps.wall, not np.isnan(stamps.end).all()
+        marks_end = not has_ends and self._marks_end()
+        # Some write a period's end by the clock of its start: 02:00 in spring, and 03:00 twice in autumn.
+        back = int(marks_end and self._ends_keep_old_clock(values))
+        utc = self._utc(wall - back, wall - back - stamps.offset, values) + back
+        placed = ~np.isnan(utc)
+        minutes = np.zeros(len(wall), dtype=np.int64)
+        if stated is not None:
+            minutes = stated.astype(np.int64)
+        elif has_ends:
+            minutes = lengths.from_ends(wall, stamps.end, self.lines, self.clock)
+        elif self.spec.period_minutes and self.spec.period_minutes % DAY:
+            minutes[:] = self.spec.period_minutes
+        elif self.spec.period_minutes or np.isnan(stamps.clock).all() or not (wall % DAY).any():
+            minutes = self._whole_days(wall, marks_end)
+        elif placed.any():
+            minutes[placed] = lengths.from_spacing(
+                utc[placed].astype(np.int64), self.lines[placed], marks_end
+            )
+        return utc - minutes * marks_end, minutes
+
+    def _whole_days(self, wall: Ints, marks_end: bool) -> Ints:
+        steps = np.diff(np.unique(wall))
+        span = self.spec.period_minutes or (7 * DAY if len(steps) and not (steps % (7 * DAY)).any() else DAY)
+        first = wall - span * marks_end
+        if self.clock is None:
+            known = np.unique(wall - self.timing.stamps.offset)
+            ahead = np.append(np.diff(known), span)[known.searchsorted(wall - self.timing.stamps.offset)]
+            return np.where(abs(ahead - span) <= 60, ahead, span).astype(np.int64)
+        return (self.clock.midnights(first + span) - self.clock.midnights(first)).astype(np.int64)
+
+    def _marks_end(self) -> bool:
+        if self.spec.time_marks:
+            return self.spec.time_marks == "end"
+        clock = self.timing.stamps.clock
+        return self.columns.marks_end or bool((clock == DAY).any() and not (clock == 0).any())
+
+    def _ends_keep_old_clock(self, values: Floats) -> bool:
+        if self.clock is None:
+            return False
+        wall = self.timing.stamps.wall
+        (early, late), (just_early, just_late) = self.clock.readings(wall), self.clock.readings(wall - 1)
+        repeated = pd.Series(wall).duplicated().to_numpy() & (early == late) & (just_early < just_late)
+        return bool(repeated.any() or (np.isnan(early) & ~np.isnan(just_early + values)).any())
+
+    def _utc(self, wall: Ints, known: Floats, values: Floats) -> Floats:
+        """UTC minutes, NaN for a row that has no place in time. `known` has those that need no clock."""
+        if self.clock is None and not np.isnan(known).any():
+            return known
+        clock = self.clock or Clock("UTC")
+        early, late = (np.where(np.isnan(known), reading, known) for reading in clock.readings(wall))
+        # A known clock's skipped hour is sometimes padded with 0.
+        refuse_skipped(
+            np.isnan(early) & ~np.isnan(values) & ((values != 0) | clock.assumed), wall, self.lines, clock
+        )
+        # Two series in one table would confuse the repeated hour, so they are named first.
+        self._once(np.flatnonzero((early == late) & ~np.isnan(values)), early, np.zeros_like(wall), values)
+        return choose_readings(wall, early, late, values, self.lines, clock)
+
+    def _once(self, rows: Ints, utc: Floats, minutes: Ints, values: Floats) -> Ints:
+        """These rows in the order of time, without those that give a period again."""
+        rows = rows[::-1] if self.spec.overlap == "last" else rows
+        rows = rows[np.argsort(utc[rows], kind="stable")]
+        again = (np.diff(utc[rows]) == 0) & (np.diff(minutes[rows]) == 0)
+        differs = np.flatnonzero(again & ~agree(values[rows][1:], values[rows][:-1]))
+        if differs.size and self.spec.overlap not in ("first", "last"):
+            a, b = rows[differs[0] : differs[0] + 2]
+            raise self._conflict(a, b, f"{values[a]:g} and {values[b]:g} for {written(utc[a])} UTC")
+        return rows[np.append(True, ~again)[: len(rows)]]
+
+    def _conflict(self, a: int, b: int, what: str) -> InputError:
+        fix = "remove one, correct timezone or period_minutes, or set overlap: first or last"
+        for column, cells in self.table.samples.items():
+            texts = self.table.cells(column)
+            if (
+                column not in self.columns.used
+                and texts[a] != texts[b]
+                and _is_label(cells, column.is_called)
+            ):
+                options = listed(texts.unique().to_pylist())
+                fix = f"{shown(column.label)} has {options}: choose with where: {{{column.name}: {texts[a].as_py()}}}"
+                break
+        return InputError(f"rows {self.lines[a]} and {self.lines[b]} give {what}; {fix}")
+
+
+def _is_label(cells: list[str], is_called: Callable[[str], bool]) -> bool:
+    """Whether a column names what its rows are about."""
+    return is_called(r"sequence|auction|version|\w*id") or any(
+        re.search(r"[^\W\d_e]", cell) for cell in cells
+    )

@@ -1,0 +1,204 @@
+"""Finding the table in a sheet: the title above it, the names of its columns, and its rows."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from windhydro_pipeline.arrays import Bools
+from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.ingest.layouts import GENERAL, Layout, recognise
+from windhydro_pipeline.ingest.numbers import is_number
+from windhydro_pipeline.ingest.sheet import Sheet, Texts, listed, matches, shown
+from windhydro_pipeline.ingest.stamps import is_serial, is_stamp
+from windhydro_pipeline.ingest.words import has_word, squashed, unbracketed
+
+TIME_WORDS = (
+    r"\w*time\w*|date\w*|datum\w*|dato|day(?!.?ahead)|hour\w*|period\w*|mtu|utc|ts|start|from|end|interval"
+    r"|tid\w*|zeit\w*|uhrzeit|fecha|hora|timme|stunde|aika|epoch"
+)
+DATE_PARTS = ("year|yr|yyyy|ar|jahr|ano|vuosi", "month|mon|mm|manad|maned|monat|mes", "day|dd|dag|tag|dia")
+_SUMMARY = r"(?:grand )?totalt?|sum(?:me|ma)?|min(?:imum)?|max(?:imum)?|average|avg|mean|(?:off.?)?peak|medel"
+_TOP_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Column:
+    """`group` is what stands above the name in a header of several rows."""
+
+    index: int
+    name: str
+    group: str = ""
+
+    @property
+    def label(self) -> str:
+        return f"{self.group} {self.name}".strip() or f"column {self.index + 1}"
+
+    def is_called(self, pattern: str) -> bool:
+        return re.fullmatch(pattern, squashed(unbracketed(self.name))) is not None
+
+
+@dataclass(frozen=True)
+class Table:
+    layout: Layout
+    title: str
+    columns: tuple[Column, ...]
+    body: Sheet
+    above: Sheet
+
+    def __getitem__(self, rows: Bools) -> "Table":
+        return replace(self, body=self.body[rows])
+
+    def cells(self, column: Column) -> Texts:
+        return self.body.column(column.index)
+
+    @cached_property
+    def samples(self) -> dict[Column, list[str]]:
+        """Some of each column's cells that are not empty."""
+        rows = self.body.sample()
+        return {c: [text for text in rows.column(c.index).to_pylist() if text] for c in self.columns}
+
+    def called(self, pattern: str) -> list[Column]:
+        return [column for column in self.columns if column.is_called(pattern)]
+
+    def named(self, name: str, setting: str) -> list[Column]:
+        """The columns that a setting names: exactly, else loosely, else by a part of their label."""
+        key = squashed(name)
+        for found in (
+            [c for c in self.columns if name in (c.name, c.label)],
+            [c for c in self.columns if key and key in (squashed(c.name), squashed(c.label))],
+            [c for c in self.columns if key and key == squashed(unbracketed(c.name))],
+            [c for c in self.columns if key and re.search(re.escape(key) + r"(?!\d)", squashed(c.label))],
+        ):
+            if found:
+                return found
+        labels = listed(column.label for column in self.columns)
+        raise InputError(f"has no column {shown(name)}; set {setting} to one of {labels}")
+
+
+def find_table(sheet: Sheet, file_name: str) -> Table | None:
+    """The sheet's table, or None if no row has a time."""
+    rows = [sheet.row(index) for index in range(min(len(sheet), _TOP_ROWS))]
+    first = _first_data_row(rows)
+    if first is None:
+        return _unnamed_table(sheet, rows)
+    header = _header_rows(rows[:first], sheet, rows[first])
+    title = "\n".join(" ".join(filter(None, row)) for row in rows[: max(first - 1, 0)])
+    width = max(map(len, header)) if header else int(sheet[first:].widths.max())
+    columns = _columns(header, width)
+    layout = recognise([column.name for column in columns], title, file_name)
+    if layout.columns:
+        return _unnamed_table(sheet, rows)
+    return Table(layout, title, columns, sheet[first:], sheet[:first])
+
+
+def data_rows(table: Table, timed: Bools) -> Table:
+    """The rows that have a time, less those that hold no data: notes, totals, the header again."""
+    body, keep = table.body, np.ones(len(timed), dtype=bool)
+    above = {_shape(table.above.row(index)) for index in range(len(table.above))}
+    last = np.flatnonzero(timed).max(initial=-1)
+    for index in np.flatnonzero(~timed):
+        cells = [cell for cell in body.row(index) if cell]
+        summary = any(re.fullmatch(rf"(?i)(?:{_SUMMARY})\b.{{0,20}}", cell) for cell in cells)
+        footnote = index > last and not cells[0][0].isdigit() and not any(map(is_number, cells))
+        keep[index] = not (summary or footnote or cells[0].startswith("#") or _shape(cells) in above)
+    table = table[keep]
+    _refuse_extra_cells(table)
+    return table
+
+
+def refuse_short_rows(table: Table, column: Column) -> None:
+    """A row that lacks cells may have been cut in the middle of a number, or have its values moved left."""
+    usual = [c for c, cells in table.samples.items() if len(cells) > len(table.body.sample()) / 2]
+    short = (table.body.widths <= max((c.index for c in usual), default=0)) & ~matches(
+        table.cells(column), ""
+    )
+    if short.any():
+        raise InputError(
+            f"row {table.body.lines[short][0]} has fewer cells than the others; complete or remove it, "
+            "or download the file again if it was cut short"
+        )
+
+
+def _refuse_extra_cells(table: Table) -> None:
+    named = max((column.index + 1 for column in table.columns if column.name or column.group), default=0)
+    body = table.body
+    if not named or body.widths.max(initial=0) <= named or (len(table.above) and named < 2):
+        return
+    # A remark beside the table does no harm, but a number there may be the other half of one.
+    for index in np.flatnonzero(body.filled(named) > 0):
+        if any(map(is_number, body.row(index)[named:])):
+            raise InputError(
+                f"row {body.lines[index]} has more cells than the header has names; name every column, "
+                "and put numbers with a decimal comma in quotes or separate the cells with semicolons"
+            )
+
+
+def _shape(cells: list[str]) -> str:
+    return re.sub(r"\d+[-/.]\d+[-/.]\d+", "", " ".join(filter(None, cells))).casefold()
+
+
+def _first_data_row(rows: list[list[str]]) -> int | None:
+    """The row after the header. Details of an export may stand above it, and have dates too."""
+    for index, row in enumerate(rows):
+        if all(any(re.fullmatch(part, squashed(cell)) for cell in row) for part in DATE_PARTS):
+            return index + 1 if index + 1 < len(rows) else None
+        if any(map(is_stamp, row)) and any(map(is_number, row)):
+            break
+    dated = [any(map(is_stamp, row)) for row in rows]
+    if not any(d and any(map(is_number, row)) for d, row in zip(dated, rows, strict=True)):
+        dated = [d or any(map(is_serial, row)) for d, row in zip(dated, rows, strict=True)]
+    if not any(dated):
+        return None
+    valued = (
+        i for i, row in enumerate(rows) if dated[i] and any(is_number(c) and not is_stamp(c) for c in row)
+    )
+    sure = next(valued, len(dated) - 1 - dated[::-1].index(True))
+    undated = [index for index in range(sure) if not dated[index]]
+    timed = [index for index in undated if any(has_word(cell, TIME_WORDS) for cell in rows[index])]
+    # Below a row that names the time, one with numbers is a faulty row of data and no header.
+    names = [i for i in undated if not timed or i <= timed[-1] or not any(map(is_number, rows[i]))]
+    return names[-1] + 1 if names else 0
+
+
+def _header_rows(above: list[list[str]], sheet: Sheet, data: list[str]) -> list[list[str]]:
+    """The row of names, after the one or two of groups that may stand directly above it."""
+    if not above or (not any(above[-1][1:]) and any(data[1:])):
+        return []
+    first = len(above) - 1
+    while first > max(0, len(above) - 3) and any(above[first - 1][1:]):
+        row = above[first - 1]
+        detail = row[0].endswith(":") or row[0].startswith("#") or any(map(is_stamp, row))
+        if detail or sheet.lines[first] - sheet.lines[first - 1] > 1:
+            break
+        first -= 1
+    return above[first:]
+
+
+def _columns(header: list[list[str]], width: int) -> tuple[Column, ...]:
+    *upper, names = [row + [""] * (width - len(row)) for row in header or [[]]]
+    columns, spanning = [], [""] * len(upper)
+    for index, name in enumerate(names):
+        # A group's name stands over its first column only.
+        spanning = [
+            row[index] or (last if name and index > 1 else "")
+            for row, last in zip(upper, spanning, strict=True)
+        ]
+        group = " ".join(filter(None, spanning))
+        is_unit = not unbracketed(name) or re.fullmatch(
+            r"(?i)\S+/(?:[km]wh|s)|[kmg]wh?|h?m[3³]|eur|utc", name
+        )
+        columns.append(Column(index, f"{group} {name}".strip()) if is_unit else Column(index, name, group))
+    return tuple(columns)
+
+
+def _unnamed_table(sheet: Sheet, rows: list[list[str]]) -> Table | None:
+    """A table whose columns only its layout can name."""
+    first = next((index for index, row in enumerate(rows) if sum(map(is_number, row)) > 3), len(rows))
+    title = "\n".join(" ".join(row) for row in rows[:first])
+    layout = recognise([], title, "")
+    if layout is GENERAL or first == len(rows):
+        return None
+    columns = tuple(Column(index, name) for index, name in enumerate(layout.columns))
+    return Table(layout, title, columns, sheet[first:], sheet[:first])

@@ -1,0 +1,257 @@
+"""Which columns tell the time, and what they say."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import accumulate
+
+import numpy as np
+
+from windhydro_pipeline.arrays import Bools, Floats
+from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.ingest.sheet import distinct, listed, matches, shown
+from windhydro_pipeline.ingest.stamps import (
+    DAY,
+    Stamps,
+    is_clock,
+    is_serial,
+    is_stamp,
+    parse_stamps,
+    serial_as_text,
+)
+from windhydro_pipeline.ingest.table import DATE_PARTS, TIME_WORDS, Column, Table
+from windhydro_pipeline.ingest.words import has_word, squashed
+from windhydro_pipeline.ingest.zones import timezone_in
+
+_END = r"end|ende|ending|endtime|enddate|to|until|bis|till?|slutt?|stop|he|(?:delivery|period|interval|hour)end\w*"
+_NOT_DELIVERY = r"(?:issue|updat|creat|publi|export|modif|comput|download)\w*|run|reference|intraday|made"
+_HOUR = r"(?:delivery|trading)?(?:hours?|hr|hh|he|hora|heure|timme|time|stunde|tunti|uur)"
+_HOUR += r"(?:ending|beginning|start|end|ofday|no|nr)?(?:utc|cet|local)?"
+_PERIOD = r"(?:settlement|trading|delivery)?(?:period[eo]?|interval|quarter(?:hour)?|isp|ptu|mtu|position)(?:no|nr|id)?"
+_NUMBERED = re.compile(r"(?i)(?:h|he|hour)? ?(\d{1,4})(?:\.0+)?(?:q([1-4])|[abx*])?")
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    """`date` is one column, or year, month and day. `end` is a date and time, or only a time."""
+
+    date: tuple[Column, ...]
+    clock: Column | None = None
+    minute: Column | None = None
+    end: Column | None = None
+    length: Column | None = None
+    # Every column that holds a time, and so no value.
+    used: frozenset[Column] = frozenset()
+
+    @property
+    def label(self) -> str:
+        return " ".join(column.name for column in (*self.date, self.clock) if column)
+
+    @property
+    def marks_end(self) -> bool:
+        return self.end is None and has_word((self.clock or self.date[0]).name, _END)
+
+
+@dataclass(frozen=True)
+class Timing:
+    """What the rows say of their periods. `number` counts them within the day, `minutes` is their length."""
+
+    stamps: Stamps
+    number: Floats | None = None
+    counts_hours: bool = False
+    minutes: Floats | None = None
+
+
+def find_time_columns(table: Table, setting: str | None) -> TimeColumns:
+    dated = [column for column in table.columns if _holds_dates(table, column)]
+    parts = [found[0] for part in DATE_PARTS if (found := table.called(part))]
+    clocks = [c for c, cells in table.samples.items() if c not in dated and _holds_clocks(c, cells)]
+    counters = [
+        c for c in (*table.called(_HOUR), *table.called(_PERIOD)) if table.samples[c] and c not in dated
+    ]
+    minutes = table.called("minutes?|mins?|mi")
+    lengths = table.called(
+        "(?:period|duration|resolution|length)(?:min|minutes)|minutes|resolution(?:code)?|duration"
+    )
+    used = frozenset((*dated, *parts, *clocks, *counters, *minutes, *lengths))
+    if setting or (dated and len(parts) < 3):
+        date: tuple[Column, ...] = (
+            table.named(setting, "time_column")[0] if setting else _start(table, dated),
+        )
+    elif len(parts) == 3:
+        date = tuple(parts)
+    else:
+        labels = listed(column.label for column in table.columns)
+        raise InputError(f"none of the columns {labels} holds dates; set time_column, or add one")
+    ends = [c for c in (*clocks, *dated) if c not in date and has_word(c.name, _END) and not _is_aside(c)]
+    ends = [c for c in ends if c in clocks or timezone_in(c.name) in (None, timezone_in(date[0].name))]
+    starts = [c for c in (*clocks, *counters) if c not in ends and not _is_aside(c)] or [
+        c for c in ends if c in clocks
+    ]
+    clock = starts[0] if starts and (len(date) == 3 or not _has_times(table, date[0])) else None
+    if clock in counters and clock not in clocks:
+        # Of an hour and a running number of the quarter, the finer tells more.
+        clock = max(counters, key=lambda column: len(set(table.samples[column])))
+    minute = minutes[0] if minutes and clock and clock not in clocks and clock.is_called(_HOUR) else None
+    end = next((c for c in ends if c != clock and (c in clocks or not clock)), None)
+    length = next((column for column in lengths if column != minute), None)
+    return TimeColumns(date, clock, minute, end, length, used | set(date))
+
+
+def timed_rows(table: Table, columns: TimeColumns) -> Bools:
+    """The rows that seem to have a time."""
+    pattern = r"(?:\pL{2,10}\.?,? |'|H)?(?:\pL{3,10}\.? )?\d.*"
+    return matches(table.cells(columns.clock or columns.date[0]), pattern)
+
+
+def read_timing(table: Table, columns: TimeColumns, date_order: str | None) -> Timing:
+    dates, number, lines = _date_texts(table, columns), None, table.body.lines
+    texts = dates
+    if columns.clock:
+        clocks = _clock_texts(table, columns.clock)
+        if columns.minute:
+            minutes = table.cells(columns.minute).to_pylist()
+            clocks = [f"{hour}:{minute:0>2}" for hour, minute in zip(clocks, minutes, strict=True)]
+        if columns.minute or _holds_clocks(columns.clock, table.samples[columns.clock]):
+            texts = [f"{date} {clock or '?'}" for date, clock in zip(dates, clocks, strict=True)]
+        else:
+            number = _numbers(table, columns.clock)
+    stamps = parse_stamps(texts, lines, date_order, table.layout)
+    if columns.end:
+        stamps = replace(stamps, end=_ends(table, columns.end, texts, stamps, date_order))
+    counts_hours = bool(columns.clock and columns.clock.is_called(_HOUR))
+    return Timing(stamps, number, counts_hours, _lengths(table, columns.length) if columns.length else None)
+
+
+def _most(cells: list[str], test: Callable[[str], bool]) -> bool:
+    return bool(cells) and sum(map(test, cells)) >= len(cells) / 2
+
+
+def _is_aside(column: Column) -> bool:
+    return has_word(column.name, _NOT_DELIVERY)
+
+
+def _holds_dates(table: Table, column: Column) -> bool:
+    cells = table.samples[column]
+    # 45000 is a day only in a column that says so, or beside Nord Pool's hours; elsewhere it is a load.
+    named = (
+        has_word(column.name, TIME_WORDS)
+        or timezone_in(column.name)
+        or (not column.name and table.layout.timezone)
+    )
+    if not named and _most(cells, str.isdigit) and column.index:
+        return False
+    measured = re.search(r"(?i)[km]wh?\b|load|price", column.name)
+    return _most(cells, is_stamp) or (bool(named) and not measured and _most(cells, is_serial))
+
+
+def _holds_clocks(column: Column, cells: list[str]) -> bool:
+    if column.is_called(f"{_HOUR}|tid|kl|klokkeslett|uhrzeit|zeit"):
+        fractions = all(re.fullmatch(r"0|1|0[.,]\d+(?:e0)?", cell) for cell in cells) and len(set(cells)) > 2
+        return fractions or _most(
+            cells, lambda cell: is_clock(cell) or re.fullmatch(r"[0-2]\d[0-5]\d", cell) is not None
+        )
+    return _most(cells, lambda cell: is_clock(cell) and re.search("[-–:]", cell) is not None)
+
+
+def _has_times(table: Table, column: Column) -> bool:
+    midnight = r"[^:]{0,10}(?:[ T]0?0:00(?::00(?:\.0+)?)?)?|[^:]*\pL{3}[^:]*"
+    cells = table.cells(column)
+    return bool(
+        (~matches(cells, midnight) & matches(cells, r".*\d.*")).any()
+        or matches(cells, r"\d{5}[.,]\d*[1-9].*").any()
+    )
+
+
+def _start(table: Table, dated: list[Column]) -> Column:
+    """Of several columns with dates, the one that tells most surely when each period starts."""
+    pattern = table.layout.time_column
+    preferences = (
+        lambda c: pattern and re.search(pattern, squashed(c.name)),
+        lambda c: not _is_aside(c),
+        lambda c: not has_word(c.name, _END),
+        lambda c: _has_times(table, c),
+        lambda c: timezone_in(c.name) == "UTC" or re.search(r"(?:Z|\+\d\d:?\d\d)$", table.samples[c][0]),
+        lambda c: has_word(c.name, "start|from|von|begin|delivery|valid|target"),
+    )
+    for preferred in preferences:
+        if len(dated) > 1:
+            dated = [column for column in dated if preferred(column)] or dated
+    if any(table.samples[column] != table.samples[dated[0]] for column in dated):
+        raise InputError(
+            f"has several columns of times; set time_column to one of {listed(c.label for c in dated)}"
+        )
+    return dated[0]
+
+
+def _date_texts(table: Table, columns: TimeColumns) -> list[str]:
+    if len(columns.date) == 3:
+        years, months, days = (table.cells(column).to_pylist() for column in columns.date)
+        return [
+            f"{y}-{m}-{d}".replace(".0-", "-").removesuffix(".0")
+            for y, m, d in zip(years, months, days, strict=True)
+        ]
+    texts = _stamp_texts(table, columns.date[0])
+    if columns.clock:
+        # A date may stand only beside its day's first hour, and a spreadsheet adds midnight to it.
+        bare = {text: re.sub(r"[ T]0?0:00(?::00(?:\.0+)?)?$", "", text) for text in set(texts)}
+        return list(accumulate((bare[text] for text in texts), lambda above, text: text or above))
+    return texts
+
+
+def _stamp_texts(table: Table, column: Column) -> list[str]:
+    texts = table.cells(column).to_pylist()
+    if any(map(is_serial, table.samples[column])):
+        return [serial_as_text(text) if is_serial(text) else text for text in texts]
+    return texts
+
+
+def _clock_texts(table: Table, column: Column) -> list[str]:
+    texts, codes = distinct(table.cells(column))
+    if any(re.fullmatch(r"0[.,](?:\d{3,}|\d+e0)(?:e0)?", text) for text in texts):
+        for index, text in enumerate(texts):
+            if re.fullmatch(r"0|1|0[.,]\d+(?:e0)?", text):
+                texts[index] = "{}:{:02}".format(*divmod(round(float(text.replace(",", ".")) * DAY), 60))
+    return [texts[code] for code in codes.tolist()]
+
+
+def _numbers(table: Table, column: Column) -> Floats:
+    texts, codes = distinct(table.cells(column))
+    found = [_NUMBERED.fullmatch(text) for text in texts]
+    numbers = np.array(
+        [np.nan if not f else int(f[1]) if not f[2] else 4 * int(f[1]) + int(f[2]) - 4 for f in found]
+    )
+    return _all_read(numbers[codes], table, column, "the number of an hour or a period")
+
+
+def _lengths(table: Table, column: Column) -> Floats:
+    texts, codes = distinct(table.cells(column))
+    found = [
+        re.fullmatch(r"(?i)(?:pt)?([1-9]\d{0,4})(?:[.,]0+)? ?(?:m|min|minutes|(h|hours?))?", t) for t in texts
+    ]
+    minutes = np.array([int(f[1]) * (60 if f[2] else 1) if f else np.nan for f in found])
+    return _all_read(minutes[codes], table, column, "a length in minutes")
+
+
+def _all_read(values: Floats, table: Table, column: Column, what: str) -> Floats:
+    if np.isnan(values).any():
+        row = int(np.isnan(values).argmax())
+        cell = shown(table.cells(column)[row].as_py())
+        raise InputError(
+            f"row {table.body.lines[row]}: {cell} in {shown(column.label)} is not {what}; correct it"
+        )
+    return values
+
+
+def _ends(table: Table, column: Column, starts: list[str], stamps: Stamps, date_order: str | None) -> Floats:
+    lines = table.body.lines
+    if _holds_clocks(column, table.samples[column]):
+        texts = [f"1970-01-01 {text or '?'}" for text in _clock_texts(table, column)]
+        return (
+            stamps.wall + (parse_stamps(texts, lines, None, table.layout).clock - stamps.clock - 1) % DAY + 1
+        )
+    # Beside some of the starts, so that both columns are read in one date order.
+    some = np.unique(stamps.day, return_index=True)[1]
+    texts = _stamp_texts(table, column) + [starts[row] for row in some]
+    ends = parse_stamps(texts, np.concatenate([lines, lines[some]]), date_order, table.layout)
+    return ends.wall[: len(lines)].astype(float)

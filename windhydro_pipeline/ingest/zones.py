@@ -1,0 +1,80 @@
+"""Bidding zones under the names that publishers give them, and time zones in headers."""
+
+import re
+
+from windhydro_pipeline.ingest.words import plain, squashed, unbracketed
+
+CENTRAL_EUROPE = "Europe/Brussels"
+# A zone, then its other names with everything but letters and digits taken out.
+_NAMES = """
+    NO1 oslo|NO2 krsand kristiansand norwegen2 norway2|NO3 trheim trondheim|NO4 tromso|NO5 bergen|SE1|SE2|SE3
+    SE4 schweden4 sweden4|DK1 danemark1 denmark1|DK2 danemark2 denmark2|FI finland|EE estonia|LV latvia
+    LT lithuania|DE-LU de ger deutschlandluxemburg germanyluxembourg germany|DE-AT-LU|AT osterreich austria
+    BE belgien belgium|FR frankreich france|NL niederlande netherlands|PL polen poland|CH schweiz switzerland
+    CZ tschechien czechrepublic|SI slowenien slovenia|HU ungarn hungary|ES spain espana|PT portugal|GB uk
+    IT-NORD itnorth italiennord northernitaly|SK|HR|RO|BG|GR|RS|IE iesem|SE|NO|DK|IT|SYS
+"""
+_ZONES = {
+    squashed(name): names[0]
+    for names in map(str.split, re.split(r"[|\n]", _NAMES))
+    for name in names
+}  # fmt: skip
+_CLOCKS = {
+    "Europe/Helsinki": "FI EE LV LT RO BG GR",
+    "Europe/Lisbon": "PT",
+    "Europe/London": "GB IE",
+}
+_ABBREVIATIONS = {
+    **dict.fromkeys(["cet", "cest", "mez", "mesz"], CENTRAL_EUROPE),
+    **dict.fromkeys(["eet", "eest"], "Europe/Helsinki"),
+    **dict.fromkeys(["wet", "west"], "Europe/Lisbon"),
+    "bst": "Europe/London",
+    **dict.fromkeys(["est", "edt"], "America/New_York"),
+    **dict.fromkeys(["pst", "pdt"], "America/Los_Angeles"),
+}
+
+
+def zone_name(text: str) -> str:
+    """One spelling for each zone: `BZN|DE-LU`, `DE_LU` and `Germany (DE)` are `DE-LU`."""
+    code = re.search(r"\((\w\w)\)$", text)
+    key = squashed(code[1] if code else text.rpartition("|")[2])
+    return _ZONES.get(key, key.upper())
+
+
+def zone_in(label: str) -> str | None:
+    """The zone that a column's label names, if any."""
+    if tagged := re.search(r"(?i)\b(?:bzn|cta|mba|sca|cty)\|([\w-]+(?: ?\(\w+\))?)", label):
+        return zone_name(re.sub("[()]", "", tagged[1]))
+    if numbered := re.search(r"\b(se ?[1-4]|no[1-5]|dk ?[12])\b", plain(label)):
+        return zone_name(numbered[1])
+    words = re.findall(r"[^\W_]+", plain(re.split(r"\[", label)[0]))
+    for count in (3, 2, 1):
+        if len(words) >= count and (zone := _ZONES.get("".join(words[:count]))):
+            return zone
+    # Elsewhere only capitals tell a country from a word such as `at`.
+    codes = re.findall(r"(?<![A-Za-z])[A-Z]{2}(?:[-_]LU)?(?![A-Za-z])", label if not label.isupper() else "")
+    last = squashed(unbracketed(label).replace("_", " ").rpartition(" ")[2])
+    return next((_ZONES[key] for key in (*map(squashed, codes), last) if key in _ZONES), None)
+
+
+def local_timezone(zone: str | None) -> str | None:
+    """The clock of a known zone."""
+    name = zone_name(zone or "")
+    if name not in _ZONES.values():
+        return None
+    return next((clock for clock, zones in _CLOCKS.items() if name in zones.split()), CENTRAL_EUROPE)
+
+
+def timezone_in(text: str) -> str | None:
+    """The time zone that a header names: `MTU (CET/CEST)`, `HourUTC`, `Time (UTC+1)`, `Europe/Oslo`."""
+    if named := re.search(r"\b(?:Europe|America|Asia|Africa|Australia|Atlantic|Pacific)/[A-Z]\w+", text):
+        return named[0]
+    words = plain(text)
+    for word in re.findall("[a-z]+", words):
+        if word in _ABBREVIATIONS:
+            return _ABBREVIATIONS[word]
+    if offset := re.search(r"(?:utc|gmt) ?([-+−]) ?(\d\d?)(?::?(\d\d))?", words):
+        return f"UTC{'+' if offset[1] == '+' else '-'}{int(offset[2]):02}:{offset[3] or '00'}"
+    if re.search(r"(?:utc|gmt)\b|\butc", words):
+        return "UTC"
+    return "Europe/Copenhagen" if re.fullmatch(r"(?:hour|time|minutes\d+)dk", squashed(text)) else None
