@@ -1,19 +1,25 @@
 """Wind farms with pumped storage, after Castronuovo et al. (2014)."""
 
 from windhydro_pipeline.models.model import Model
-from windhydro_pipeline.models.pumped_storage.settings import Premium, Settings, check
+from windhydro_pipeline.models.pumped_storage.audit import audit
+from windhydro_pipeline.models.pumped_storage.settings import Balancing, Premium, Reserve, Settings, check
 from windhydro_pipeline.models.pumped_storage.strategies import STRATEGIES, operate, plan
+from windhydro_pipeline.models.pumped_storage.tables import TABLES
 
 MODEL = Model(
     name="pumped_storage",
     description="Wind farms with pumped storage (Castronuovo et al. 2014)",
-    version="1",
+    version="2",
     settings=Settings,
-    strategies=lambda _: STRATEGIES,
+    strategies=lambda _: tuple(STRATEGIES),
     plan=plan,
     operate=operate,
     baseline="wind_only",
+    # Only function B has an inflow to sell, so its strategies compare only with each other.
+    baselines={name: "hydro_only" for name, strategy in STRATEGIES.items() if strategy.function == "B"},
     check=check,
+    audit=audit,
+    tables=TABLES,
 )
 
-__all__ = ["MODEL", "Premium", "Settings", "plan"]
+__all__ = ["MODEL", "Balancing", "Premium", "Reserve", "Settings", "plan"]

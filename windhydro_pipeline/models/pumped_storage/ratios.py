@@ -16,11 +16,11 @@ def follow_ratios(
     """Pump the planned share of the real wind, and release the planned share of the real storage.
 
     What the pump or the reservoir cannot take goes to the grid, and what the turbine cannot take stays
-    stored. Wind that the plan curtails is curtailed only if the real `price` is negative too.
+    stored. Only while the real `price` is negative is wind curtailed, to the share planned for the grid.
     """
     grid, zeros = planned.grid, np.zeros(planned.grid.size)
     planned_wind = sum((flows.available_mw for flows in planned.wind.values()), zeros)
-    curtailed = sum((flows.available_mw - flows.output_mw for flows in planned.wind.values()), zeros)
+    planned_direct = planned.net_mw - sum((flows.turbine_mw for flows in planned.storage.values()), zeros)
     real_wind = sum(wind_mw.values(), zeros)
 
     storage = {}
@@ -36,7 +36,8 @@ def follow_ratios(
             replay.run(t, release_per_h[t] * (replay.energy_mwh - plant.min_mwh) - pump_mw[t])
         storage[name] = replay.flows
 
-    kept = 1 - np.where(price < 0, _share(curtailed, planned_wind), 0.0)
+    pumped = _share(sum((flows.pump_mw for flows in storage.values()), zeros), real_wind)
+    kept = np.where(price < 0, np.clip(_share(planned_direct, planned_wind) + pumped, 0, 1), 1.0)
     return Schedule(
         grid, storage=storage, wind={farm: WindFlows(mw, kept * mw) for farm, mw in wind_mw.items()}
     )

@@ -1,0 +1,52 @@
+"""What the optimisations of all three functions share: the plants' blocks, and one mode at a time."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pyomo.environ as pyo
+
+from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.models.pumped_storage.settings import Settings
+from windhydro_pipeline.optimize.pump import add_storage, does_both, forbid_both
+from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.planning import SolveResult
+from windhydro_pipeline.portfolio import PumpedStorage
+from windhydro_pipeline.timeseries import TimeGrid
+
+
+def storage_model(
+    plants: Mapping[str, PumpedStorage],
+    grid: TimeGrid,
+    start_mwh: Mapping[str, float],
+    inflow_mw: Mapping[str, Floats] | None = None,
+) -> pyo.ConcreteModel:
+    """A model with each plant's block in `storage`, and sums over them by step."""
+    model = pyo.ConcreteModel()
+    model.storage = pyo.Block(list(plants))
+    for name, plant in plants.items():
+        add_storage(model.storage[name], plant, grid, start_mwh[name], (inflow_mw or {}).get(name))
+    blocks = list(model.storage.values())
+    model.pump_mw = pyo.Expression(grid.steps, rule=lambda _, t: sum(b.pump_mw[t] for b in blocks))
+    model.turbine_mw = pyo.Expression(grid.steps, rule=lambda _, t: sum(b.turbine_mw[t] for b in blocks))
+    model.running_cost = pyo.Expression(expr=sum(b.running_cost for b in blocks))
+    return model
+
+
+def solve_one_mode(problem: Problem, plants: Mapping[str, PumpedStorage], settings: Settings) -> SolveResult:
+    """Solve so that no plant pumps and generates at once.
+
+    The LP is exact unless it burns energy, which seldom pays, so binaries come in only once it has.
+    """
+    blocks = problem.model.storage
+    result = problem.solve()
+    if not any(does_both(problem, block) for block in blocks.values()):
+        return result
+    for name, block in blocks.items():
+        forbid_both(block, plants[name], list(block.pump_mw))
+    problem.add(problem.model)
+    result = problem.solve(settings.gap, settings.time_limit_s)
+    # A binary that is off by the solver's tolerance lets a trickle through; with the modes fixed none does.
+    modes = [mode for block in blocks.values() for mode in block.pumping.values()]
+    chosen = np.round(problem.values(modes))
+    problem.set_bounds(modes, chosen, chosen)
+    return SolveResult(result.status, problem.solve(relax=True).objective, result.gap)
