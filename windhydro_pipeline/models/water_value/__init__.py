@@ -1,0 +1,22 @@
+"""Water values for a hydro system that balances wind, after Tan and Shoemaker (2013)."""
+
+from windhydro_pipeline.models.model import Model
+from windhydro_pipeline.models.water_value.settings import Settings, UncertainInflow, check
+from windhydro_pipeline.models.water_value.strategies import STRATEGIES, operate, plan
+from windhydro_pipeline.models.water_value.tables import TABLES
+
+MODEL = Model(
+    name="water_value",
+    description="Water values by stochastic dynamic programming (Tan and Shoemaker 2013)",
+    version="1",
+    settings=Settings,
+    strategies=lambda _: STRATEGIES,
+    plan=plan,
+    operate=operate,
+    baseline="deterministic",
+    check=check,
+    tables=TABLES,
+    uses_load=lambda settings: settings.peak_load_mw > 0,
+)
+
+__all__ = ["MODEL", "Settings", "UncertainInflow", "plan"]
