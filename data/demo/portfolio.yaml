@@ -1,0 +1,27 @@
+hydro_plants:
+  # A river of two plants, sized like Gallejaur and Vargfors on the Skellefte river (Spine case study A5).
+  upper_fall:
+    downstream: lower_fall
+    delay_minutes: 30
+    max_volume_he: 3600
+    start_volume_he: 1800  # also the target for each day's end, unless end_volume_he is given
+    inflow_m3s: 133
+    prior_discharge_m3s: 133
+    curve:
+      - {discharge_m3s: 0, power_mw: 0}
+      - {discharge_m3s: 235, power_mw: 164.5}
+      - {discharge_m3s: 310, power_mw: 214}
+  lower_fall:
+    max_volume_he: 4000
+    start_volume_he: 2000
+    inflow_m3s: 3.5
+    curve:
+      - {discharge_m3s: 0, power_mw: 0}
+      - {discharge_m3s: 243, power_mw: 100.7}
+      - {discharge_m3s: 320, power_mw: 131}
+
+models:
+  # One bid curve a period for a river, a pumped storage plant and a wind farm together.
+  portfolio:
+    plants: [upper_fall, lower_fall, upper_lake]
+    farms: [iberia]

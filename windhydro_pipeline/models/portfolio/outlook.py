@@ -1,0 +1,77 @@
+"""What the plants know when they are dispatched: the spot prices and the wind, never a regulating price."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.evaluate.settlement import imbalance_prices
+from windhydro_pipeline.planning import Fan
+from windhydro_pipeline.portfolio import Portfolio
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One day to dispatch, by period. Imbalance prices are expectations, with the fee included."""
+
+    spot_price: Floats
+    surplus_price: Floats
+    deficit_price: Floats
+    wind_mw: Mapping[str, Floats]
+    wind_error_mw: Floats
+
+    @property
+    def water_price(self) -> float:
+        """What the evaluation pays for a MWh of water left behind."""
+        return max(0.0, float(self.spot_price.mean()))
+
+    @property
+    def price_scale(self) -> float:
+        """More than a MWh can earn or cost, which sizes penalties."""
+        return 10.0 + float(np.abs([self.spot_price, self.surplus_price, self.deficit_price]).max())
+
+
+class Outlook:
+    """Expectations taken from the full fan.
+
+    A scenario's own regulating prices would let its second stage pick the periods in which imbalance happens
+    to be free. So each case gets their expected distance from spot instead, as a line in the wind's error.
+    """
+
+    def __init__(self, portfolio: Portfolio, full: Fan) -> None:
+        self.rules, self.farms = portfolio.market.on(full.grid.day), list(portfolio.wind_farms)
+        self.probability = full.probability
+        self.mean_wind_mw = {farm: full.probability @ full.wind_mw[farm] for farm in self.farms}
+        self._errors_mw = {farm: full.wind_mw[farm] - self.mean_wind_mw[farm] for farm in self.farms}
+        self._capacity_mw = {farm: spec.capacity_mw for farm, spec in portfolio.wind_farms.items()}
+        error_mw = sum(self._errors_mw.values(), np.zeros_like(full.spot_price))
+        variance = max(float((full.probability @ error_mw**2).sum()), 1e-9)
+        spreads = [price - full.spot_price for price in imbalance_prices(full, self.rules)]
+        self._lines = [
+            (full.probability @ spread, float((full.probability @ (spread * error_mw)).sum()) / variance)
+            for spread in spreads
+        ]
+
+    def case(self, spot_price: Floats, wind_mw: Mapping[str, Floats]) -> Case:
+        error_mw = sum((wind_mw[f] - self.mean_wind_mw[f] for f in self.farms), np.zeros(len(spot_price)))
+        surplus, deficit = (mean + slope * error_mw for mean, slope in self._lines)
+        if self.rules.settlement == "two_price":
+            surplus, deficit = np.minimum(surplus, 0.0), np.maximum(deficit, 0.0)
+        fee = self.rules.imbalance_fee_per_mwh
+        own_mw = {farm: wind_mw[farm] for farm in self.farms}
+        return Case(spot_price, spot_price + surplus - fee, spot_price + deficit + fee, own_mw, error_mw)
+
+    def cases(self, fan: Fan) -> list[Case]:
+        return [
+            self.case(fan.spot_price[s], {farm: fan.wind_mw[farm][s] for farm in self.farms})
+            for s in range(len(fan))
+        ]
+
+    def wind_after(self, farm: str, seen_mw: Floats) -> Floats:
+        """A farm's wind so far, followed by what the latest error lets one expect for the rest of the day."""
+        now, errors, mean_mw = len(seen_mw) - 1, self._errors_mw[farm], self.mean_wind_mw[farm]
+        covariance = (self.probability * errors[:, now]) @ errors[:, now:]
+        persistence = np.clip(covariance[1:] / max(covariance[0], 1e-9), 0.0, 1.0)
+        later_mw = mean_mw[now + 1 :] + persistence * (seen_mw[now] - mean_mw[now])
+        return np.concatenate([seen_mw, np.clip(later_mw, 0.0, self._capacity_mw[farm])])

@@ -1,0 +1,142 @@
+"""The two-stage problem: the bid curves, and under them one copy of the day's matrix for each scenario."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+
+from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.models.portfolio.day import Day
+from windhydro_pipeline.models.portfolio.outlook import Case
+from windhydro_pipeline.optimize.bidding import add_bid_curves
+from windhydro_pipeline.optimize.risk import RiskLimit, add_risk
+from windhydro_pipeline.optimize.solver import MAX_VARIABLES, Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Auction:
+    """The scenarios to bid for, the water's premium at each target, and the prices and caps of the curves."""
+
+    cases: Sequence[Case]
+    probability: Floats
+    premium: Floats
+    points: Sequence[Floats]
+    least_mw: float
+    most_mw: Sequence[Floats]
+
+
+class Stack(Problem):
+    """The extensive form. Copying one matrix costs milliseconds, where Pyomo would take seconds a scenario.
+
+    With `risk`, a limit and its target, the model also has each scenario's `profit` and their `risk`.
+    """
+
+    def __init__(self, day: Day, auction: Auction, risk: tuple[RiskLimit, float] | None = None) -> None:
+        model = _first_stage(auction, risk)
+        super().__init__(model)
+        self.auction, self._first = auction, self.highs.getNumCol()
+        lp = day.problem.highs.getLp()
+        self._width, count = lp.num_col_, len(auction.cases)
+        if count * self._width > MAX_VARIABLES:
+            raise InputError(f"the model has over {MAX_VARIABLES:,} variables; lower scenarios.reduce_to")
+        self._links = self.rows(model.auction_clears)
+        cost, lower, upper = np.array([_columns_of(day, case, auction) for case in auction.cases]).swapaxes(
+            0, 1
+        )
+        self._cost, self._offset = (cost * auction.probability[:, None]).ravel(), lp.offset_
+
+        # Each copy's columns enter the first stage's rows with their trades and, for risk, their profit.
+        trades = sparse.coo_array(
+            (np.repeat([1.0, -1.0], day.grid.size), (np.tile(day.grid.steps, 2), day.trade)),
+            shape=(day.grid.size, self._width),
+        )
+        entries = self._into(self._links) @ sparse.block_diag([trades] * count)
+        if risk is not None:
+            entries += self._into(self.rows(model.scenario_profit)) @ sparse.block_diag(list(-cost[:, None]))
+            self.set_row_bounds(model.scenario_profit, lp.offset_, lp.offset_)
+        self._checked(
+            self.highs.addCols(cost.size, self._cost, lower.ravel(), upper.ravel(), *_arrays(entries.tocsc()))
+        )
+        copies = sparse.block_diag([sparse.csr_array((0, self._first)), *[_matrix(lp)] * count], format="csr")
+        bounds = (np.tile(lp.row_lower_, count), np.tile(lp.row_upper_, count))
+        self._checked(self.highs.addRows(copies.shape[0], *bounds, *_arrays(copies)))
+        self.highs.changeObjectiveOffset(lp.offset_)
+        self._whole = np.flatnonzero([kind == highspy.HighsVarType.kInteger for kind in lp.integrality_])
+
+    def require_integers(self) -> None:
+        """Until this is called, the problem is the relaxation."""
+        columns = (self._starts[:, None] + self._whole).ravel().astype(np.int32)
+        self.highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
+        self._integers = len(columns) > 0
+
+    def offer(self, solutions: Sequence[Floats]) -> None:
+        """Start from the day's solutions by scenario, which may lack columns that were added since."""
+        columns = [start + np.arange(len(x)) for start, x in zip(self._starts, solutions, strict=True)]
+        self.start_from(np.concatenate(columns).astype(np.int32), np.concatenate(solutions))
+
+    def aim_at_least_risk(self, yes: bool) -> None:
+        """Make the objective the least risk, or the expected profit again."""
+        self.set_costs(np.arange(len(self._cost), dtype=np.int32) + self._first, 0.0 if yes else self._cost)
+        self.set_costs([self.model.risk], -1.0 if yes else 0.0)
+        self.highs.changeObjectiveOffset(0.0 if yes else self._offset)
+
+    def volumes_mw(self) -> list[Floats]:
+        """Each period's curve in the last solution, rid of the solver's noise."""
+        auction = self.auction
+        curves = np.split(
+            self.values(self.model.offered_mw), np.cumsum([len(p) for p in auction.points])[:-1]
+        )
+        return [
+            np.maximum.accumulate(np.clip(mw, auction.least_mw, most))
+            for mw, most in zip(curves, auction.most_mw, strict=True)
+        ]
+
+    def scenario_solutions(self) -> list[Floats]:
+        return list(self.solution[self._first :].reshape(-1, self._width))
+
+    @property
+    def _starts(self) -> np.ndarray:
+        return self._first + self._width * np.arange(len(self.auction.cases))
+
+    def _into(self, rows: np.ndarray) -> sparse.csr_array:
+        """The matrix that moves consecutive rows to these rows of the first stage."""
+        return sparse.eye_array(self.highs.getNumRow(), format="csc")[:, rows].tocsr()
+
+
+def _first_stage(auction: Auction, risk: tuple[RiskLimit, float] | None) -> pyo.ConcreteModel:
+    model, scenarios = pyo.ConcreteModel(), range(len(auction.cases))
+    spot_price = np.array([case.spot_price for case in auction.cases])
+    add_bid_curves(model, auction.points, spot_price, auction.least_mw, auction.most_mw)
+
+    @model.Constraint(scenarios, range(len(auction.points)))
+    def auction_clears(m: pyo.ConcreteModel, s: int, t: int) -> Any:
+        """A scenario's sale less its purchase, which `Stack` adds to this row, is what the curve clears."""
+        return -m.cleared_mw[s, t] == 0
+
+    if risk is not None:
+        model.profit = pyo.Var(scenarios)
+        # `Stack` subtracts the scenario's objective in this row.
+        model.scenario_profit = pyo.Constraint(scenarios, rule=lambda m, s: m.profit[s] == 0)
+        add_risk(model, risk[0], list(model.profit.values()), auction.probability, risk[1])
+    model.expected_profit = pyo.Objective(expr=0.0, sense=pyo.maximize)
+    return model
+
+
+def _columns_of(day: Day, case: Case, auction: Auction) -> tuple[Floats, Floats, Floats]:
+    day.set_recourse(case, auction.premium)
+    return day.columns()
+
+
+def _matrix(lp: highspy.HighsLp) -> sparse.csr_array:
+    matrix = lp.a_matrix_
+    form = sparse.csc_array if matrix.format_ == highspy.MatrixFormat.kColwise else sparse.csr_array
+    return form((matrix.value_, matrix.index_, matrix.start_), shape=(lp.num_row_, lp.num_col_)).tocsr()
+
+
+def _arrays(matrix: Any) -> tuple[int, np.ndarray, np.ndarray, Floats]:
+    return matrix.nnz, matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data
