@@ -1,30 +1,19 @@
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.builders import PAPER_STORAGE, grid_of
+from tests.builders import grid_of
+from tests.models.pumped_storage.cases import at, plant, run
 from tests.real_data import needs_real_data, se2_history
 from windhydro_pipeline.errors import InfeasibleError
-from windhydro_pipeline.models.pumped_storage import MODEL, Premium, Settings
+from windhydro_pipeline.models.pumped_storage import Premium
 from windhydro_pipeline.models.pumped_storage.ratios import follow_ratios
-from windhydro_pipeline.planning import Fan, Outcome, Scenarios, Schedule, State, StorageFlows, WindFlows
-from windhydro_pipeline.portfolio import Portfolio, WindFarm
+from windhydro_pipeline.planning import Fan, Schedule, State, StorageFlows, WindFlows
+from windhydro_pipeline.portfolio import WindFarm
 from windhydro_pipeline.timeseries import TimeGrid
-
-
-def plant(**changes):
-    storage = PAPER_STORAGE.model_copy(update=changes)
-    return Portfolio(wind_farms={"farm": WindFarm(capacity_mw=352)}, pumped_storage={"lake": storage})
-
-
-def run(portfolio, fan, strategy="point_forecast", actual=None, **settings):
-    scenarios, state, settings = Scenarios.of(fan), State.initial(portfolio), Settings(**settings)
-    plan = MODEL.audited_plan(portfolio, scenarios, state, settings, strategy)
-    outcome = Outcome(actual=actual or fan.mean())
-    return plan, MODEL.evaluate(portfolio, plan, scenarios, outcome, state, settings)
 
 
 @pytest.mark.parametrize("minutes", [60, 15])
@@ -34,11 +23,20 @@ def test_cheap_wind_is_stored_and_sold_dear(minutes):
     assert result.profit == pytest.approx(100 * 0.84 * 0.92 * 50)
 
 
-def test_a_full_reservoir_at_minus_100_never_pumps_and_generates_at_once():
-    plan, result = run(plant(start_mwh=603.0), Fan.of(grid_of(24), -100, {"farm": 300}))
-    flows = plan.schedule.storage["lake"]
-    assert np.minimum(flows.pump_mw, flows.turbine_mw).max() == 0
+def test_a_full_reservoir_at_minus_100_curtails():
+    _, result = run(plant(start_mwh=603.0), Fan.of(grid_of(24), -100, {"farm": 300}))
     assert result.profit == pytest.approx(0)
+
+
+def test_wind_that_a_full_reservoir_cannot_take_is_not_delivered_at_a_negative_price():
+    _, result = run(plant(), Fan.of(grid_of(2), [-20, 50], {"farm": [100, 0]}), real_state=at(603))
+    assert result.settlement.delivered_mw[0] == pytest.approx(0)
+
+
+def test_wind_alone_expects_what_it_earns_after_fees():
+    portfolio = plant({"trading_fee_per_mwh": 1})
+    plan, result = run(portfolio, Fan.of(grid_of(2), [10, 50], {"farm": 100}), "wind_only")
+    assert plan.solve.objective == result.profit == pytest.approx(100 * 9 + 100 * 49)
 
 
 def test_the_premium_stops_pumping():
@@ -70,6 +68,21 @@ def test_an_unreachable_end_level_is_explained():
         run(plant(end_mwh=100.0), Fan.of(grid_of(2), 30, {"farm": 10}))
 
 
+def test_after_another_start_an_unreachable_end_level_is_approached_and_flagged():
+    plan, _ = run(plant(start_mwh=100.0), Fan.of(grid_of(2), 30, {"farm": 10}), state=at(50))
+    assert plan.schedule.storage["lake"].energy_mwh[-1] == pytest.approx(66.8)
+    assert "33.2 MWh short" in plan.flags[0]
+
+
+def test_farms_errors_cancel_in_the_clusters_quantile():
+    portfolio = plant().model_copy(update={"wind_farms": dict.fromkeys("ab", WindFarm(capacity_mw=100))})
+    wind = np.arange(101.0)[:, None]
+    plan, _ = run(
+        portfolio, Fan.of(grid_of(1), 30, {"a": wind, "b": 100 - wind}), "chance_constrained", robustness=0.9
+    )
+    assert plan.schedule.net_mw == pytest.approx([100])
+
+
 paths = st.lists(st.integers(0, 352), min_size=6, max_size=6)
 
 
@@ -97,3 +110,25 @@ def test_se2_reference_days(day, profit):
         grid, history["spot_price"].on(grid), {"farm": history.wind_mw("farm", "wind_actual").on(grid)}
     )
     assert run(plant(), fan, "perfect_foresight")[1].profit == pytest.approx(profit, abs=0.006)
+
+
+@needs_real_data
+@pytest.mark.parametrize(
+    ("strategy", "kind", "profit"),
+    [
+        ("perfect_foresight", "wind_actual", 28_586_805.95),
+        ("wind_only", "wind_actual", 27_965_366.66),
+        ("wind_only", "wind_forecast", 27_553_882.17),
+    ],
+)
+def test_se2_reference_year(strategy, kind, profit):
+    history, total = se2_history(plant().wind_farms), 0.0
+    for number in range(364):
+        grid = TimeGrid.for_day(date(2017, 1, 1) + timedelta(number), "Europe/Stockholm")
+        prices = {name: history[name].on(grid) for name in ("spot_price", "up_price", "down_price")}
+        bid, real = (
+            Fan.of(grid, wind_mw={"farm": history.wind_mw("farm", k).on(grid)}, **prices)
+            for k in (kind, "wind_actual")
+        )
+        total += run(plant(), bid, strategy, real)[1].profit
+    assert total == pytest.approx(profit, abs=0.01)

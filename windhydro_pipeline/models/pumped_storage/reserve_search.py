@@ -85,31 +85,37 @@ def _past_days(
     deviation_mw = actual_mw - forecast_mw
     if not np.isfinite(deviation_mw).any():
         return []
-    prices = _prices(history, window, rules)
+    spot, up, down, single = _prices(history, window, rules)
     price_forecast = history["spot_price"].on(replace(window, start=window.start - 24 * 60 * MINUTE))
-    complete = np.isfinite(deviation_mw + price_forecast + sum(prices.values()))
+    complete = np.isfinite(deviation_mw + price_forecast + spot + up + down + single)
     margins = _margins(forecast_mw, deviation_mw, capacity_mw(portfolio))
     days = []
     for back in range(count + 1, 1, -1):
         grid = TimeGrid.for_day(today.day - timedelta(back), today.timezone, 15)
         first, stop = (int((moment - window.start) / MINUTE) // 60 for moment in (grid.start, grid.end))
         if complete[at := slice(first, stop)].all():
-            fan = Fan(window.part(first, stop), np.ones(1), *(p[None, at] for p in prices.values()))
+            fan = Fan.of(
+                window.part(first, stop),
+                spot[at],
+                up_price=up[at],
+                down_price=down[at],
+                imbalance_price=single[at],
+            )
             own = [Margins(m.deficit_mw[at], m.surplus_mw[at]) for m in margins]
             days.append(_PastDay(fan, price_forecast[at], deviation_mw[at], own))
     return days
 
 
-def _prices(history: History, window: TimeGrid, rules: Rules) -> dict[str, Floats]:
+def _prices(history: History, window: TimeGrid, rules: Rules) -> tuple[Floats, ...]:
     """A fan's four prices. Where the kind that settles is missing, it follows from the other kind."""
     spot, up, down, single = (history[f"{n}_price"].on(window) for n in ("spot", "up", "down", "imbalance"))
     if rules.settlement == "single_price":
-        up = down = single = np.where(np.isnan(single), np.where(up - spot > spot - down, up, down), single)
+        up = down = single = np.where(np.isnan(single), np.where(up - spot >= spot - down, up, down), single)
     else:
         up = np.where(np.isnan(up), np.maximum(spot, single), up)
         down = np.where(np.isnan(down), np.minimum(spot, single), down)
         single = spot
-    return {"spot": spot, "up": up, "down": down, "imbalance": single}
+    return spot, up, down, single
 
 
 def _margins(forecast_mw: Floats, deviation_mw: Floats, most_mw: float) -> list[Margins]:

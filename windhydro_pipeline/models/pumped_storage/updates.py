@@ -81,9 +81,7 @@ def _quantities(fan: Fan, rules: Rules) -> Floats:
 
 
 def _given_update(outcome: Outcome, farm: str) -> Floats:
-    """The user's update for a farm, NaN where there is none. The shared one is for farms on shared wind."""
-    series = outcome.series
-    own_wind = any(f"{kind}.{farm}" in series for kind in ("wind_actual", "wind_speed"))
-    if farm not in series.farms or (own_wind and f"wind_forecast_update.{farm}" not in series):
+    """The user's update for a farm, NaN where there is none."""
+    if farm not in outcome.series.farms:
         return np.full(outcome.grid.size, np.nan)
-    return series.wind_mw(farm, "wind_forecast_update").on(outcome.grid)
+    return outcome.series.wind_mw(farm, "wind_forecast_update").on(outcome.grid)
