@@ -106,7 +106,7 @@ def _lines(text: str) -> Iterator[str]:
 
 def _delimited_sheet(text: str) -> Sheet:
     head = list(islice(_lines(text[:200_000]), 150))
-    separator = max(_SEPARATORS, key=lambda candidate: _clean_cells(head, candidate))
+    separator = max(_SEPARATORS, key=lambda candidate: _clean_cells(head[-30:], candidate))
     return Sheet.of(_delimited_rows(text, separator), separator=separator)
 
 

@@ -14,7 +14,7 @@ from windhydro_pipeline.ingest.zones import CENTRAL_EUROPE
 @dataclass(frozen=True)
 class Layout:
     name: str
-    # Recognised by a column's name, by the rows above the table and, where only that tells, by the file's name.
+    # Recognised by a column's name, the rows above the table and, where nothing else tells, the file's name.
     header: str = ""
     title: str = ""
     file_name: str = ""

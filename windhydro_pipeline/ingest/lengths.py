@@ -85,8 +85,8 @@ def from_numbers(
     length = np.full(len(days), minutes) if minutes else _day_resolutions(days, count, day_minutes)
     if (over := count * length > np.maximum(day_minutes, DAY)).any():
         raise InputError(
-            f"{written(days[over][0])[:10]} has more periods of {length[over][0]} minutes than fit in that day "
-            f"in {clock.timezone}; check timezone and period_minutes"
+            f"{written(days[over][0])[:10]} has more periods of {length[over][0]} minutes than fit in that "
+            f"day in {clock.timezone}; check timezone and period_minutes"
         )
     lengths = length[row_day].astype(np.int64)
     skipped = valued & np.isnan(clock.readings(day + place * lengths)[0])

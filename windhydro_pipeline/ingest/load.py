@@ -67,7 +67,11 @@ def load_input(name: str, spec: InputSpec, root: Path, market: Market, cache_dir
         )
 
     def read_all() -> Series:
-        series = merge(name, [(str(path), read(path, settings)) for path, settings in files], spec.overlap)
+        parts = [(str(path), read(path, settings)) for path, settings in files]
+        # Downloads only fill what the user's own files leave open.
+        series = merge(
+            name, [("", merge(name, parts[: len(own)], spec.overlap)), *parts[len(own) :]], "first"
+        )
         if not len(series) and not spec.service:
             raise InputError(
                 f"inputs.{name}: {own[0]} gives no values; check column and zone, or download it again"

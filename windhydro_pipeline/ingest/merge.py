@@ -40,8 +40,8 @@ def merge(name: str, parts: Sequence[tuple[str, Series]], overlap: str) -> Serie
                 _refuse_conflict(name, (other_label, other), (label, series))
                 _refuse_conflict(name, (label, series), (other_label, other))
             finer = series[_finer(series, merged)]
-            merged = _joined([finer, _outside(merged, finer)])
-        merged = _joined([merged, _outside(series, merged)])
+            merged = _joined([finer, outside(merged, finer)])
+        merged = _joined([merged, outside(series, merged)])
     return merged
 
 
@@ -83,7 +83,7 @@ def _finer(series: Series, than: Series) -> Bools:
     return inside
 
 
-def _outside(series: Series, cover: Series) -> Series:
+def outside(series: Series, cover: Series) -> Series:
     """What `cover` leaves of `series`; a period that is partly covered is cut."""
     pieces = _pieces([series, cover])
     row, inside = _holder(series, pieces)

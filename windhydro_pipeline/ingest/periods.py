@@ -129,7 +129,7 @@ class Rows:
         return utc - minutes * marks_end, minutes
 
     def _whole_days(self, wall: Ints, marks_end: bool) -> Ints:
-        steps = np.diff(np.unique(wall))
+        steps: Ints = np.diff(np.unique(wall))
         span = self.spec.period_minutes or (7 * DAY if len(steps) and not (steps % (7 * DAY)).any() else DAY)
         first = wall - span * marks_end
         if self.clock is None:
@@ -187,7 +187,8 @@ class Rows:
                 and _is_label(cells, column.is_called)
             ):
                 options = listed(texts.unique().to_pylist())
-                fix = f"{shown(column.label)} has {options}: choose with where: {{{column.name}: {texts[a].as_py()}}}"
+                choice = f"where: {{{column.name}: {texts[a].as_py()}}}"
+                fix = f"{shown(column.label)} has {options}, so choose one with {choice}"
                 break
         return InputError(f"rows {self.lines[a]} and {self.lines[b]} give {what}; {fix}")
 

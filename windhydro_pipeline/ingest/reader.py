@@ -94,8 +94,8 @@ def _the_table(sheets: list[Sheet], file_name: str, name: str | None) -> Table:
     if not tables:
         first = next(sheet for sheet in sheets if len(sheet))
         raise InputError(
-            f"has no rows with a date and a value (row {first.lines[-1]} is {listed(first.row(-1), 6)}); it needs a "
-            "column of times such as 2024-01-31 13:00, and commas, semicolons or tabs between the cells"
+            f"has no rows with a date and a value (row {first.lines[-1]} is {listed(first.row(-1), 6)}); "
+            "it needs times such as 2024-01-31 13:00, and commas, semicolons or tabs between the cells"
         )
     return tables[0]
 
@@ -115,8 +115,10 @@ def _values(table: Table, column: Column, times: TimeColumns, wanted: Wanted) ->
         valued = table[~np.isnan(values)]
         in_rows = [text for c in table.called(UNIT_COLUMN) for text in valued.cells(c).unique().to_pylist()]
         stated = [column.name, *(f"[{unit}]" for unit in cell_units), *in_rows[:20]]
-        if not unit_in(column.name):
-            stated.append(column.group if unit_in(column.group) else unit_in_title(table.title))
+        own = unit_in(column.name)
+        if not own or (own.base == "price" and "wh" not in column.name.lower()):
+            above = column.group if unit_in(column.group) else unit_in_title(table.title)
+            stated += [above] if not own or "/" in above else []
     if spec.unit and not unit_in(stated[0]):
         raise InputError(
             f"unit: {shown(spec.unit)} is not a known unit; write it like EUR/MWh, kW, m/s or m3/s"

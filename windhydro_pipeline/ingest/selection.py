@@ -19,6 +19,7 @@ from windhydro_pipeline.timeseries.kinds import KINDS, kind_of, split_name
 _ZONE_COLUMN = (
     r"(?:price|bidding|delivery|market)?(?:area|zone)(?:code|name)?|mapcode|bzn|elomrade|prisomrade"
 )
+_WIND_ROWS = "wind(?:o(?:n|ff)shore)?|o(?:n|ff)shorewind"
 UNIT_COLUMN = "units?|currency|enhet|einheit|valuta"
 
 
@@ -67,7 +68,7 @@ def row_groups(table: Table, wanted: Wanted) -> list[Table]:
         return [table]
     texts, codes = distinct(table.cells(kinds[0]))
     keys = np.array([squashed(text) for text in texts])
-    if not (winds := sorted({key for key in keys if "wind" in key})):
+    if not (winds := sorted({key for key in keys if re.fullmatch(_WIND_ROWS, key)})):
         raise InputError(
             f"has no wind in {shown(kinds[0].label)}, only {listed(texts)}; choose rows with where"
         )
@@ -113,7 +114,7 @@ def value_columns(table: Table, times: frozenset[Column], wanted: Wanted) -> lis
         )
     if not found and table.layout is not GENERAL:
         raise InputError(
-            f"is a {table.layout.name} file with no {wanted.kind}; use another file, or set column "
+            f"has the layout of {table.layout.name}, but no {wanted.kind}; use another file, or set column "
             f"(or --column) to one of {listed(c.label for c in numeric)}"
         )
     options = listed(column.label for column in found or numeric)
@@ -130,8 +131,7 @@ def _column_names(table: Table, spec: InputSpec) -> list[str]:
 def _named(table: Table, name: str, wanted: Wanted) -> Column:
     found = table.named(name, "column")
     if not zone_in(name) and (len(found) > 1 or table.layout is not GENERAL):
-        exact = len(found) == 1 and table.layout.header == "^hours$"
-        found = found if exact else _in_zone(table, found, wanted.zone)
+        found = _in_zone(table, found, wanted.zone)
     found = _in_currency(found, wanted)
     if len(found) > 1:
         raise InputError(
@@ -150,6 +150,7 @@ def _of_kind(table: Table, columns: list[Column], wanted: Wanted) -> list[Column
     if table.layout is not GENERAL:
         pattern = table.layout.series.get(wanted.kind, "$.")
         fitting = [column for column in columns if re.search(pattern, squashed(column.name))]
+        fitting = fitting or [c for c in columns if c.is_called(f"value|{squashed(wanted.kind)}")]
         return _of_unit(fitting, wanted) if table.layout.zone else fitting
     owner = split_name(wanted.name)[1]
     others = {squashed(kind) for kind in KINDS} - {squashed(wanted.kind)}

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from itertools import islice
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +13,7 @@ import pyarrow.compute as pc
 from windhydro_pipeline.arrays import Bools, Ints
 from windhydro_pipeline.ingest.limits import check_cells
 
-Texts = pa.Array
+Texts: TypeAlias = pa.Array
 _PADDING = " \t\r\n\x00\x1a\xa0\u2009\u200b\u200e\u202f\ufeff"
 _ROWS_AT_ONCE = 500
 

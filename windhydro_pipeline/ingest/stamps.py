@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -129,6 +130,7 @@ def _not_a_time(text: str, line: int) -> InputError:
     )
 
 
+@lru_cache(maxsize=4096)
 def _clock(text: str) -> _Clock | None:
     """What follows a date: nothing, a time, or a span of times."""
     text = re.sub(r"^(?:[\st,_]|kl\.?|at |-)+", "", " ".join(text.lower().split()))

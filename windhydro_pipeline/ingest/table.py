@@ -12,7 +12,9 @@ from windhydro_pipeline.ingest.layouts import GENERAL, Layout, recognise
 from windhydro_pipeline.ingest.numbers import is_number
 from windhydro_pipeline.ingest.sheet import Sheet, Texts, listed, matches, shown
 from windhydro_pipeline.ingest.stamps import is_serial, is_stamp
+from windhydro_pipeline.ingest.units import unit_in
 from windhydro_pipeline.ingest.words import has_word, squashed, unbracketed
+from windhydro_pipeline.ingest.zones import timezone_in
 
 TIME_WORDS = (
     r"\w*time\w*|date\w*|datum\w*|dato|day(?!.?ahead)|hour\w*|period\w*|mtu|utc|ts|start|from|end|interval"
@@ -80,16 +82,17 @@ class Table:
 def find_table(sheet: Sheet, file_name: str) -> Table | None:
     """The sheet's table, or None if no row has a time."""
     rows = [sheet.row(index) for index in range(min(len(sheet), _TOP_ROWS))]
-    first = _first_data_row(rows)
-    if first is None:
-        return _unnamed_table(sheet, rows)
+    if unnamed := _unnamed_table(sheet, rows):
+        return unnamed
+    if (first := _first_data_row(rows)) is None:
+        return None
     header = _header_rows(rows[:first], sheet, rows[first])
-    title = "\n".join(" ".join(filter(None, row)) for row in rows[: max(first - 1, 0)])
+    # A short row directly above the names may be a detail of the export, such as its unit.
+    notes = rows[: first - len(header)] + [row for row in header[:-1] if sum(map(bool, row)) < 3]
+    title = "\n".join(" ".join(filter(None, row)) for row in notes)
     width = max(map(len, header)) if header else int(sheet[first:].widths.max())
     columns = _columns(header, width)
     layout = recognise([column.name for column in columns], title, file_name)
-    if layout.columns:
-        return _unnamed_table(sheet, rows)
     return Table(layout, title, columns, sheet[first:], sheet[:first])
 
 
@@ -98,7 +101,7 @@ def data_rows(table: Table, timed: Bools) -> Table:
     body, keep = table.body, np.ones(len(timed), dtype=bool)
     above = {_shape(table.above.row(index)) for index in range(len(table.above))}
     last = np.flatnonzero(timed).max(initial=-1)
-    for index in np.flatnonzero(~timed):
+    for index in np.flatnonzero(~timed).tolist():
         cells = [cell for cell in body.row(index) if cell]
         summary = any(re.fullmatch(rf"(?i)(?:{_SUMMARY})\b.{{0,20}}", cell) for cell in cells)
         footnote = index > last and not cells[0][0].isdigit() and not any(map(is_number, cells))
@@ -127,7 +130,7 @@ def _refuse_extra_cells(table: Table) -> None:
     if not named or body.widths.max(initial=0) <= named or (len(table.above) and named < 2):
         return
     # A remark beside the table does no harm, but a number there may be the other half of one.
-    for index in np.flatnonzero(body.filled(named) > 0):
+    for index in np.flatnonzero(body.filled(named) > 0).tolist():
         if any(map(is_number, body.row(index)[named:])):
             raise InputError(
                 f"row {body.lines[index]} has more cells than the header has names; name every column, "
@@ -143,8 +146,9 @@ def _first_data_row(rows: list[list[str]]) -> int | None:
     """The row after the header. Details of an export may stand above it, and have dates too."""
     for index, row in enumerate(rows):
         if all(any(re.fullmatch(part, squashed(cell)) for cell in row) for part in DATE_PARTS):
-            return index + 1 if index + 1 < len(rows) else None
-        if any(map(is_stamp, row)) and any(map(is_number, row)):
+            return next((i for i in range(index + 1, len(rows)) if any(map(is_number, rows[i]))), None)
+        if any(map(is_stamp, row)) and any(is_number(cell) and not is_stamp(cell) for cell in row):
+            rows = rows[: index + 1]
             break
     dated = [any(map(is_stamp, row)) for row in rows]
     if not any(d and any(map(is_number, row)) for d, row in zip(dated, rows, strict=True)):
@@ -178,23 +182,32 @@ def _header_rows(above: list[list[str]], sheet: Sheet, data: list[str]) -> list[
 
 def _columns(header: list[list[str]], width: int) -> tuple[Column, ...]:
     *upper, names = [row + [""] * (width - len(row)) for row in header or [[]]]
+    units = [""] * width
+    if upper and _is_unit_row(names, upper[-1]):
+        units = [f"[{cell.strip('[]()')}]" if cell.strip("-–[]()") else "" for cell in names]
+        *upper, names = upper
     columns, spanning = [], [""] * len(upper)
     for index, name in enumerate(names):
         # A group's name stands over its first column only.
-        spanning = [
-            row[index] or (last if name and index > 1 else "")
-            for row, last in zip(upper, spanning, strict=True)
-        ]
-        group = " ".join(filter(None, spanning))
-        is_unit = not unbracketed(name) or re.fullmatch(
-            r"(?i)\S+/(?:[km]wh|s)|[kmg]wh?|h?m[3³]|eur|utc", name
-        )
-        columns.append(Column(index, f"{group} {name}".strip()) if is_unit else Column(index, name, group))
+        carried = spanning if name and index > 1 else [""] * len(upper)
+        spanning = [row[index] or last for row, last in zip(upper, carried, strict=True)]
+        group, name = " ".join(filter(None, spanning)), f"{name} {units[index]}".strip()
+        columns.append(Column(index, name, group) if name else Column(index, group))
     return tuple(columns)
+
+
+def _is_unit_row(row: list[str], above: list[str]) -> bool:
+    """Whether a header's last row gives units for the names above it."""
+    cells = [cell.strip("-–[]() ") for cell in row]
+    names_time = any(has_word(cell, TIME_WORDS) and not timezone_in(cell) for cell in cells)
+    if names_time or not any(has_word(cell, TIME_WORDS) for cell in above):
+        return False
+    return not any(cells) or any(len(cell) < 10 and " " not in cell and unit_in(cell) for cell in cells)
 
 
 def _unnamed_table(sheet: Sheet, rows: list[list[str]]) -> Table | None:
     """A table whose columns only its layout can name."""
+    rows = rows[:20]
     first = next((index for index, row in enumerate(rows) if sum(map(is_number, row)) > 3), len(rows))
     title = "\n".join(" ".join(row) for row in rows[:first])
     layout = recognise([], title, "")

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import accumulate
 
 import numpy as np
 
 from windhydro_pipeline.arrays import Bools, Floats
 from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.ingest.numbers import is_number
 from windhydro_pipeline.ingest.sheet import distinct, listed, matches, shown
 from windhydro_pipeline.ingest.stamps import (
     DAY,
@@ -23,12 +23,14 @@ from windhydro_pipeline.ingest.table import DATE_PARTS, TIME_WORDS, Column, Tabl
 from windhydro_pipeline.ingest.words import has_word, squashed
 from windhydro_pipeline.ingest.zones import timezone_in
 
-_END = r"end|ende|ending|endtime|enddate|to|until|bis|till?|slutt?|stop|he|(?:delivery|period|interval|hour)end\w*"
+_END = r"end|ende|ending|endtime|enddate|to|until|bis|till?|slutt?|stop|he"
+_END += r"|(?:delivery|period|interval|hour)end\w*"
 _NOT_DELIVERY = r"(?:issue|updat|creat|publi|export|modif|comput|download)\w*|run|reference|intraday|made"
 _HOUR = r"(?:delivery|trading)?(?:hours?|hr|hh|he|hora|heure|timme|time|stunde|tunti|uur)"
 _HOUR += r"(?:ending|beginning|start|end|ofday|no|nr)?(?:utc|cet|local)?"
-_PERIOD = r"(?:settlement|trading|delivery)?(?:period[eo]?|interval|quarter(?:hour)?|isp|ptu|mtu|position)(?:no|nr|id)?"
-_NUMBERED = re.compile(r"(?i)(?:h|he|hour)? ?(\d{1,4})(?:\.0+)?(?:q([1-4])|[abx*])?")
+_PERIOD = r"(?:settlement|trading|delivery)?"
+_PERIOD += "(?:period[eo]?|interval|quarter(?:hour)?|isp|ptu|mtu|position)(?:no|nr|id)?"
+_NUMBERED = re.compile(r"(?i)(?:h|he|hour)? ?(\d{1,4})(?:[.,]0+)?(?:q([1-4])|[abx*])?")
 
 
 @dataclass(frozen=True)
@@ -94,14 +96,18 @@ def find_time_columns(table: Table, setting: str | None) -> TimeColumns:
         clock = max(counters, key=lambda column: len(set(table.samples[column])))
     minute = minutes[0] if minutes and clock and clock not in clocks and clock.is_called(_HOUR) else None
     end = next((c for c in ends if c != clock and (c in clocks or not clock)), None)
-    length = next((column for column in lengths if column != minute), None)
+    # A bare number under `duration` may be hours, so the times themselves tell more.
+    told = [c for c in lengths if "min" in c.name.lower() or not _most(table.samples[c], is_number)]
+    length = next((column for column in told if column != minute and table.samples[column]), None)
     return TimeColumns(date, clock, minute, end, length, used | set(date))
 
 
 def timed_rows(table: Table, columns: TimeColumns) -> Bools:
     """The rows that seem to have a time."""
     pattern = r"(?:\pL{2,10}\.?,? |'|H)?(?:\pL{3,10}\.? )?\d.*"
-    return matches(table.cells(columns.clock or columns.date[0]), pattern)
+    # A date may be left out beside an hour, and a row of totals may have a sum there.
+    dated = matches(table.cells(columns.date[0]), pattern + "|" * bool(columns.clock))
+    return dated & matches(table.cells(columns.clock), pattern) if columns.clock else dated
 
 
 def read_timing(table: Table, columns: TimeColumns, date_order: str | None) -> Timing:
@@ -132,7 +138,7 @@ def _is_aside(column: Column) -> bool:
 
 
 def _holds_dates(table: Table, column: Column) -> bool:
-    cells = table.samples[column]
+    cells = [cell for cell in table.samples[column][:60] if re.search(r"\d", cell)]
     # 45000 is a day only in a column that says so, or beside Nord Pool's hours; elsewhere it is a load.
     named = (
         has_word(column.name, TIME_WORDS)
@@ -195,7 +201,9 @@ def _date_texts(table: Table, columns: TimeColumns) -> list[str]:
     if columns.clock:
         # A date may stand only beside its day's first hour, and a spreadsheet adds midnight to it.
         bare = {text: re.sub(r"[ T]0?0:00(?::00(?:\.0+)?)?$", "", text) for text in set(texts)}
-        return list(accumulate((bare[text] for text in texts), lambda above, text: text or above))
+        texts = [bare[text] for text in texts]
+        for row in range(1, len(texts)):
+            texts[row] = texts[row] or texts[row - 1]
     return texts
 
 
@@ -217,6 +225,7 @@ def _clock_texts(table: Table, column: Column) -> list[str]:
 
 def _numbers(table: Table, column: Column) -> Floats:
     texts, codes = distinct(table.cells(column))
+    texts = [f"{float(t):g}" if re.fullmatch(r"(?i)\d+(?:\.\d+)?e\+?\d\d?", t) else t for t in texts]
     found = [_NUMBERED.fullmatch(text) for text in texts]
     numbers = np.array(
         [np.nan if not f else int(f[1]) if not f[2] else 4 * int(f[1]) + int(f[2]) - 4 for f in found]

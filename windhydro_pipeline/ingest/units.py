@@ -31,7 +31,7 @@ _MONEY: dict[str, tuple[float, tuple[str, ...]]] = {
     r"€|euros?": (1.0, ("EUR",)),
     r"£": (1.0, ("GBP",)),
     r"\$": (1.0, _DOLLARS),
-    r"kr": (1.0, _CROWNS),
+    r"kr(?!\W*sand)": (1.0, _CROWNS),
     r"zl": (1.0, ("PLN",)),
     r"currency": (1.0, ()),
 }
@@ -41,7 +41,7 @@ _OTHERS = {
     **{rf"{prefix}wh{_PER}(?:h|hour)": Unit("MW", factor) for prefix, factor in _PREFIXES.items()},
     **{f"{prefix}wh": Unit("MW", factor, amount=True) for prefix, factor in _PREFIXES.items()},
     **{f"{prefix}w": Unit("MW", factor) for prefix, factor in _PREFIXES.items() if prefix},
-    r"^w$|(?<=[\[( ])w(?=[\])]|$)|watts?": Unit("MW", 1e-6),
+    r"^w$|(?:power|output|load|in) w|watts?": Unit("MW", 1e-6),
     rf"m\^?3{_PER}s(?:ec)?|m3 s-1|cumecs?|cms": Unit("m3/s"),
     rf"hm\^?3{_PER}h": Unit("m3/s", 1 / HM3_PER_M3S_HOUR),
     rf"m\^?3{_PER}h": Unit("m3/s", 1 / 3600),
@@ -77,6 +77,9 @@ def unit_in(text: str) -> Unit | None:
     ).strip()
     words = re.sub(r"\b([kmg]) (wh?)\b", r"\1\2", words)
     brackets = re.findall(r"[\[(]([^][()]+)[])]", words)
+    # A price's currency and quantity may stand apart: `Price per kWh (EUR)`.
+    if (price := _known_unit(re.sub(r"[][()]", " ", words))) and price.base == "price":
+        return price
     for part in (*brackets, words):
         # In `Farm 20 MW output` the MW is a size.
         if unit := _known_unit(part if part in brackets else re.sub(r"\d ?[kmg]w\b(?!$)", "", part)):
@@ -86,10 +89,12 @@ def unit_in(text: str) -> Unit | None:
 
 
 def _known_unit(text: str) -> Unit | None:
+    codes = tuple(code.upper() for code in _CODES.split("|") if _find(code, text))
     for pattern, (factor, currencies) in _MONEY.items():
         if found := _find(pattern, text):
+            currencies = codes if len(codes) == 1 else currencies
             rest = text[found.end() :]
-            if per := _find("([kmg]?)wh", rest):
+            if per := _find("([kmg]?)wh", rest) or _find("(?:per|pr) ([kmg]?)wh", text):
                 factor /= _PREFIXES[per[1]]
             elif re.match(" ?/| per ", rest):
                 return Unit("other")
@@ -129,8 +134,8 @@ def conversion(statements: list[str], base: str, currency: str | None) -> Unit:
             )
         if currency and unit.currencies and currency not in unit.currencies:
             raise InputError(
-                f"{shown(text)} is in {' or '.join(unit.currencies)}, but the market's currency is {currency}; "
-                f"download the prices in {currency}, or change market.currency"
+                f"{shown(text)} is in {' or '.join(unit.currencies)}, but the market's currency is "
+                f"{currency}; download the prices in {currency}, or change market.currency"
             )
     # A bare `EUR` beside `EUR/kWh` says nothing of the quantity.
     full = [(text, unit) for text, unit in stated if base != "price" or "wh" in squashed(text)] or stated

@@ -1,0 +1,77 @@
+"""Each check finds its planted fault, and only that."""
+
+import numpy as np
+import pytest
+
+from tests.real_data import needs_real_data, se2_history
+from windhydro_pipeline.ingest import quality_findings
+from windhydro_pipeline.timeseries import History, Series, TimeGrid
+
+GRID = TimeGrid(np.datetime64("2024-01-01T00:00"), 60, 42 * 24)
+
+
+@pytest.fixture
+def values():
+    rng, hour = np.random.default_rng(0), np.arange(GRID.size)
+    spot = 40 + 15 * np.sin(hour * np.pi / 12) + rng.normal(0, 3, GRID.size)
+    wind = 50 + 30 * np.sin(hour / 7) + rng.normal(0, 3, GRID.size)
+    return {
+        "spot_price": spot,
+        "up_price": spot + rng.exponential(2, GRID.size),
+        "down_price": spot - rng.exponential(2, GRID.size),
+        "wind_forecast": wind,
+        "wind_actual": wind + rng.normal(0, 1, GRID.size),
+    }
+
+
+def found(values):
+    history = History({n: Series.from_grid(GRID, v) for n, v in values.items()}, {"wind_actual": 100})
+    hour = np.timedelta64(1, "h")
+    return [
+        (f.series, f.check, (f.start - GRID.start) / hour, (f.end - GRID.start) / hour)
+        for f in quality_findings(history)
+    ]
+
+
+def test_sound_data_has_no_findings(values):
+    values["wind_actual"][100:130] = 0
+    values["wind_actual"][200:230] = 100
+    assert found(values) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "hours", "value", "check"),
+    [
+        ("wind_actual", (100, 112), 37.5, "stuck_value"),
+        ("wind_actual", (100, 172), 0, "stuck_value"),
+        ("wind_actual", (100, 102), 110, "above_capacity"),
+        ("up_price", (100, 101), 5, "up_below_spot"),
+        ("down_price", (100, 103), 90, "down_above_spot"),
+    ],
+)
+def test_planted_fault(values, name, hours, value, check):
+    values[name][slice(*hours)] = value
+    assert found(values) == [(name, check, *hours)]
+
+
+def test_a_day_of_zero_prices(values):
+    values["spot_price"][-24:] = 0
+    assert found({"spot_price": values["spot_price"]}) == [("spot_price", "zero_prices", 984, 1008)]
+
+
+def test_a_shift_that_lasts_part_of_the_time_is_found_with_its_direction(values):
+    values["wind_actual"][336:672] = values["wind_actual"][335:671].copy()
+    assert found(values) == [("wind_actual", "shifted", 336, 672)]
+    history = History({name: Series.from_grid(GRID, value) for name, value in values.items()})
+    assert "1 h behind wind_forecast" in quality_findings(history)[0].message
+
+
+@needs_real_data
+@pytest.mark.parametrize("name", ["up_price", "down_price", "wind_actual"])
+@pytest.mark.parametrize("minutes", [-60, 60])
+def test_a_shift_in_real_data_is_found(name, minutes):
+    real = se2_history()
+    moved = Series(real[name].time_utc + minutes, real[name].minutes, real[name].value)
+    findings = quality_findings(History({**real.series, name: moved}))
+    assert any(finding.check == "shifted" and finding.series == name for finding in findings)
+    assert not any(finding.check == "shifted" for finding in quality_findings(real))

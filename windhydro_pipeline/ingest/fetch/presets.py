@@ -1,0 +1,67 @@
+"""The market and inputs of a new project that downloads its data."""
+
+from typing import Any
+
+from windhydro_pipeline.ingest.fetch.energinet import DANISH_ZONES
+from windhydro_pipeline.ingest.zones import CENTRAL_EUROPE, zone_name
+from windhydro_pipeline.portfolio.market import Market
+
+# Orders of magnitude to start from, not statistics: the user is told to put in the installed capacity.
+_ROUGH_WIND_MW = {
+    "DK1": 5500,
+    "DK2": 2000,
+    "FI": 9000,
+    "SE1": 3000,
+    "SE2": 7500,
+    "SE3": 4000,
+    "SE4": 2500,
+    "NO1": 400,
+    "NO2": 1500,
+    "NO3": 2100,
+    "NO4": 1200,
+    "EE": 700,
+    "LV": 150,
+    "LT": 2000,
+    "DE-LU": 75000,
+    "FR": 25000,
+    "ES": 32000,
+    "PT": 6000,
+    "NL": 11000,
+    "BE": 5500,
+    "AT": 4000,
+    "PL": 11000,
+    "GB": 30000,
+    "IE": 6000,
+    "GR": 5500,
+    "RO": 3000,
+    "HR": 1200,
+}
+_OTHER_WIND_MW = 1000
+# Where a surplus and a deficit can have different prices.
+_TWO_PRICE_ZONES = ("NL", "FR", "ES", "PT", "CH")
+
+
+def service_inputs(zone: str) -> tuple[Market, dict[str, dict[str, Any]]]:
+    """The `market` and `inputs` for a zone: from Energinet in Denmark, and from ENTSO-E elsewhere."""
+    name = zone_name(zone)
+    if name in DANISH_ZONES:
+        service, timezone = "energinet", "Europe/Copenhagen"
+    else:
+        from windhydro_pipeline.ingest.fetch.entsoe import area_of
+
+        service, area = "entsoe", area_of(zone)
+        # The coupled auction's delivery day is Central European, whatever the zone's own clock.
+        is_other_clock = name in ("FI", "EE", "LV", "LT", "RO", "BG", "GR", "PT", "IE")
+        timezone = CENTRAL_EUROPE if is_other_clock else area.tz
+    two_price = name in _TWO_PRICE_ZONES
+    market = Market(
+        zone=name,
+        timezone=timezone,
+        currency="GBP" if name == "GB" else "EUR",
+        settlement="two_price" if two_price else "single_price",
+    )
+    prices = ["spot_price", *(["up_price", "down_price"] if two_price else ["imbalance_price"])]
+    inputs: dict[str, dict[str, Any]] = {kind: {"service": service} for kind in prices}
+    for kind in ("wind_forecast", "wind_actual"):
+        inputs[kind] = {"service": service, "capacity_mw": _ROUGH_WIND_MW.get(name, _OTHER_WIND_MW)}
+    return market, inputs | {"load": {"service": service}}
