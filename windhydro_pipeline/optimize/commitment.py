@@ -1,6 +1,7 @@
-"""Switching a unit on and off. Abreu et al. (21), (22); Xia et al. (9) to (12)."""
+"""Switching a unit on and off, and its ramps. Abreu et al. (20) to (22); Xia et al. (9) to (12)."""
 
-from math import ceil
+from collections.abc import Sequence
+from math import ceil, inf
 from typing import Any
 
 import pyomo.environ as pyo
@@ -48,3 +49,31 @@ def add_commitment(block: pyo.Block, unit: Committable, grid: TimeGrid, before: 
     block.switching_cost = pyo.Expression(
         expr=sum(unit.start_cost * block.start[t] + unit.stop_cost * block.stop[t] for t in grid.steps)
     )
+
+
+def add_ramp_limits(
+    block: pyo.Block,
+    power_mw: Sequence[Any],
+    on: Sequence[Any],
+    ramps_mw: tuple[float, float],
+    least_mw: float,
+    before: UnitState,
+) -> None:
+    """Limit the rise and the fall of a unit's power from step to step; an infinite ramp adds nothing.
+
+    A unit may always start at, and stop from, its least output. The first step is free if the power
+    before it is unknown.
+    """
+    rise_mw, fall_mw = ramps_mw
+    steps = range(before.power_mw is None, len(power_mw))
+    power_before, on_before = [before.power_mw, *power_mw], [int(before.units_on > 0), *on]
+
+    @block.Constraint(steps if rise_mw < inf else [])
+    def ramp_up(_: pyo.Block, t: int) -> Any:
+        starting_mw = max(rise_mw, least_mw) * (on[t] - on_before[t])
+        return power_mw[t] - power_before[t] <= rise_mw * on_before[t] + starting_mw
+
+    @block.Constraint(steps if fall_mw < inf else [])
+    def ramp_down(_: pyo.Block, t: int) -> Any:
+        stopping_mw = max(fall_mw, least_mw) * (on_before[t] - on[t])
+        return power_before[t] - power_mw[t] <= fall_mw * on[t] + stopping_mw

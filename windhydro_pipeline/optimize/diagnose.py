@@ -61,11 +61,16 @@ def explain_river(
         for name, target in end_volume_hm3.items():
             miss = float(problem.values([model.volume_hm3[name, grid.size - 1]])[0]) - target
             if abs(miss) > _NOISE_HM3:
-                findings.append(
-                    f"{name} cannot reach its end volume of {target:g} hm³ by {grid.label(grid.size)}: "
-                    f"it stays {abs(miss):.4g} hm³ {'above' if miss > 0 else 'short'}"
-                )
+                findings.append(missed_end(name, target, miss, grid))
     return "; ".join(findings) or None
+
+
+def missed_end(name: str, target_hm3: float, miss_hm3: float, grid: TimeGrid) -> str:
+    """The sentence for a reservoir that ends `miss_hm3` above its target, or below if that is negative."""
+    return (
+        f"{name} cannot reach its end volume of {target_hm3:g} hm³ by {grid.label(grid.size)}: "
+        f"it stays {abs(miss_hm3):.4g} hm³ {'above' if miss_hm3 > 0 else 'short'}"
+    )
 
 
 def _elastic_river(

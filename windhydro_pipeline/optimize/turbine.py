@@ -1,4 +1,4 @@
-"""Power from discharge along a piecewise linear curve. Matevosyan et al. (1), (6); Abreu et al. (4), (5)."""
+"""Power from discharge along a piecewise linear curve. Matevosyan et al. (1), (6); Abreu et al. (2), (3)."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -52,14 +52,20 @@ def add_turbine(
     def power_mw(b: pyo.Block, t: int) -> Any:
         return least_mw * running[t] + sum(slope[s] * b.segment_m3s[t, s] for s in b.segments)
 
+    block.order = pyo.Block()
     forced = [t for t in steps if t in ordered] if is_concave(curve) else steps
-    joints = range(len(slope) - 1)
-    block.segment_full = pyo.Var(forced, joints, domain=pyo.Binary)
+    add_segment_order(block.order, block, forced)
 
-    @block.Constraint(forced, joints)
+
+def add_segment_order(block: pyo.Block, turbine: pyo.Block, steps: Collection[int]) -> None:
+    """Give `block` the binaries that make a turbine's segments fill in order in these steps."""
+    flow_m3s, joints = turbine.segment_m3s, range(len(turbine.segments) - 1)
+    block.segment_full = pyo.Var(steps, joints, domain=pyo.Binary)
+
+    @block.Constraint(steps, joints)
     def full_means_full(b: pyo.Block, t: int, s: int) -> Any:
-        return b.segment_m3s[t, s] >= width_m3s[s] * b.segment_full[t, s]
+        return flow_m3s[t, s] >= flow_m3s[t, s].ub * b.segment_full[t, s]
 
-    @block.Constraint(forced, joints)
+    @block.Constraint(steps, joints)
     def next_needs_full(b: pyo.Block, t: int, s: int) -> Any:
-        return b.segment_m3s[t, s + 1] <= width_m3s[s + 1] * b.segment_full[t, s]
+        return flow_m3s[t, s + 1] <= flow_m3s[t, s + 1].ub * b.segment_full[t, s]

@@ -1,0 +1,136 @@
+"""One scheduling problem, and the decisions that are made before its uncertainty is known."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.models.cascade.settings import Settings
+from windhydro_pipeline.models.cascade.unit import Unit
+from windhydro_pipeline.models.cascade.wind import WindSeller, accounts
+from windhydro_pipeline.planning import Fan, State
+from windhydro_pipeline.planning.transit import prior_arrivals_m3s
+from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.timeseries import TimeGrid
+
+
+def step_grid(periods: TimeGrid, settings: Settings) -> TimeGrid:
+    """The longest steps that divide a period and are no longer than `step_minutes`."""
+    return periods.with_minutes(
+        max(minutes for minutes in range(1, settings.step_minutes + 1) if periods.minutes % minutes == 0)
+    )
+
+
+def commitment_grid(periods: TimeGrid) -> TimeGrid:
+    """Units are switched on the hour, if the horizon is one of whole hours."""
+    return periods if periods.size * periods.minutes % 60 else periods.with_minutes(60)
+
+
+def units_of(portfolio: Portfolio, periods: TimeGrid, state: State, settings: Settings) -> dict[str, Unit]:
+    """The stations in river order."""
+    units, steps = {}, step_grid(periods, settings)
+    for name in portfolio.river_order():
+        farms = settings.pairs.get(name, ())
+        hours = (steps if farms else periods).hours
+        units[name] = Unit.of(portfolio.hydro_plants[name], farms, state.units[name], hours)
+    return units
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """The first stage, by plant name and by period.
+
+    `output_mw` is what a plant sells: for a paired one, together with its farms. `transit_hm3` is the
+    water that is on its way down at the end in every scenario.
+    """
+
+    on: Mapping[str, Floats]
+    output_mw: Mapping[str, Floats]
+    transit_hm3: Mapping[str, float]
+    end_hm3: Mapping[str, float]
+    switching_cost: float
+    wind_bid_mw: tuple[Floats, ...]
+
+    @property
+    def bid_mw(self) -> Floats:
+        return np.sum([*self.output_mw.values(), *self.wind_bid_mw], axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """`fan` and `inflow_m3s` are on the steps of `step_grid`. It is coordinated if `settings` has pairs."""
+
+    portfolio: Portfolio
+    periods: TimeGrid
+    fan: Fan
+    inflow_m3s: Mapping[str, Floats]
+    state: State
+    settings: Settings
+
+    @property
+    def steps(self) -> TimeGrid:
+        return self.fan.grid
+
+    @property
+    def steps_in_period(self) -> int:
+        return self.periods.minutes // self.steps.minutes
+
+    @cached_property
+    def units(self) -> dict[str, Unit]:
+        return units_of(self.portfolio, self.periods, self.state, self.settings)
+
+    @cached_property
+    def sellers(self) -> list[WindSeller]:
+        """The farms that have no partner."""
+        paired = {farm for farms in self.settings.pairs.values() for farm in farms}
+        alone = [farm for farm in self.portfolio.wind_farms if farm not in paired]
+        return [
+            WindSeller.of(farms, self.portfolio, self.fan, self.periods, self.settings)
+            for farms in accounts(alone, self.settings)
+        ]
+
+    @cached_property
+    def paired_wind_mw(self) -> dict[str, Floats]:
+        """The wind of each paired plant's farms, scenarios x steps."""
+        return {
+            name: np.sum([self.fan.wind_mw[farm] for farm in unit.farms], axis=0)
+            for name, unit in self.units.items()
+            if unit.farms
+        }
+
+    @cached_property
+    def earnings_per_mw(self) -> Floats:
+        """What selling 1 MW earns, scenarios x periods."""
+        fee = self.portfolio.market.on(self.periods.day).trading_fee_per_mwh
+        return self.periods.hours * (self.steps.convert(self.fan.spot_price, self.periods) - fee)
+
+    @cached_property
+    def transit_value_per_hm3(self) -> dict[str, float]:
+        """What water that a plant has on its way down is worth, at the mean expected price."""
+        price = max(0.0, float((self.fan.probability @ self.fan.spot_price).mean()))
+        return {
+            name: price * self.portfolio.mwh_per_hm3(plant.downstream)
+            for name, plant in self.portfolio.hydro_plants.items()
+            if self.settings.value_transit
+            and plant.downstream is not None
+            and max(plant.delay_minutes, plant.spill_travel_minutes) > 0
+        }
+
+    @cached_property
+    def prior_transit_value(self) -> float:
+        """The same for the water that was on its way at the start, which the day uses up."""
+        arrivals = prior_arrivals_m3s(self.portfolio, self.state, self.steps)
+        values = {self.units[n].plant.downstream or "": v for n, v in self.transit_value_per_hm3.items()}
+        return self.steps.hm3_per_m3s * sum(value * arrivals[name].sum() for name, value in values.items())
+
+    def payoffs(self, decision: Decision) -> Floats:
+        """(1), (16): the payoff of each scenario."""
+        transit = sum(value * decision.transit_hm3[n] for n, value in self.transit_value_per_hm3.items())
+        wind = sum(seller.payoff(bid) for seller, bid in zip(self.sellers, decision.wind_bid_mw, strict=True))
+        sales = self.earnings_per_mw @ np.sum(list(decision.output_mw.values()), axis=0)
+        return sales + wind - decision.switching_cost + transit - self.prior_transit_value
+
+    def by_step(self, by_period: Floats) -> Floats:
+        return np.repeat(by_period, self.steps_in_period)

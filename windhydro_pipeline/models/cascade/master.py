@@ -1,0 +1,103 @@
+"""The master problem: the first stage, and as much of the scenarios as it takes to make it feasible."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pyomo.environ as pyo
+
+from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.models.cascade.case import Case, Decision
+from windhydro_pipeline.models.cascade.catchment import Catchment
+from windhydro_pipeline.models.cascade.first_stage import first_stage, read_decision
+from windhydro_pipeline.models.cascade.recourse import Flows
+from windhydro_pipeline.optimize.solver import Problem
+
+_ROUGH_M3S = 0.05  # good enough for a bound
+_EXACT_M3S = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A decision that can be carried out in every scenario, with its value under the current objective.
+
+    `flows` has, for each catchment, the schedule of each scenario or one for all.
+    """
+
+    objective: float
+    decision: Decision
+    flows: tuple[list[Flows], ...]
+    integers: Floats
+
+
+class Master:
+    """A relaxation of the whole problem that stays inside HiGHS and only ever gets tighter."""
+
+    def __init__(self, case: Case) -> None:
+        self.case, self.model = case, first_stage(case)
+        self.problem = Problem(self.model)
+        groups = case.portfolio.catchments()
+        self.model.catchment = pyo.Block(range(len(groups)))
+        self.catchments = [
+            Catchment(self.problem, self.model.catchment[c], case, plants) for c, plants in enumerate(groups)
+        ]
+        # Wind bids stand apart from the rest until a risk limit joins them.
+        best_bids = tuple(seller.best_bid_mw() for seller in case.sellers)
+        self.wind_bids: Callable[[], tuple[Floats, ...]] = lambda: best_bids
+        self.integers = np.empty(0, dtype=np.int32)
+        self.lower, self.upper = np.empty(0), np.empty(0)
+        self._find_integers()
+
+    @property
+    def size(self) -> int:
+        return self.problem.highs.getNumRow()
+
+    def decision(self) -> Decision:
+        return read_decision(self.problem, self.case, self.wind_bids())
+
+    def relax(self) -> float:
+        """Solve the LP, adding tangents and scenarios until they hardly matter. Its value is a bound."""
+        while True:
+            objective, decision = self.problem.solve(relax=True).objective, self.decision()
+            if not self._tighten(decision, _ROUGH_M3S):
+                return objective
+
+    def complete(self, integers: Floats) -> Candidate | None:
+        """The best decision with these whole numbers; None if it takes further ones to tell.
+
+        Raises `InfeasibleError` if there is none.
+        """
+        self.problem.set_bounds(self.integers, integers, integers)
+        try:
+            while True:
+                objective, decision = self.problem.solve(relax=True).objective, self.decision()
+                if self._tighten(decision, _EXACT_M3S):
+                    continue
+                if not any(c.complete(decision) for c in self.catchments):
+                    return Candidate(objective, decision, tuple(c.flows for c in self.catchments), integers)
+                if self._find_integers():
+                    return None
+        finally:
+            self.release()
+
+    def release(self) -> None:
+        """Give all whole numbers their own bounds back."""
+        self.problem.set_bounds(self.integers, self.lower, self.upper)
+
+    def _tighten(self, decision: Decision, tolerance_m3s: float) -> bool:
+        size = self.size
+        for catchment in self.catchments:
+            catchment.add_tangents(decision, tolerance_m3s)
+            catchment.add_thirstiest(decision)
+        return self.size > size
+
+    def _find_integers(self) -> bool:
+        """Note the binaries that have joined the model, and say whether there were any."""
+        found = [v for v in self.model.component_data_objects(pyo.Var) if v.is_integer()]
+        if len(found) == len(self.integers):
+            return False
+        columns = self.problem.columns(found)
+        order = columns.argsort()
+        self.integers = columns[order]
+        self.lower, self.upper = np.array([v.bounds for v in found], dtype=float)[order].T
+        return True

@@ -1,0 +1,70 @@
+"""The plants and farms of Abreu et al. (2012)."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from windhydro_pipeline.models.cascade.case import Case
+from windhydro_pipeline.models.cascade.settings import Settings
+from windhydro_pipeline.planning import Fan, State
+from windhydro_pipeline.portfolio import HydroPlant, Market, Portfolio, WindFarm
+from windhydro_pipeline.resources import DATA_DIR
+
+PAIRS = {"H2": ("W1",), "H3": ("W2",), "H6": ("W3",)}
+CAPACITY_MW = {"W1": 200.0, "W2": 200.0, "W3": 250.0}
+# The paper leaves these open.
+START_COST = 100.0
+SEGMENTS = 4
+_CUT_IN_MS, _RATED_MS, _CUT_OUT_MS = 3.0, 13.0, 25.0
+_AS_GIVEN = (
+    "inflow_hm3h",
+    "max_spill_hm3h",
+    "start_volume_hm3",
+    "min_volume_hm3",
+    "max_volume_hm3",
+    "delay_hours",
+)
+
+
+def paper_portfolio(ramped: Iterable[str] | None = None, *, minimum_spill: bool = False) -> Portfolio:
+    """Table I and the three farms, in a market whose one imbalance price is the real-time price.
+
+    Only the plants in `ramped` have ramp limits, or all if it is None. The table's minimum spill
+    contradicts the paper's own results, and is left out unless asked for.
+    """
+    table = pd.read_csv(DATA_DIR / "cascade" / "plants.csv", comment="#", keep_default_na=False)
+    ramped = set(table.plant if ramped is None else ramped)
+    plants = {}
+    for row in table.itertuples():
+        flows = np.linspace(row.min_discharge_hm3h, row.max_discharge_hm3h, SEGMENTS + 1).tolist()
+        ramp_mw_per_h = 60 * row.ramp_mw_per_min if row.plant in ramped else None
+        plants[row.plant] = HydroPlant.model_validate(
+            {
+                "downstream": row.downstream or None,
+                "curve": [{"discharge_hm3h": q, "power_mw": row.a * q**2 + row.b * q + row.c} for q in flows],
+                "min_spill_hm3h": row.min_spill_hm3h if minimum_spill else 0.0,
+                "ramp_up_mw_per_h": ramp_mw_per_h,
+                "ramp_down_mw_per_h": ramp_mw_per_h,
+                "start_cost": START_COST,
+                **{key: float(getattr(row, key)) for key in _AS_GIVEN},
+            }
+        )
+    speeds = np.linspace(_CUT_IN_MS, _RATED_MS, 21)
+    shares = (speeds**3 - _CUT_IN_MS**3) / (_RATED_MS**3 - _CUT_IN_MS**3)
+    curve = [{"speed_ms": v, "share": x} for v, x in zip([*speeds, _CUT_OUT_MS], [*shares, 1.0], strict=True)]
+    farms = {
+        n: WindFarm.model_validate({"capacity_mw": mw, "power_curve": curve}) for n, mw in CAPACITY_MW.items()
+    }
+    market = Market(currency="USD", settlement="single_price")
+    return Portfolio(market=market, hydro_plants=plants, wind_farms=farms)
+
+
+def paper_case(portfolio: Portfolio, fan: Fan, **keys: Any) -> Case:
+    """Hourly bids on a fan of finer steps, from the table's volumes, with no value on water in transit."""
+    settings = Settings(step_minutes=fan.grid.minutes, deviation_share=1.0, value_transit=False, **keys)
+    inflow = {
+        name: np.full(fan.grid.size, plant.inflow_m3s) for name, plant in portfolio.hydro_plants.items()
+    }
+    return Case(portfolio, fan.grid.with_minutes(60), fan, inflow, State.initial(portfolio), settings)

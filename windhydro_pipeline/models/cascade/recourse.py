@@ -1,0 +1,141 @@
+"""Given the first stage, one scenario's flows in one catchment, if there are any."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.errors import InfeasibleError
+from windhydro_pipeline.models.cascade.case import Case, Decision
+from windhydro_pipeline.models.cascade.second_stage import add_catchment, add_follower
+from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.optimize.turbine import add_segment_order, is_concave
+from windhydro_pipeline.planning import HydroFlows
+
+Flows = dict[str, HydroFlows]
+_SLACK_HM3 = 5e-7  # the first stage is only as exact as the solver; a twentieth of the audit's tolerance
+OFF_CURVE_MW = 1e-5
+
+
+class Recourse:
+    """A warm LP of the river alone, in which discharges are given and spill does the rest."""
+
+    def __init__(self, case: Case, plants: Sequence[str]) -> None:
+        self.case, self.plants = case, plants
+        self.problem = Problem(self._river())
+        model = self.problem.model
+        self.columns = [
+            self.problem.columns(v) for v in (model.discharge_m3s, model.spill_m3s, model.volume_hm3)
+        ]
+
+    def by_spilling(self, decision: Decision, discharge_m3s: Mapping[str, Floats]) -> bool:
+        """Whether the river can supply these discharges; `flows` then has the schedule."""
+        fixed = np.concatenate([discharge_m3s[name] for name in self.plants])
+        self.problem.set_bounds(self.columns[0], fixed, fixed)
+        self._set_end(self.problem, decision)
+        return _solves(self.problem)
+
+    def flows(self, decision: Decision) -> Flows:
+        """The schedule of the last successful `by_spilling`."""
+        case, shape = self.case, (len(self.plants), -1)
+        discharges, spills, volumes = (self.problem.solution[c].reshape(shape) for c in self.columns)
+        flows = {}
+        for name, discharge, spill, volume in zip(self.plants, discharges, spills, volumes, strict=True):
+            power = case.units[name].plant.power_mw(discharge, volume)
+            on = case.by_step(decision.on[name].round())
+            flows[name] = HydroFlows(
+                case.inflow_m3s[name], discharge, np.maximum(spill, 0), volume, power, on
+            )
+        return flows
+
+    def by_generating(
+        self, decision: Decision, least_m3s: Mapping[str, Floats], s: int
+    ) -> dict[str, Floats] | None:
+        """Discharges for a scenario with more water than can be spilled: paired plants displace wind."""
+        case, model = self.case, self._river()
+        model.follower = pyo.Block([name for name in self.plants if case.units[name].farms])
+        for name, block in model.follower.items():
+            discharge = {k: model.discharge_m3s[name, k] for k in case.steps.steps}
+            on = case.by_step(decision.on[name].round()).tolist()
+            firm = case.by_step(decision.output_mw[name]).tolist()
+            add_follower(block, case.units[name], discharge, on, firm, case.paired_wind_mw[name][s])
+        problem = Problem(model)
+        self._set_end(problem, decision)
+        for name in (name for name in self.plants if name not in model.follower):
+            problem.set_bounds(list(model.discharge_m3s[name, :]), least_m3s[name], least_m3s[name])
+        # The least water first, and then the most power from it, which fills the segments in order.
+        waste = sum(
+            2 * case.units[name].plant.mw_per_m3s * model.discharge_m3s[name, k] - block.power_mw[k]
+            for name, block in model.follower.items()
+            for k in case.steps.steps
+        )
+        problem.set_objective(waste, maximize=False)
+        if not _solves(problem):
+            return None
+        while force_order(problem, off_curve(problem, case, model)):
+            if not _solves(problem):
+                return None
+        return discharges_of(problem, model)
+
+    def _river(self) -> pyo.ConcreteModel:
+        model, size = pyo.ConcreteModel(), self.case.steps.size
+        add_catchment(model, self.case, self.plants, self.case.steps)
+        for volume in model.volume_hm3.values():
+            volume.bounds = (volume.lb - _SLACK_HM3, volume.ub + _SLACK_HM3)
+
+        @model.Constraint(list(model.transit_hm3))
+        def sure_transit(m: pyo.ConcreteModel, name: str) -> Any:
+            return m.transit_hm3[name] >= 0
+
+        # As little spill as possible, and as late.
+        model.spilled = pyo.Objective(expr=sum((2 - k / size) * v for (_, k), v in model.spill_m3s.items()))
+        return model
+
+    def _set_end(self, problem: Problem, decision: Decision) -> None:
+        model, last = problem.model, self.case.steps.size - 1
+        end = np.array([decision.end_hm3[name] for name in self.plants])
+        problem.set_bounds(
+            [model.volume_hm3[n, last] for n in self.plants], end - _SLACK_HM3, end + _SLACK_HM3
+        )
+        transit = [decision.transit_hm3[name] - _SLACK_HM3 for name in model.sure_transit]
+        problem.set_row_bounds(model.sure_transit, transit, np.inf)
+
+
+def discharges_of(problem: Problem, river: pyo.Block) -> dict[str, Floats]:
+    values = np.maximum(problem.values(river.discharge_m3s), 0.0).reshape(len(river.reservoirs), -1)
+    return dict(zip(river.reservoirs, values, strict=True))
+
+
+def is_off_curve(problem: Problem, turbine: pyo.Block, curve: tuple[Floats, Floats]) -> bool:
+    """Whether a turbine's solution lets water through a poor segment while a better one has room."""
+    flows, powers = curve
+    segments = problem.values(turbine.segment_m3s).reshape(-1, len(flows) - 1)
+    in_order_mw = np.interp(flows[0] + segments.sum(axis=1), flows, powers) - powers[0]
+    return is_concave(curve) and bool(
+        (in_order_mw - segments @ (np.diff(powers) / np.diff(flows))).max() > OFF_CURVE_MW
+    )
+
+
+def off_curve(problem: Problem, case: Case, scenario: pyo.Block) -> list[pyo.Block]:
+    """The followers of a scenario whose power is below their curves."""
+    return [b for name, b in scenario.follower.items() if is_off_curve(problem, b, case.units[name].curve)]
+
+
+def force_order(problem: Problem, turbines: Sequence[pyo.Block]) -> bool:
+    """Add the binaries that keep turbines on their curves; False if they all have them already."""
+    loose = [turbine for turbine in turbines if turbine.component("forced") is None]
+    for turbine in loose:
+        turbine.forced = pyo.Block()
+        add_segment_order(turbine.forced, turbine, list(turbine.power_mw))
+        problem.add(turbine.forced)
+    return bool(loose)
+
+
+def _solves(problem: Problem) -> bool:
+    try:
+        problem.solve(gap=1.0)
+    except InfeasibleError:
+        return False
+    return True

@@ -1,0 +1,101 @@
+"""What follows the wind in one scenario of one catchment. Abreu et al. (17) to (20), (23) to (29)."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pyomo.environ as pyo
+
+from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.models.cascade.case import Case
+from windhydro_pipeline.models.cascade.first_stage import running
+from windhydro_pipeline.models.cascade.unit import Unit
+from windhydro_pipeline.optimize.commitment import add_ramp_limits
+from windhydro_pipeline.optimize.river import add_river
+from windhydro_pipeline.optimize.turbine import add_turbine
+from windhydro_pipeline.planning.transit import delay_shares
+from windhydro_pipeline.timeseries import TimeGrid
+
+Added = Mapping[tuple[str, int], Any] | None  # further water, as `add_river` takes it
+
+
+def add_catchment(
+    block: pyo.Block, case: Case, plants: Sequence[str], grid: TimeGrid, added_m3s: Added = None
+) -> None:
+    """Give `block` the river of these plants, and the expression `transit_hm3` for those where it counts."""
+    inflow = {name: case.steps.convert(case.inflow_m3s[name], grid) for name in plants}
+    add_river(block, case.portfolio.select(plants), grid, case.state, inflow, added_m3s=added_m3s)
+
+    @block.Expression([name for name in plants if name in case.transit_value_per_hm3])
+    def transit_hm3(b: pyo.Block, name: str) -> Any:
+        """What has been released and arrives after the horizon."""
+        plant = case.units[name].plant
+        return grid.hm3_per_m3s * sum(
+            share * flow[name, k]
+            for flow, delay in (
+                (b.discharge_m3s, plant.delay_minutes),
+                (b.spill_m3s, plant.spill_travel_minutes),
+            )
+            for lag, share in delay_shares(delay, grid.minutes)
+            for k in range(max(0, grid.size - lag), grid.size)
+        )
+
+
+def tie_to_first_stage(block: pyo.Block, model: pyo.ConcreteModel, case: Case, grid: TimeGrid) -> None:
+    """Make a catchment's river carry out what is the same in all scenarios."""
+
+    @block.Constraint([name for name in block.reservoirs if not case.units[name].farms], grid.steps)
+    def held_discharge(b: pyo.Block, name: str, k: int) -> Any:
+        """A plant without farms holds one discharge a period."""
+        return b.discharge_m3s[name, k] == model.unit[name].discharge_m3s[k * case.periods.size // grid.size]
+
+    @block.Constraint(block.reservoirs)
+    def end_volume(b: pyo.Block, name: str) -> Any:
+        """(5), (25)."""
+        return b.volume_hm3[name, grid.size - 1] == model.end_hm3[name]
+
+    @block.Constraint(list(block.transit_hm3))
+    def sure_transit(b: pyo.Block, name: str) -> Any:
+        return b.transit_hm3[name] >= model.transit_hm3[name]
+
+
+def add_follower(
+    block: pyo.Block,
+    unit: Unit,
+    discharge_m3s: Mapping[int, Any],
+    on: Sequence[Any],
+    firm_mw: Sequence[Any],
+    wind_mw: Floats,
+) -> None:
+    """Give `block` a turbine that makes up the difference between firm output and wind, step by step."""
+    add_turbine(block, unit.curve, discharge_m3s, dict(enumerate(on)))
+    add_ramp_limits(block, list(block.power_mw.values()), on, unit.ramps_mw, unit.least_mw, unit.before)
+
+    @block.Constraint(list(discharge_m3s))
+    def firm_output(b: pyo.Block, k: int) -> Any:
+        """(17), (18): the wind that is used is between none and all of it."""
+        return (0, firm_mw[k] - b.power_mw[k], float(wind_mw[k]))
+
+
+def add_scenario(
+    block: pyo.Block,
+    model: pyo.ConcreteModel,
+    case: Case,
+    plants: Sequence[str],
+    s: int,
+    added_m3s: Added = None,
+) -> None:
+    """Give `block` one scenario of a catchment in full, as the paper states it."""
+    steps = case.steps
+    add_catchment(block, case, plants, steps, added_m3s)
+    tie_to_first_stage(block, model, case, steps)
+    block.follower = pyo.Block([name for name in plants if case.units[name].farms])
+    for name, follower in block.follower.items():
+        first = model.unit[name]
+        add_follower(
+            follower,
+            case.units[name],
+            {k: block.discharge_m3s[name, k] for k in steps.steps},
+            running(first, steps),
+            [first.output_mw[k // case.steps_in_period] for k in steps.steps],
+            case.paired_wind_mw[name][s],
+        )

@@ -1,0 +1,160 @@
+"""Solving a case: for the greatest expected payoff, under a risk limit, or for the least risk."""
+
+import time
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pyomo.environ as pyo
+
+from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.errors import InfeasibleError
+from windhydro_pipeline.models.cascade.case import Case, Decision
+from windhydro_pipeline.models.cascade.explain import explain_units
+from windhydro_pipeline.models.cascade.first_stage import units_payoff
+from windhydro_pipeline.models.cascade.master import Candidate, Master
+from windhydro_pipeline.models.cascade.search import Found, search
+from windhydro_pipeline.models.cascade.wind import add_wind_seller
+from windhydro_pipeline.optimize.diagnose import explain_river, missed_end
+from windhydro_pipeline.optimize.risk import RiskLimit, add_risk
+from windhydro_pipeline.optimize.solver import relative_gap
+from windhydro_pipeline.planning import SolveResult, State
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`result.objective` is the expected payoff, and `payoffs` that of each scenario."""
+
+    case: Case
+    candidate: Candidate
+    payoffs: Floats
+    result: SolveResult
+    flags: tuple[str, ...] = ()
+
+    @property
+    def decision(self) -> Decision:
+        return self.candidate.decision
+
+
+def add_payoff_risk(model: pyo.ConcreteModel, case: Case, limit: RiskLimit, target: float) -> None:
+    """Give a first stage the block `risk`, with the wind bids, each scenario's payoff and their risk."""
+    block = model.risk = pyo.Block()
+    block.seller = pyo.Block(range(len(case.sellers)))
+    for number, seller in enumerate(case.sellers):
+        add_wind_seller(block.seller[number], seller)
+    payoffs = [
+        units_payoff(model, case, earnings) + sum(seller.payoff[s] for seller in block.seller.values())
+        for s, earnings in enumerate(case.earnings_per_mw)
+    ]
+    add_risk(block, limit, payoffs, case.fan.probability, target)
+    wind = sum(
+        p * b.payoff[s] for b in block.seller.values() for s, p in enumerate(case.fan.probability.tolist())
+    )
+    block.expected_payoff = pyo.Expression(expr=model.expected_payoff.expr + wind)
+
+
+class Solver:
+    """Solves one case as often as asked; each solve starts from what the earlier ones learnt."""
+
+    def __init__(self, case: Case) -> None:
+        self.case, self.began = case, time.perf_counter()
+        self.deadline = self.began + case.settings.time_limit_s
+        self.master = Master(case)
+        self.flags: tuple[str, ...] = ()
+
+    @cached_property
+    def neutral(self) -> Solution:
+        """The greatest expected payoff. Raises `InfeasibleError`, saying why, if there is no plan."""
+        try:
+            found = search(self.master, self._tolerance, self.deadline)
+        except InfeasibleError:
+            self._settle_for_nearest_end()
+            found = search(self.master, self._tolerance, self.deadline)
+        return self._solution(found.best, found.bound - found.best.objective, found)
+
+    def limited(self, limit: RiskLimit) -> Solution:
+        """The greatest expected payoff within a risk limit. All limits of one solver share measure and target."""
+        neutral, probability = self.neutral, self.case.fan.probability
+        target, most = limit.resolve(neutral.payoffs, probability)
+        if limit.risk(neutral.payoffs, probability, target) <= most:
+            return neutral
+        risk = self._risk_block(limit)
+        self.master.problem.set_objective(risk.expected_payoff)
+        self.master.problem.set_bounds([risk.risk], -np.inf, most)
+        try:
+            found = search(self.master, self._tolerance, self.deadline, neutral.candidate)
+        except InfeasibleError:
+            safest = self.safest(limit)
+            message = limit.unreachable(target, most, limit.risk(safest.payoffs, probability, target))
+            if limit.limit is not None:
+                raise InfeasibleError(f"{message}; raise risk.limit or lower risk.target") from None
+            return replace(safest, flags=(*safest.flags, message))
+        return self._solution(found.best, found.bound - found.best.objective, found)
+
+    def safest(self, limit: RiskLimit) -> Solution:
+        """The least risk, within the gap's share of that risk, and then the greatest payoff at its commitment."""
+        neutral, problem = self.neutral, self.master.problem
+        risk, gap = self._risk_block(limit), self.case.settings.gap
+        problem.set_objective(-risk.risk)
+        problem.set_bounds([risk.risk], -np.inf, np.inf)
+        found = search(
+            self.master, lambda value: gap * max(abs(value), 1.0), self.deadline, neutral.candidate
+        )
+        least = -found.best.objective
+        problem.set_objective(risk.expected_payoff)
+        problem.set_bounds([risk.risk], -np.inf, least + 1e-6 * max(abs(least), 1e3))
+        best = (
+            self.master.complete(found.best.integers)
+            if len(found.best.integers) == len(self.master.integers)
+            else None
+        )
+        solution = self._solution(best or found.best, 0.0, found)
+        return replace(solution, result=replace(solution.result, gap=relative_gap(-least, found.bound)))
+
+    def _tolerance(self, objective: float) -> float:
+        return self.case.settings.gap * max(abs(objective), 1.0)
+
+    def _risk_block(self, limit: RiskLimit) -> pyo.Block:
+        model, problem = self.master.model, self.master.problem
+        if model.component("risk") is None:
+            add_payoff_risk(
+                model, self.case, limit, limit.resolve(self.neutral.payoffs, self.case.fan.probability)[0]
+            )
+            problem.add(model.risk)
+            self.master.wind_bids = lambda: tuple(
+                problem.values(b.bid_mw) for b in model.risk.seller.values()
+            )
+        return model.risk
+
+    def _solution(self, candidate: Candidate, open_gap: float, found: Found) -> Solution:
+        payoffs = self.case.payoffs(candidate.decision)
+        expected = float(self.case.fan.probability @ payoffs)
+        gap = relative_gap(expected, expected + open_gap)
+        result = SolveResult(found.status, expected, gap, time.perf_counter() - self.began)
+        return Solution(self.case, candidate, payoffs, result, self.flags)
+
+    def _settle_for_nearest_end(self) -> None:
+        """Explain why there is no plan, unless only the day's start levels keep it from its end volumes."""
+        case, model, problem = self.case, self.master.model, self.master.problem
+        if why := explain_river(case.portfolio, case.steps, case.state, case.inflow_m3s):
+            raise InfeasibleError(why) from None
+        # Missing costs more upstream, so that no plant is emptied for the sake of one below it.
+        heights = {name: len(case.portfolio.course(name)) for name in case.units}
+        problem.set_bounds(model.end_miss_hm3, 0.0, np.inf)
+        problem.set_objective(-sum(heights[name] * miss for (name, _), miss in model.end_miss_hm3.items()))
+        try:
+            nearest = search(self.master, lambda miss: max(1e-3 * abs(miss), 1e-7), self.deadline).best
+        except InfeasibleError:
+            raise InfeasibleError(explain_units(case)) from None
+        targets = {name: unit.plant.target_volume_hm3 for name, unit in case.units.items()}
+        misses = {name: nearest.decision.end_hm3[name] - target for name, target in targets.items()}
+        self.flags = tuple(
+            missed_end(name, targets[name], miss, case.steps)
+            for name, miss in misses.items()
+            if abs(miss) > 1e-7
+        )
+        if self.flags and case.state == State.initial(case.portfolio):
+            raise InfeasibleError("; ".join(self.flags)) from None
+        allowed = [max(side * misses[name], 0.0) for name, side in model.end_miss_hm3]
+        problem.set_bounds(model.end_miss_hm3, 0.0, [miss + 1e-6 * (miss > 0) for miss in allowed])
+        problem.set_objective(model.expected_payoff.expr)
