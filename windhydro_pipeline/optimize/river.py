@@ -21,11 +21,13 @@ def add_river(
     state: State,
     inflow_m3s: Mapping[str, Floats],
     parents: Sequence[int] | None = None,
+    added_m3s: Mapping[tuple[str, int], Any] | None = None,
 ) -> None:
     """Give `block` the variables `discharge_m3s`, `spill_m3s` and `volume_hm3`, by reservoir and step.
 
     With `parents`, the steps are the nodes of a scenario tree: each node's parent comes before it, and a
-    node of the first step has the parent -1. The volume at the end is left to the caller.
+    node of the first step has the parent -1. The volume at the end is left to the caller. `added_m3s`
+    holds expressions for further water that enters a reservoir in a step.
     """
     plants = portfolio.hydro_plants
     parent = range(-1, grid.size - 1) if parents is None else parents
@@ -71,6 +73,8 @@ def add_river(
         """Storage changes by what flows in less what is let out."""
         before_hm3 = state.volume_hm3[r] if parent[t] < 0 else b.volume_hm3[r, parent[t]]
         entering_m3s = float(inflow_m3s[r][depth[t]]) + b.arriving_m3s[r, t]
+        if added_m3s is not None and (r, t) in added_m3s:
+            entering_m3s = entering_m3s + added_m3s[r, t]
         net_m3s = entering_m3s - b.discharge_m3s[r, t] - b.spill_m3s[r, t]
         # Stated in m³/s: in hm³ the solver's tolerance would be a noticeable flow.
         return (b.volume_hm3[r, t] - before_hm3) / grid.hm3_per_m3s == net_m3s

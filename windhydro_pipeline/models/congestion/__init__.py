@@ -1,1 +1,47 @@
 """Hydro and wind behind one line, after Matevosyan, Olsson and Söder."""
+
+from windhydro_pipeline.models.congestion.line import audit_line
+from windhydro_pipeline.models.congestion.operation import operate
+from windhydro_pipeline.models.congestion.planning import STRATEGIES, plan
+from windhydro_pipeline.models.congestion.settings import Settings, check
+from windhydro_pipeline.models.model import Model
+
+_PERIOD = {"time_utc": "TIMESTAMP", "minutes": "INTEGER"}
+
+
+def _numbers(*names: str) -> dict[str, str]:
+    return dict.fromkeys(names, "DOUBLE")
+
+
+TABLES = {
+    "owner_bids": {"owner": "VARCHAR", **_PERIOD, **_numbers("price", "volume_mw")},
+    "scenario_trees": {"tree": "VARCHAR", "leaves": "INTEGER", "nodes": "INTEGER", "distance": "DOUBLE"},
+    "shared_line": {
+        **_PERIOD,
+        **_numbers("hydro_mw", "wind_mw", "curtailed_mw", "local_load_mw", "flow_mw", "limit_mw"),
+        **_numbers("reduction_mw", "regulation_mw", "service_price"),
+    },
+    "owner_income": {
+        "owner": "VARCHAR",
+        **_PERIOD,
+        **_numbers("sold_mw", "delivered_mw", "spot_revenue", "balancing_cashflow"),
+        **_numbers("service_cashflow", "fee_cashflow", "profit"),
+    },
+}
+
+MODEL = Model(
+    name="congestion",
+    description="Hydro and wind behind one line (Matevosyan, Olsson and Söder)",
+    version="1",
+    settings=Settings,
+    strategies=lambda _: STRATEGIES,
+    plan=plan,
+    operate=operate,
+    baseline="uncoordinated",
+    check=check,
+    audit=audit_line,
+    tables=TABLES,
+    uses_load=lambda settings: settings.local_load_mw > 0,
+)
+
+__all__ = ["MODEL", "Settings", "plan"]

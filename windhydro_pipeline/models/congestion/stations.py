@@ -1,0 +1,104 @@
+"""The river with its stations, as two groups: those behind the line and the others."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from windhydro_pipeline.arrays import Floats, Ints
+from windhydro_pipeline.optimize.river import add_river
+from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.optimize.turbine import add_turbine
+from windhydro_pipeline.planning import State
+from windhydro_pipeline.portfolio import HydroPlant, Portfolio
+from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
+from windhydro_pipeline.timeseries import TimeGrid
+
+GROUPS = ("line", "other")
+# Water that appears or vanishes, so that a limit can be kept, costs this many times a missed target.
+BREACH_FACTOR = 20.0
+# Where water is worth nothing, this cost of a m³/s for an hour keeps it, and fills segments in order.
+WASTE_COST = 1e-4
+
+
+def river_model(
+    portfolio: Portfolio,
+    line_plants: Collection[str],
+    grid: TimeGrid,
+    state: State,
+    inflow_m3s: Mapping[str, Floats],
+    parents: Sequence[int] | None = None,
+    elastic: Collection[str] = (),
+) -> pyo.ConcreteModel:
+    """(2), (3), (5), (6), with the expression `output_mw` by group and step.
+
+    The reservoirs in `elastic` get the variables `missing_m3s` and `surplus_m3s`, for water that they would
+    need, or could not hold, within their limits.
+    """
+    plants, steps = portfolio.hydro_plants, range(grid.size if parents is None else len(parents))
+    model = pyo.ConcreteModel()
+    model.missing_m3s = pyo.Var(list(elastic), steps, domain=pyo.NonNegativeReals)
+    model.surplus_m3s = pyo.Var(list(elastic), steps, domain=pyo.NonNegativeReals)
+    added_m3s = {key: model.missing_m3s[key] - model.surplus_m3s[key] for key in model.missing_m3s}
+    add_river(model, portfolio, grid, state, inflow_m3s, parents, added_m3s)
+    model.turbine = pyo.Block(list(plants))
+    turbines = {name: model.turbine[name] for name in plants}
+    for name, plant in plants.items():
+        add_turbine(turbines[name], plant.curve_points(), {t: model.discharge_m3s[name, t] for t in steps})
+
+    @model.Expression(GROUPS, steps)
+    def output_mw(m: pyo.ConcreteModel, group: str, t: int) -> Any:
+        return sum(
+            b.power_mw[t] for name, b in turbines.items() if (name in line_plants) == (group == "line")
+        )
+
+    return model
+
+
+def table(problem: Problem, variable: pyo.Var, rows: int) -> Ints:
+    """The columns of a variable with two indices, as a table."""
+    return problem.columns(variable).reshape(rows, -1) if rows else np.empty((0, 0), dtype=np.int32)
+
+
+def slopes(plant: HydroPlant) -> Floats:
+    """Each segment's production equivalent, in MW for a m³/s."""
+    flows, powers = plant.curve_points()
+    return np.diff(powers) / np.diff(flows)
+
+
+def mwh_per_he(portfolio: Portfolio) -> Floats:
+    """The energy in an hour-equivalent of water in each reservoir."""
+    return HM3_PER_M3S_HOUR * np.array([portfolio.mwh_per_hm3(name) for name in portfolio.hydro_plants])
+
+
+def discharge_for(plant: HydroPlant, power_mw: Floats) -> Floats:
+    """The discharge at which the true curve gives a power."""
+    flows, powers = plant.curve_points()
+    return np.interp(power_mw, powers, flows)
+
+
+class RiverColumns:
+    """Where a `river_model`'s variables are in a problem; each table is reservoirs x steps."""
+
+    def __init__(self, problem: Problem, portfolio: Portfolio, line_plants: Collection[str]) -> None:
+        model, plants = problem.model, portfolio.hydro_plants
+        self.discharge, self.spill, self.volume = (
+            table(problem, variable, len(plants))
+            for variable in (model.discharge_m3s, model.spill_m3s, model.volume_hm3)
+        )
+        self.segments = [table(problem, model.turbine[name].segment_m3s, len(model.steps)) for name in plants]
+        self.slopes = [slopes(plant) for plant in plants.values()]
+        self.behind = np.array([name in line_plants for name in plants])
+
+    def power_mw(self, solution: Floats) -> Floats:
+        """Each station's output in each step."""
+        return np.array(
+            [solution[columns] @ mw for columns, mw in zip(self.segments, self.slopes, strict=True)]
+        )
+
+    def waste_costs(self, costs: Floats, hours: Floats) -> None:
+        """Take the cost of spill and of poorer segments off `costs`, given each step's expected hours."""
+        costs[self.spill] -= WASTE_COST * hours
+        for columns in self.segments:
+            costs[columns] -= WASTE_COST * np.outer(hours, np.arange(columns.shape[1]))
