@@ -36,6 +36,7 @@ def moments(fan, point):
         "down_spread": down,
         "share_up": up > 0,
         "share_down": down > 0,
+        "spot_range": np.ptp(fan.spot_price, axis=1),
         "wind_abs_error": np.abs(error),
         "imbalance_cost": np.where(error > 0, error * down, -error * up),
     }

@@ -72,9 +72,8 @@ def main():
             line = "{:16} {seconds:6.2f} s of CPU {peak_mb:6.0f} MB   distance {distance:.6f}"
             print(line.format(method, **results[method]), flush=True)
     if arguments.rival:
-        print(
-            f"fast_forward is {results[RIVAL]['seconds'] / results['fast_forward']['seconds']:.1f} times faster"
-        )
+        ratio = results[RIVAL]["seconds"] / results["fast_forward"]["seconds"]
+        print(f"fast_forward is {ratio:.1f} times faster")
 
 
 if __name__ == "__main__":

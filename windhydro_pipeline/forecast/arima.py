@@ -97,7 +97,7 @@ def _stable(coefficients: Floats) -> Floats:
     if not len(roots) or size.max() <= _MAX_ROOT:
         return coefficients
     size = np.maximum(size, 1e-12)
-    return np.poly(roots / size * np.minimum(np.minimum(size, 1 / size), _MAX_ROOT)).real[1:]
+    return np.poly(roots / size * np.minimum(np.minimum(size, 1 / size), _MAX_ROOT)).real[1:].astype(float)
 
 
 def _filter(top: Floats, bottom: Floats, values: Floats, state: Vector = ()) -> tuple[Floats, Floats]:

@@ -32,6 +32,13 @@ def covering(grid: TimeGrid, minutes: int) -> TimeGrid:
     return TimeGrid(grid.end - size * minutes * MINUTE, minutes, size, grid.timezone)
 
 
+def on_covering(paths: Floats, grid: TimeGrid, minutes: int) -> Floats:
+    """Paths moved to `covering` steps, which begin before them on a day of 23.5 hours."""
+    steps = covering(grid, minutes)
+    early = (steps.size * minutes - grid.size * grid.minutes) // grid.minutes
+    return grid.part(-early, grid.size).convert(np.pad(paths, ((0, 0), (early, 0)), mode="edge"), steps)
+
+
 @lru_cache(maxsize=16)
 def local_minutes(grid: TimeGrid) -> Ints:
     """The wall-clock start of each step, in minutes since 1970."""
@@ -48,6 +55,12 @@ def known_mean(values: Floats, axis: int) -> Floats:
     """The mean of what is not NaN, and NaN without a warning where nothing is."""
     count = np.isfinite(values).sum(axis=axis)
     return np.where(count > 0, np.nansum(values, axis=axis) / np.maximum(count, 1), np.nan)
+
+
+def ramps(hourly: Floats, per_hour: int) -> Floats:
+    """What to add to flat hours, step by step, for each to slope towards its neighbours and keep its mean."""
+    offsets = (np.arange(per_hour) + 0.5) / per_hour - 0.5
+    return (np.gradient(hourly, axis=-1)[..., None] * offsets).reshape(*hourly.shape[:-1], -1)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ A Markov chain says which prices are defined, and ARIMA models how far each then
 """
 
 import numpy as np
+from scipy.special import ndtr
 
 from windhydro_pipeline.arrays import Floats, Ints
 from windhydro_pipeline.forecast.arima import MIN_OBSERVATIONS, Arima, fit_arima
@@ -28,13 +29,14 @@ class SpreadFit(Fitted):
 
     It is its usual size at that spot price, `sizes` at `spot_levels`, times a factor with the distribution
     `quantiles`. The factor's normal score is `trust` times the forecast of `arima`, plus noise that
-    moves as `arima` does and has the deviation `noise`.
+    moves as `arima` does and has the deviation `noise`. `deciles` has a digit for each past factor.
     """
 
     spot_levels: Vector
     sizes: Vector
     quantiles: Vector
     arima: Arima
+    deciles: str
     estimated: bool
     trust: float = 0.0
     noise: float = 1.0
@@ -57,10 +59,6 @@ class RegulationFit(Fitted):
     down: SpreadFit
     up_share: float
     fallback: str | None = None
-
-    @property
-    def past_states(self) -> Ints:
-        return np.frombuffer(self.states.encode(), dtype=np.uint8).astype(np.int64) - ord("0")
 
     def parameters(self) -> dict[str, float]:
         """Parameters and diagnostics by name."""
@@ -95,10 +93,9 @@ def fit_regulation(history: History, settings: RegulationSettings) -> Regulation
         fits[name] = _fit_spread(spread[defined], spot[defined], ticks, grid.hours, settings)
         if len(known) and not fits[name].estimated:
             notes.append(_too_few(name, fits[name].periods))
-    shares = np.bincount(known if len(known) else [0], minlength=len(STATES)) / max(len(known), 1)
     return RegulationFit(
         minutes=grid.minutes,
-        transitions=matrix(transition_matrix(states[:-1], states[1:], np.tile(shares, (len(STATES), 1)), 1)),
+        transitions=matrix(_transitions(states)),
         states="".join(map(str, states.tolist())).lstrip(str(UNKNOWN)),
         up=fits["up"],
         down=fits["down"],
@@ -107,11 +104,18 @@ def fit_regulation(history: History, settings: RegulationSettings) -> Regulation
     )
 
 
-def transition_matrix(before: Ints, after: Ints, prior: Floats, prior_count: float) -> Floats:
-    """How often each state followed each other, with `prior_count` imagined steps from `prior` in each row."""
-    known, size = (before != UNKNOWN) & (after != UNKNOWN), len(STATES)
+def digits(text: str) -> Ints:
+    """Unpack `states` or `deciles`."""
+    return np.frombuffer(text.encode(), dtype=np.uint8).astype(np.int64) - ord("0")
+
+
+def _transitions(states: Ints) -> Floats:
+    """How often each state followed each other, with one step added to each row by the states' shares."""
+    before, after, size = states[:-1], states[1:], len(STATES)
+    known = (before != UNKNOWN) & (after != UNKNOWN)
     counts = np.bincount(before[known] * size + after[known], minlength=size**2).reshape(size, size)
-    weights = counts + prior_count * prior
+    seen = np.bincount(states, minlength=size)[:size]
+    weights = counts + (seen / seen.sum() if seen.any() else np.eye(size)[0])
     return weights / weights.sum(axis=1, keepdims=True)
 
 
@@ -160,6 +164,7 @@ def _fit_spread(
         sizes=vector(sizes),
         quantiles=vector(_table_with_mean(factors)),
         arima=arima or Arima.persistent(0.7),
+        deciles="".join(map(str, np.minimum(10 * ndtr(scores), 9).astype(int).tolist())),
         estimated=arima is not None,
         trust=trust,
         noise=noise,
@@ -200,5 +205,5 @@ def _calibration(arima: Arima, scores: Floats, lead: int) -> tuple[float, float]
     would carry a spike into all of tomorrow and overstate the mean spread.
     """
     forecasts = scores - np.convolve(arima.residuals(scores), arima.response(lead))[: len(scores)]
-    trust = float(np.clip(forecasts @ scores / max(forecasts @ forecasts, 1e-9), 0, 1))
+    trust = float(np.clip(forecasts @ scores / (forecasts @ forecasts + 1e-9), 0, 1))
     return trust, float(np.sqrt(np.mean((scores - trust * forecasts) ** 2)))

@@ -33,7 +33,7 @@ class SpotFit(Fitted):
     """The delivery day's forecast for each hour of the clock, and the distribution of its errors.
 
     `method` is the one in use, which after a fallback is not the configured one. `coefficients` holds
-    24 values a regressor, and `daily_errors` each day's mean scaled error up to the delivery day.
+    24 values a regressor, for prices on `scale`.
     """
 
     method: Literal["arx", "history", "price_forecast", "naive"]
@@ -42,7 +42,6 @@ class SpotFit(Fitted):
     point: Vector
     errors: SpotErrors
     coefficients: dict[str, Vector]
-    daily_errors: tuple[float | None, ...] = ()
     mae: float = 0.0
     fallback: str | None = None
 
@@ -71,8 +70,7 @@ def fit_spot(history: History, settings: SpotSettings) -> SpotFit:
     scale, notes = PriceScale.of(prices), [_staleness(prices)]
 
     def finish(method: str, predicted: Floats, coefficients: dict[str, Vector] | None = None) -> SpotFit:
-        missed = scale.forward(prices) - scale.forward(predicted)
-        errors, note = fit_errors(missed)
+        errors, note = fit_errors(prices, predicted)
         return SpotFit(
             method=method,
             window_days=window_days,
@@ -80,7 +78,6 @@ def fit_spot(history: History, settings: SpotSettings) -> SpotFit:
             point=vector(predicted[-1]),
             errors=errors,
             coefficients=coefficients or {},
-            daily_errors=tuple(None if np.isnan(x) else x for x in vector(missed.mean(axis=1))),
             mae=float(np.nan_to_num(known_mean(np.abs(prices - predicted).ravel(), axis=0))),
             fallback=sentences([*notes, None if method == "history" else note]),
         )

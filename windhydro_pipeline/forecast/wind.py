@@ -7,7 +7,7 @@ import numpy as np
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.forecast.arima import MIN_OBSERVATIONS, Arima, fit_arima
-from windhydro_pipeline.forecast.clock import HOURS, covering, known_mean, window
+from windhydro_pipeline.forecast.clock import HOURS, covering, window
 from windhydro_pipeline.forecast.fitted import Fitted, Matrix, Vector, matrix, prefixed, sentences, vector
 from windhydro_pipeline.forecast.marginal import KNOTS, correlation, normal_scores, quantile_table
 from windhydro_pipeline.forecast.settings import WindSettings
@@ -92,15 +92,6 @@ def forecast_and_actual(history: History, source: str, basis: Basis) -> tuple[Se
     return history.wind_share(source, "wind_forecast"), history.wind_share(source, "wind_actual")
 
 
-def past_surprise(history: History, fit: WindFit, hourly: TimeGrid) -> Floats:
-    """How much more wind came than was forecast, as a normal score over all sources; NaN where unknown."""
-    scores = [np.full(hourly.size, np.nan)]
-    for source, own in fit.sources.items():
-        forecast, actual = (series.on(hourly) for series in forecast_and_actual(history, source, own.basis))
-        scores.append(_tabulate(forecast, actual - forecast)[2])
-    return normal_scores(known_mean(np.array(scores), axis=0))
-
-
 def _basis(history: History, source: str) -> Basis:
     """Speed if the farm is given by speeds alone: measured power is what gets settled, so it goes first."""
     speeds = all(f"{kind}.{source}" in history for kind in ("wind_speed", "wind_speed_forecast"))
@@ -111,7 +102,7 @@ def _basis(history: History, source: str) -> Basis:
 
 def _fit_source(
     history: History, source: str, grid: TimeGrid, settings: WindSettings
-) -> tuple[SourceFit, Floats, str | None]:
+) -> tuple[SourceFit, Floats, str]:
     basis = _basis(history, source)
     forecast_series, actual_series = forecast_and_actual(history, source, basis)
     forecast = forecast_series.on(grid)
@@ -125,7 +116,7 @@ def _fit_source(
         return _typical(basis, len(known)), np.full(grid.size, np.nan), note
     levels, tables, scores = _tabulate(forecast, error)
     bias, spread = _recent_moments(scores[known])
-    arma, note = fit_arima(scores[known], settings.order[0], 0, settings.order[1]), None
+    arma, note = fit_arima(scores[known], settings.order[0], 0, settings.order[1]), ""
     if arma is None:
         arma = Arima.persistent(_DEFAULT_PERSISTENCE)
         note = f"No ARMA model fits the errors of {wind_label(source)}, so they have a typical persistence."
@@ -160,13 +151,12 @@ def _tabulate(forecast: Floats, error: Floats) -> tuple[list[float], list[Floats
     """Sort hours into bins by forecast: each bin's level and quantiles, and each error's score in its bin."""
     known = np.isfinite(error)
     levels, tables, scores = [], [], np.full(len(error), np.nan)
-    if known.any():
-        count = int(np.clip(known.sum() // _HOURS_A_BIN, 1, _MAX_BINS))
-        bins = np.quantile(forecast[known], np.arange(1, count) / count).searchsorted(forecast)
-        for rows in (known & (bins == number) for number in np.unique(bins[known])):
-            levels.append(float(forecast[rows].mean()))
-            tables.append(quantile_table(error[rows]))
-            scores[rows] = normal_scores(error[rows])
+    count = int(np.clip(known.sum() // _HOURS_A_BIN, 1, _MAX_BINS))
+    bins = np.quantile(forecast[known], np.arange(1, count) / count).searchsorted(forecast)
+    for rows in (known & (bins == number) for number in np.unique(bins[known])):
+        levels.append(float(forecast[rows].mean()))
+        tables.append(quantile_table(error[rows]))
+        scores[rows] = normal_scores(error[rows])
     return levels, tables, scores
 
 

@@ -5,11 +5,10 @@ import numpy as np
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.forecast import RegulationFit, SpotFit, WindFit
 from windhydro_pipeline.forecast.clock import cutoff_of, window
-from windhydro_pipeline.forecast.wind import past_surprise
 from windhydro_pipeline.planning.fan import Fan
 from windhydro_pipeline.scenarios.regulation_paths import regulation_paths
 from windhydro_pipeline.scenarios.spot_paths import dependence_on_wind, pair_with_wind, spot_paths
-from windhydro_pipeline.scenarios.wind_paths import wind_paths
+from windhydro_pipeline.scenarios.wind_paths import surprises, wind_paths
 from windhydro_pipeline.timeseries import History, TimeGrid
 
 _MIN_DRAWS = 1000  # the expected regulating prices are means over at least this many paths
@@ -40,12 +39,12 @@ def generate(
     draws = max(count, _MIN_DRAWS)
     wind_rng, spot_rng, regulation_rng = np.random.default_rng(seed).spawn(3)
     hourly = window(history, cutoff.history_days)
-    past = past_surprise(history, wind, hourly)
 
     winds = wind_paths(history, grid, wind, draws, wind_rng, allow_missing_forecast)
+    past, surprise = surprises(history, winds, hourly, grid)
     prices, price = spot_paths(history, grid, spot, draws, spot_rng)
-    prices = pair_with_wind(prices, winds.surprise, dependence_on_wind(spot, past, hourly), spot_rng)
-    spreads = regulation_paths(grid, regulation, prices, winds.surprise, past, regulation_rng)
+    prices = pair_with_wind(prices, surprise, dependence_on_wind(spot, past, hourly), spot_rng)
+    spreads = regulation_paths(grid, regulation, prices, surprise, past, regulation_rng)
 
     full = Fan.of(
         grid,

@@ -81,7 +81,10 @@ def reduce_paths(
     distance = float(weights @ np.linalg.norm(points - points[kept[nearest]], axis=1))
     single = float(weights @ np.linalg.norm(points - points[first], axis=1))
     return Reduction(
-        rows[kept], np.bincount(nearest, weights), distance, distance / single if single else 0.0
+        rows[kept],
+        np.bincount(nearest, weights).astype(float),
+        distance,
+        distance / single if single else 0.0,
     )
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.arrays import Floats, Ints
 from windhydro_pipeline.errors import MissingDataError
-from windhydro_pipeline.forecast.clock import HOURS, DayTable, clock_hours, local_minutes, window
+from windhydro_pipeline.forecast.clock import HOURS, DayTable, clock_hours, local_minutes, ramps, window
 from windhydro_pipeline.forecast.marginal import correlation, normal_scores
 from windhydro_pipeline.forecast.spot import SpotFit, whole_days
 from windhydro_pipeline.timeseries import History, TimeGrid
@@ -16,23 +16,22 @@ def spot_paths(
     history: History, grid: TimeGrid, fit: SpotFit, count: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Paths and the point forecast on the grid."""
-    point, scale = np.array(fit.point), fit.scale
+    point = np.array(fit.point)
     if fit.method == "history":
         pool = whole_days(DayTable(window(history, fit.window_days)).of(history["spot_price"]))
         paths = pool[rng.permutation(max(count, len(pool)))[:count] % len(pool)]
     else:
-        paths = scale.backward(scale.forward(point) + fit.errors.draw(count, rng))
-        room = 2 * scale.width
-        paths = np.clip(paths, min(scale.lowest, point.min() - room), max(scale.highest, point.max() + room))
-    hours, shapes = clock_hours(grid), _shapes_within_hours(history, grid)
-    on_grid = point[hours] + shapes.mean(axis=0)
+        paths = fit.errors.draw(point, count, rng)
+    slope, shapes = _within_hours(history, grid)
+    usual = shapes.mean(axis=0)
+    on_grid = _on_grid(point, grid, slope) + usual
     if fit.method == "price_forecast":
         given = history["price_forecast"]
         if np.isnan(exact := given.on(grid)).any():
             raise MissingDataError(f"price_forecast does not cover {grid.day}; add the day to the inputs")
-        on_grid = exact + (shapes.mean(axis=0) if given.minutes[-1] >= 60 else 0.0)
-    ripple = (shapes - shapes.mean(axis=0))[rng.integers(len(shapes), size=count)]
-    return on_grid + (paths - point)[:, hours] + ripple, on_grid
+        on_grid = exact + (on_grid - point[clock_hours(grid)] if given.minutes[-1] >= 60 else 0.0)
+    ripple = (shapes - usual)[rng.integers(len(shapes), size=count)]
+    return on_grid + _on_grid(paths - point, grid, slope) + ripple, on_grid
 
 
 def pair_with_wind(paths: Floats, surprise: Floats, strength: float, rng: np.random.Generator) -> Floats:
@@ -45,7 +44,7 @@ def pair_with_wind(paths: Floats, surprise: Floats, strength: float, rng: np.ran
 def dependence_on_wind(fit: SpotFit, past_surprise: Floats, hourly: TimeGrid) -> float:
     """The correlation of the days' mean price errors with their wind errors, less what chance explains."""
     wind = DayTable(hourly).arrange(past_surprise).mean(axis=1)
-    price = np.array(fit.daily_errors, dtype=float)
+    price = np.array(fit.errors.daily, dtype=float)
     days = min(len(wind), len(price))
     wind, price = wind[len(wind) - days :], price[len(price) - days :]
     found = correlation(normal_scores(wind), normal_scores(price))
@@ -53,14 +52,30 @@ def dependence_on_wind(fit: SpotFit, past_surprise: Floats, hourly: TimeGrid) ->
     return found * (1 - 1 / evidence) if evidence > 1 else 0.0
 
 
-def _shapes_within_hours(history: History, grid: TimeGrid) -> Floats:
-    """How each step differed from its hour's mean on recent days that had such steps; else one row of 0."""
-    if grid.minutes >= 60:
-        return np.zeros((1, grid.size))
-    past = window(history, _SHAPE_DAYS).with_minutes(grid.minutes)
-    prices = history["spot_price"].on(past).reshape(-1, 60 // grid.minutes)
-    day, minute = np.divmod(local_minutes(past), 60 * HOURS)
-    table = np.zeros((day[-1] - day[0] + 1, 60 * HOURS // grid.minutes))
-    table[day - day[0], minute // grid.minutes] = np.nan_to_num(prices - prices.mean(axis=1)[:, None]).ravel()
-    shaped = table[np.abs(table).max(axis=1) > 1e-9]
-    return (shaped if len(shaped) else table[:1])[:, local_minutes(grid) % (60 * HOURS) // grid.minutes]
+def _slots(grid: TimeGrid) -> Ints:
+    """Each step's number on the local clock."""
+    return local_minutes(grid) % (60 * HOURS) // grid.minutes
+
+
+def _on_grid(by_hour: Floats, grid: TimeGrid, slope: float) -> Floats:
+    return by_hour[..., clock_hours(grid)] + slope * ramps(by_hour, 60 // grid.minutes)[..., _slots(grid)]
+
+
+def _within_hours(history: History, grid: TimeGrid) -> tuple[float, Floats]:
+    """How recent prices moved inside their hours: how far along `ramps`, and each day's remainder.
+
+    Both are 0 until there is a whole day with such prices.
+    """
+    per_hour, past = 60 // grid.minutes, window(history, _SHAPE_DAYS, grid.minutes)
+    day = local_minutes(past) // (60 * HOURS)
+    table = np.full((day[-1] - day[0] + 1, HOURS * per_hour), np.nan)
+    table[day - day[0], _slots(past)] = history["spot_price"].on(past)
+    prices = whole_days(table)
+    by_hour = prices.reshape(-1, HOURS, per_hour).mean(axis=-1)
+    inside = prices - np.repeat(by_hour, per_hour, axis=1)
+    shaped = np.abs(inside).max(axis=1) > 1e-9
+    if not shaped.any():
+        return 0.0, np.zeros((1, grid.size))
+    inside, ramp = inside[shaped], ramps(by_hour[shaped], per_hour)
+    slope = float(np.clip(np.vdot(inside, ramp) / max(np.vdot(ramp, ramp), 1e-9), 0, 2))
+    return slope, (inside - slope * ramp)[:, _slots(grid)]

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import MissingDataError
-from windhydro_pipeline.forecast.clock import covering
+from windhydro_pipeline.forecast.clock import covering, known_mean, on_covering, ramps
 from windhydro_pipeline.forecast.marginal import KNOTS, correlated, from_scores, quantile_table
 from windhydro_pipeline.forecast.wind import SourceFit, WindFit, forecast_and_actual
 from windhydro_pipeline.timeseries import MINUTE, SHARED, History, TimeGrid
@@ -15,16 +15,17 @@ from windhydro_pipeline.timeseries.kinds import quantile_level, split_name
 from windhydro_pipeline.timeseries.power_curve import share_at_speed
 
 _MAX_LEAD_HOURS = 120  # by then the last error is forgotten
+_MAX_SURPRISE = 4.0  # an outage or a faulty meter must not decide how prices depend on the wind
 _PERSISTENCE_HOURS = 24  # how fast the last measurement gives way to the climate
 
 
 @dataclass(frozen=True)
 class WindPaths:
-    """Paths and point forecasts by source. `surprise` is the sources' joint error score, paths x hours."""
+    """Paths and point forecasts by source. `error` is the sources' mean forecast error, paths x steps."""
 
     paths: dict[str, Floats]
     point: dict[str, Floats]
-    surprise: Floats
+    error: Floats
 
 
 def wind_paths(
@@ -33,15 +34,14 @@ def wind_paths(
     """Continue each source's errors from its last measurement through the delivery day."""
     hourly = covering(grid, 60)
     if not fit.sources:
-        return WindPaths({}, {}, np.zeros((count, hourly.size)))
+        return WindPaths({}, {}, np.zeros((count, grid.size)))
     leads = [int(np.clip(own.lead_hours, hourly.size, _MAX_LEAD_HOURS)) for own in fit.sources.values()]
     shocks = correlated(rng.standard_normal((count, max(leads), len(leads))), np.array(fit.correlation))
-    paths, point, surprise = {}, {}, np.zeros((count, hourly.size))
+    paths, point, error = {}, {}, np.zeros((count, grid.size))
     for number, (source, own) in enumerate(fit.sources.items()):
         errors = own.arma.simulate(shocks[:, -leads[number] :, number])[:, -hourly.size :]
         mean, deviation = (x[-hourly.size :] for x in own.arma.forecast(leads[number]))
-        surprise += errors
-        ripple = _ripple(own.within_hour, count, hourly, grid, rng)
+        ripple = _ripple(own.within_hour, errors, hourly, grid, rng)
         scores = own.bias + own.spread * (hourly.convert(errors, grid) + ripple)
         standard = hourly.convert((errors - mean) / deviation, grid) + ripple
         standard /= np.sqrt(1 + np.mean(ripple**2))
@@ -57,16 +57,40 @@ def wind_paths(
             )
         shares = _follow_quantiles(shares, standard, _given_quantiles(history, grid, source))
         paths[source] = np.clip(shares, 0.0, 1.0)
-    return WindPaths(paths, point, surprise / np.sqrt(max(np.sum(fit.correlation), 1e-6)))
+        # What we lack a forecast for is no surprise to the market.
+        error += np.where(missing, 0.0, paths[source] - point[source]) / len(fit.sources)
+    return WindPaths(paths, point, error)
 
 
-def _ripple(size: float, count: int, hourly: TimeGrid, grid: TimeGrid, rng: np.random.Generator) -> Floats:
-    """Movement inside each hour, which leaves the hour's mean alone."""
+def surprises(history: History, winds: WindPaths, hourly: TimeGrid, grid: TimeGrid) -> tuple[Floats, Floats]:
+    """How much more wind came than was forecast, hour by hour, in the past and on each path.
+
+    Both are in standard deviations of the past, which is NaN where it is unknown.
+    """
+    errors = [np.full(hourly.size, np.nan)]
+    for source in winds.paths:
+        actual, forecast = (history.wind_share(source, kind) for kind in ("wind_actual", "wind_forecast"))
+        errors.append(actual.on(hourly) - forecast.on(hourly))
+    past = known_mean(np.array(errors), axis=0)
+    seen = past[np.isfinite(past)]
+    centre, size = (seen.mean(), max(seen.std(), 1e-6)) if len(seen) else (0.0, 1.0)
+    drawn = on_covering(winds.error, grid, 60)
+    past, drawn = (np.clip((x - centre) / size, -_MAX_SURPRISE, _MAX_SURPRISE) for x in (past, drawn))
+    return past, drawn
+
+
+def _ripple(
+    size: float, errors: Floats, hourly: TimeGrid, grid: TimeGrid, rng: np.random.Generator
+) -> Floats:
+    """Movement of this deviation inside each hour: a ramp towards the next hour, and noise for the rest."""
     if grid.minutes >= 60 or size < 1e-6:
         return np.zeros((1, grid.size))
-    walk = rng.standard_normal((count, hourly.size, 4)).cumsum(axis=-1)
-    walk = (walk - walk.mean(axis=-1, keepdims=True)) / np.sqrt(5 / 8)  # now of unit variance
-    return size * hourly.with_minutes(15).convert(walk.reshape(count, -1), grid)
+    ramp = ramps(errors, 4)
+    ramp *= min(size / ramp.std(), 1)
+    walk = rng.standard_normal((*errors.shape, 4)).cumsum(axis=-1)
+    walk = (walk - walk.mean(axis=-1, keepdims=True)).reshape(ramp.shape)
+    noise = walk * np.sqrt(max(size**2 - ramp.var(), 0) / walk.var())
+    return hourly.with_minutes(15).convert(ramp + noise, grid)
 
 
 def _shares(history: History, grid: TimeGrid, source: str, fit: SourceFit, scores: Floats) -> Floats:
