@@ -33,6 +33,9 @@ _WINDOW_HOURS = 14 * 24
 _MIN_HOURS = 5 * 24
 _MIN_CORRELATION = 0.5
 _MIN_GAIN = 0.2
+# A shift must take this share off a forecast's error: 30 % in a fortnight, 7 % from nine months on.
+_MIN_ERROR_CUT = 0.07
+_ERROR_CUT_ROOT_HOURS = 5.5
 
 
 @dataclass(frozen=True)
@@ -132,7 +135,7 @@ def _wrong_side_of_spot(name: str, series: Series, spot: Series) -> Iterator[Fin
 
 
 def _shifts(name: str, history: History) -> Iterator[Finding]:
-    """Fortnights in which a series' hourly changes fit its partner's clearly better when moved."""
+    """Fortnights in which a series fits its partner clearly better when moved."""
     kind, owner = split_name(name)
     partner = _PARTNERS.get(kind, "") + (f".{owner}" if owner else "")
     series, other = history[name], history[partner]
@@ -143,9 +146,13 @@ def _shifts(name: str, history: History) -> Iterator[Finding]:
     if hours < _MIN_HOURS:
         return
     grid = TimeGrid(start, _HOUR, hours)
-    ours, theirs = (np.diff(s.on(grid), prepend=np.nan) for s in (series, other))
+    ours, theirs = series.on(grid), other.on(grid)
+    best_shift = _price_shift if kind_of(name).unit == "price" else _forecast_shift
     edges = np.linspace(0, hours, max(1, hours // _WINDOW_HOURS) + 1).astype(int)
-    late = np.array([_best_shift(ours[a:b], theirs[a:b]) for a, b in pairwise(edges)])
+    late = np.array([best_shift(ours[a:b], theirs[a:b]) for a, b in pairwise(edges)])
+    if whole := best_shift(ours, theirs):
+        # A shift of most of a series shows best in all of it, and is one finding.
+        late[:] = whole
     for a, b in zip(*_runs(np.diff(late) == 0), strict=True):
         if late[a]:
             text = (
@@ -156,18 +163,33 @@ def _shifts(name: str, history: History) -> Iterator[Finding]:
             yield _finding(name, "shifted", window.start, window.end, text)
 
 
-def _best_shift(ours: Floats, theirs: Floats) -> int:
-    fit = {shift: _correlation(np.roll(ours, -shift), theirs) for shift in (0, *_SHIFTS_HOURS)}
-    best = max(fit, key=fit.__getitem__)
-    return best if fit[best] >= max(_MIN_CORRELATION, fit[0] + _MIN_GAIN) else 0
+def _price_shift(ours: Floats, theirs: Floats) -> int:
+    """By the ranks of the hourly changes, so that neither the daily shape nor one spike decides."""
+    pairs = _shifted_pairs(np.diff(ours), np.diff(theirs))
+    fit = {shift: np.corrcoef(_ranks(a), _ranks(b))[0, 1] for shift, (a, b) in pairs.items()}
+    best = max(fit, key=fit.__getitem__, default=0)
+    return best if best and fit[best] >= max(_MIN_CORRELATION, fit[0] + _MIN_GAIN) else 0
 
 
-def _correlation(one: Floats, other: Floats) -> float:
-    """Of the ranks, so that one price spike does not decide."""
-    both = ~np.isnan(one + other)
-    if both.sum() < _MIN_HOURS - 24 or not (np.ptp(one[both]) and np.ptp(other[both])):
-        return 0.0
-    return float(np.corrcoef(_ranks(one[both]), _ranks(other[both]))[0, 1])
+def _forecast_shift(ours: Floats, theirs: Floats) -> int:
+    """By the error that is left. Weather does come early or late, so a short stretch must show more."""
+    pairs = _shifted_pairs(ours, theirs)
+    error = {shift: np.sqrt(abs(1 - np.corrcoef(*pair)[0, 1] ** 2)) for shift, pair in pairs.items()}
+    best = min(error, key=error.__getitem__, default=0)
+    cut = max(_MIN_ERROR_CUT, _ERROR_CUT_ROOT_HOURS / np.sqrt(len(ours)))
+    return best if best and error[best] < (1 - cut) * error[0] - 1e-6 else 0
+
+
+def _shifted_pairs(ours: Floats, theirs: Floats) -> dict[int, tuple[Floats, Floats]]:
+    """The hours that both have, for each shift of ours; none if there are too few to tell."""
+    pairs, edge = {}, max(_SHIFTS_HOURS)
+    for shift in (0, *_SHIFTS_HOURS):
+        one, other = np.roll(ours, -shift)[edge:-edge], theirs[edge:-edge]
+        both = ~np.isnan(one + other)
+        if both.sum() < _MIN_HOURS - 24 or not (np.ptp(one[both]) and np.ptp(other[both])):
+            return {}
+        pairs[shift] = one[both], other[both]
+    return pairs
 
 
 def _ranks(values: Floats) -> Ints:
