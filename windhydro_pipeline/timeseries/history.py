@@ -70,6 +70,10 @@ class History:
     def between(self, start: np.datetime64, end: np.datetime64) -> "History":
         return replace(self, series={name: s.between(start, end) for name, s in self.series.items()})
 
+    def during(self, start: np.datetime64, end: np.datetime64) -> "History":
+        """Every period that overlaps a span, known in time or not: for settlement, never for plans."""
+        return replace(self, series={name: s.during(start, end) for name, s in self.series.items()})
+
     def only(self, names: Iterable[str]) -> "History":
         return replace(self, series={name: self.series[name] for name in names if name in self.series})
 
@@ -77,21 +81,27 @@ class History:
         """Whose wind a farm has: its own if any series carries its name, else `SHARED`."""
         return farm if any(split_name(name)[1] == farm for name in self.series) else SHARED
 
-    def wind_share(self, source: str, kind: str) -> Series:
-        """A wind series of some kind (`wind_actual`, `wind_q10`) as a share of capacity, never negative.
+    def wind_name(self, source: str, kind: str) -> str | None:
+        """The series that gives a source's wind of some kind, such as `wind_actual` or `wind_q10`.
 
-        It is the source's own power, else its speed through the power curve, else the shared series.
+        It is the source's own power, else its speed, else the shared series. Quantiles and updates belong
+        to a forecast, so a source with a forecast of its own does not take the shared ones.
         """
-        own, speed = f"{kind}.{source}", f"{_SPEED_KINDS.get(kind)}.{source}"
-        if own in self:
-            name, capacity_mw = own, self.capacity_mw.get(own) or self.farms[source].capacity_mw
-        elif speed in self:
-            return self[speed].with_values(share_at_speed(self.farms[source], self[speed].value))
-        elif kind in self:
-            name, capacity_mw = kind, self.capacity_mw[kind]
-        else:
+        names = [f"{kind}.{source}", f"{_SPEED_KINDS.get(kind)}.{source}"]
+        if kind in _SPEED_KINDS or self.wind_name(source, "wind_forecast") in (None, "wind_forecast"):
+            names.append(kind)
+        return next((name for name in names if name in self), None)
+
+    def wind_share(self, source: str, kind: str) -> Series:
+        """That series as a share of capacity, never negative; speeds go through the power curve."""
+        name = self.wind_name(source, kind)
+        if name is None:
             return Series.empty()
-        return self[name].with_values(np.maximum(self[name].value, 0.0) / capacity_mw)
+        series = self[name]
+        if kind_of(name).unit == "m/s":
+            return series.with_values(share_at_speed(self.farms[source], series.value))
+        capacity_mw = self.capacity_mw.get(name) or self.farms[source].capacity_mw
+        return series.with_values(np.maximum(series.value, 0.0) / capacity_mw)
 
     def wind_mw(self, farm: str, kind: str) -> Series:
         """A farm's wind series of some kind, in MW."""

@@ -54,13 +54,13 @@ class Series:
     def with_values(self, value: Floats) -> "Series":
         return Series(self.time_utc, self.minutes, value)
 
-    def rows_between(self, start: np.datetime64, end: np.datetime64) -> slice:
-        """The rows that end after `start` and no later than `end`."""
-        first = self._ended_by(start)
-        return slice(first, max(first, self._ended_by(end)))
-
     def between(self, start: np.datetime64, end: np.datetime64) -> "Series":
-        return self[self.rows_between(start, end)]
+        """The rows that end after `start` and no later than `end`."""
+        return self[self._ended_by(start) : self._ended_by(end)]
+
+    def during(self, start: np.datetime64, end: np.datetime64) -> "Series":
+        """The rows that overlap a span."""
+        return self[self._ended_by(start) : int(self.time_utc.searchsorted(end))]
 
     def _ended_by(self, moment: np.datetime64) -> int:
         count = int(self.time_utc.searchsorted(moment))
@@ -69,7 +69,7 @@ class Series:
 
     def on(self, grid: TimeGrid) -> Floats:
         """The mean over each step of the grid, and NaN where any part of a step is missing."""
-        near = self[self._ended_by(grid.start) : int(self.time_utc.searchsorted(grid.end))]
+        near = self.during(grid.start, grid.end)
         span = grid.size * grid.minutes
         offset = (near.time_utc - grid.start).astype(np.int64)
         first, stop = np.maximum(offset, 0), np.minimum(offset + near.minutes, span)

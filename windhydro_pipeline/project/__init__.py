@@ -1,0 +1,1 @@
+"""A project: its configuration file and its input series."""

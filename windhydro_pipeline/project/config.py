@@ -1,0 +1,237 @@
+"""Loading windhydro.yaml. All its problems are reported at once, each with its line."""
+
+from collections.abc import Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.forecast import ForecastSettings
+from windhydro_pipeline.ingest import InputSpec
+from windhydro_pipeline.models import REGISTRY, get_model
+from windhydro_pipeline.models.model import ModelSettings
+from windhydro_pipeline.portfolio import (
+    HydroPlant,
+    Market,
+    Portfolio,
+    PumpedStorage,
+    Spec,
+    ThermalUnit,
+    WindFarm,
+)
+from windhydro_pipeline.portfolio.portfolio import river_problems
+from windhydro_pipeline.project.document import CONFIG_NAME, Document, read_document
+from windhydro_pipeline.project.project import Execution, Planning, Project
+from windhydro_pipeline.project.validation import unknown, validated
+from windhydro_pipeline.scenarios import ScenarioSettings
+from windhydro_pipeline.timeseries import History, Series
+from windhydro_pipeline.timeseries.kinds import KINDS, kind_of, split_name
+from windhydro_pipeline.timeseries.power_curve import share_at_speed
+
+CONFIG_VERSION = 1
+MAX_PLANTS = 5_000
+
+_SECTIONS: dict[str, type[Spec]] = {
+    "market": Market,
+    "planning": Planning,
+    "forecast": ForecastSettings,
+    "scenarios": ScenarioSettings,
+    "execution": Execution,
+}
+_PLANTS: dict[str, type[Spec]] = {
+    "wind_farms": WindFarm,
+    "hydro_plants": HydroPlant,
+    "pumped_storage": PumpedStorage,
+    "thermal_units": ThermalUnit,
+}
+_KEYS = ("version", "start_date", "inputs", "models", *_SECTIONS, *_PLANTS)
+
+
+def load_project(folder: Path | str = ".") -> Project:
+    """Read and validate the project in a folder."""
+    root = Path(folder).resolve()
+    if not (root / CONFIG_NAME).is_file():
+        raise InputError(
+            f"{root} has no {CONFIG_NAME}; give --project, or make one with `windhydro init DIR`"
+        )
+    document = read_document(root / CONFIG_NAME)
+    if not isinstance(document.data, dict):
+        raise InputError(f"{document.path} must hold keys such as start_date, market, inputs and models")
+    _check_top_level(document)
+    start_date = _start_date(document)
+    parts: dict[str, Any] = {
+        key: validated(document, (key,), kind, document.data.get(key)) for key, kind in _SECTIONS.items()
+    }
+    plants = _plants(document)
+    inputs = _inputs(document, plants)
+    models = _models(document, plants, parts["market"] or Market())
+    _check_model_inputs(document, models)
+    document.raise_problems()
+    return Project(root, start_date, Portfolio(market=parts.pop("market"), **plants), inputs, models, **parts)
+
+
+def _check_top_level(document: Document) -> None:
+    version = document.data.get("version", CONFIG_VERSION)
+    if version != CONFIG_VERSION:
+        document.complain(("version",), f"this windhydro reads version {CONFIG_VERSION}; upgrade windhydro")
+        document.raise_problems()
+    for key in document.data.keys() - set(_KEYS):
+        document.complain((key,), unknown("key", key, _KEYS))
+    if "timezone" not in _entries(document, "market"):
+        document.complain(("market", "timezone"), "is required, such as Europe/Stockholm")
+    for key in ("inputs", "models", *_PLANTS):
+        if not isinstance(document.data.get(key) or {}, dict):
+            document.complain((key,), "must be a mapping of names to their settings")
+
+
+def _entries(document: Document, section: str) -> dict[str, Any]:
+    entries = document.data.get(section)
+    return entries if isinstance(entries, dict) else {}
+
+
+def _start_date(document: Document) -> date:
+    try:
+        day = date.fromisoformat(str(document.data["start_date"]))
+        if 1970 < day.year < 2200:
+            return day
+    except (KeyError, ValueError):
+        pass
+    document.complain(("start_date",), "must be the first day that can be planned, such as 2016-01-01")
+    return date.min
+
+
+def _plants(document: Document) -> dict[str, dict[str, Any]]:
+    """Each kind's plants by name; a plant that is not valid is None."""
+    if sum(len(_entries(document, section)) for section in _PLANTS) > MAX_PLANTS:
+        raise InputError(f"{document.path} has more than the limit of {MAX_PLANTS:,} plants and farms")
+    plants: dict[str, dict[str, Any]] = {}
+    for section, kind in _PLANTS.items():
+        entries = _entries(document, section)
+        for other, earlier in plants.items():
+            for name in entries.keys() & earlier.keys():
+                document.complain((section, name), f"the name is already used under {other}; rename one")
+        plants[section] = {n: validated(document, (section, n), kind, entry) for n, entry in entries.items()}
+    below = {
+        name: entry.get("downstream") if isinstance(entry, dict) else None
+        for name, entry in _entries(document, "hydro_plants").items()
+    }
+    for name, problem in river_problems(
+        {n: b if isinstance(b, str) else None for n, b in below.items()}
+    ).items():
+        document.complain(("hydro_plants", name, "downstream"), problem)
+        plants["hydro_plants"][name] = None
+    return plants
+
+
+def _inputs(document: Document, plants: Mapping[str, dict[str, Any]]) -> dict[str, InputSpec]:
+    inputs = {}
+    entries = _entries(document, "inputs")
+    if "spot_price" not in entries:
+        document.complain(("inputs", "spot_price"), "is required")
+    for name, entry in entries.items():
+        key = ("inputs", name)
+        spec = validated(document, key, InputSpec, entry)
+        if problem := _series_name_problem(name, plants):
+            document.complain(key, problem)
+        elif spec is None:
+            continue
+        elif not (spec.files or spec.service):
+            document.complain(key, "needs files, or a service to fetch it from")
+        elif kind_of(name).owner == "farm" and split_name(name)[1] is None and spec.capacity_mw is None:
+            document.complain(key, "needs capacity_mw, the installed capacity behind the series")
+        else:
+            inputs[name] = spec
+    return inputs
+
+
+def _series_name_problem(name: str, plants: Mapping[str, dict[str, Any]]) -> str | None:
+    kind_name, owner = split_name(name)
+    try:
+        kind = kind_of(name)
+    except KeyError:
+        return unknown("series", kind_name, [*KINDS, "wind_q10"])
+    if owner is None:
+        return None if kind.shared else f"belongs to one {kind.owner}; write {name}.NAME"
+    if kind.owner is None:
+        return f"is the same for all plants; write {kind_name}"
+    owners = plants["wind_farms" if kind.owner == "farm" else "hydro_plants"]
+    if owner not in owners:
+        return unknown(kind.owner, owner, owners)
+    if kind.unit == "m/s" and owners[owner] is not None:
+        try:
+            share_at_speed(owners[owner], 0.0)
+        except InputError as error:
+            return str(error)
+    return None
+
+
+def _models(
+    document: Document, plants: Mapping[str, dict[str, Any]], market: Market
+) -> dict[str, ModelSettings]:
+    models = {}
+    entries = _entries(document, "models")
+    if not entries:
+        document.complain(("models",), f"name at least one of {', '.join(REGISTRY)}")
+    farms = plants["wind_farms"]
+    stations = {
+        name: x for section in _PLANTS if section != "wind_farms" for name, x in plants[section].items()
+    }
+    for name, entry in entries.items():
+        key = ("models", name)
+        if name not in REGISTRY:
+            document.complain(key, unknown("model", name, REGISTRY))
+            continue
+        model, earlier = get_model(name), len(document.problems)
+        _check_members(document, name, "plants", stations)
+        _check_members(document, name, "farms", farms)
+        settings = validated(document, key, model.settings, entry)
+        if settings is None or len(document.problems) > earlier:
+            continue
+        models[name] = settings
+        if (supplier := model.cuts_from(settings)) and supplier not in entries:
+            document.complain(key, f"takes its water values from {supplier}, which is not under models")
+        try:
+            model.chosen_strategies(settings)
+        except InputError as error:
+            document.complain((*key, "strategies"), str(error))
+        if portfolio := _members(plants, settings, market):
+            for problem in model.check(portfolio, settings):
+                document.complain(key, problem)
+    return models
+
+
+def _check_members(document: Document, model: str, field: str, known: Mapping[str, Any]) -> None:
+    entry = document.data["models"][model]
+    names = entry.get(field) if isinstance(entry, dict) else None
+    if not isinstance(names, list):
+        return
+    for index, name in enumerate(names):
+        if isinstance(name, str) and name not in known:
+            document.complain(("models", model, field, index), unknown(field.removesuffix("s"), name, known))
+        elif name in names[:index]:
+            document.complain(("models", model, field, index), f"{name} is named twice")
+
+
+def _members(
+    plants: Mapping[str, dict[str, Any]], settings: ModelSettings, market: Market
+) -> Portfolio | None:
+    """A model's plants and farms, or None if some of them have problems of their own."""
+    names = {*settings.plants, *settings.farms}
+    chosen = {section: {n: x for n, x in found.items() if n in names} for section, found in plants.items()}
+    members = [member for found in chosen.values() for member in found.values()]
+    if None in members or len(members) != len(names):
+        return None
+    return Portfolio.model_construct(None, market=market, **chosen).select(names)
+
+
+def _check_model_inputs(document: Document, models: Mapping[str, ModelSettings]) -> None:
+    named = History(dict.fromkeys(_entries(document, "inputs"), Series.empty()))
+    for name, settings in models.items():
+        if get_model(name).uses_load(settings) and "load" not in named:
+            document.complain(("models", name), "needs the series load under inputs")
+        for farm in settings.farms:
+            for kind in ("wind_forecast", "wind_actual"):
+                if named.wind_name(named.source(farm), kind) is None:
+                    document.complain(
+                        ("inputs", kind), "is required by the wind farms that have no series of their own"
+                    )

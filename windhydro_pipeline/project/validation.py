@@ -1,0 +1,60 @@
+"""Validating parts of the configuration so that every problem gets a line number and a plain message."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import Any, TypeVar, get_args
+
+from pydantic import ValidationError
+
+from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.portfolio import Spec
+from windhydro_pipeline.project.document import Document, Key
+
+S = TypeVar("S", bound=Spec)
+
+_PLAIN = {
+    "missing": "is required",
+    "tuple_type": "must be a list, such as [a, b]",
+    "model_type": "must be a mapping of keys to values",
+    "dict_type": "must be a mapping of keys to values",
+}
+
+
+def validated(document: Document, key: Key, kind: type[S], data: Any) -> S | None:
+    """The part at `key` as its type, or None after noting what is wrong with it."""
+    try:
+        return kind.model_validate({} if data is None else data, context={"root": document.path.parent})
+    except InputError as error:
+        document.complain(key, str(error))
+    except ValidationError as error:
+        for problem in error.errors():
+            where, message = problem["loc"], problem["msg"].removeprefix("Value error, ")
+            if problem["type"] == "extra_forbidden":
+                message = unknown("key", str(where[-1]), _keys_at(kind, where[:-1]))
+            elif problem["type"] in _PLAIN:
+                message = _PLAIN[problem["type"]]
+            elif problem["type"] != "value_error":
+                message = f"{message.replace('Input should', 'must')}, not {str(problem['input'])[:60]!r}"
+            document.complain((*key, *where), message)
+    return None
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> str:
+    """Say that a name is unknown, with the nearest known one or else all of them."""
+    names = list(known)
+    if close := get_close_matches(name, names, n=1):
+        return f"unknown {what} {name}; did you mean {close[0]}?"
+    return f"unknown {what} {name}; " + (f"use one of {', '.join(names)}" if names else "there are none")
+
+
+def _keys_at(kind: type[Spec], where: Key) -> list[str]:
+    for part in where:
+        if part in kind.model_fields:
+            kind = _spec_in(kind.model_fields[str(part)].annotation) or kind
+    return [*kind.model_fields, *kind.unit_aliases()]
+
+
+def _spec_in(annotation: Any) -> type[Spec] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Spec):
+        return annotation
+    return next(filter(None, map(_spec_in, get_args(annotation))), None)
