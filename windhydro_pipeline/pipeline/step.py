@@ -1,0 +1,164 @@
+"""A daily step: what it reads, and the function that computes one day of it.
+
+A step is handed only what it declares, and its fingerprint covers all that it declares. So it can neither
+look ahead nor go stale unnoticed.
+"""
+
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import UTC, date, datetime, timedelta
+from typing import Any, Literal
+
+from threadpoolctl import threadpool_limits
+
+from windhydro_pipeline.errors import MissingDataError, WindhydroError
+from windhydro_pipeline.ingest import fill_gaps
+from windhydro_pipeline.portfolio import Market
+from windhydro_pipeline.store.digest import digest
+from windhydro_pipeline.store.record import Header, Record, decode, encode
+from windhydro_pipeline.store.schema import DAILY_TABLES, conform
+from windhydro_pipeline.timeseries import Cutoff, History
+
+Partition = tuple[str, date]
+
+
+@dataclass(frozen=True, eq=False)
+class DayInputs:
+    """`known` is cut at planning time, `real` is the delivery day as it happened."""
+
+    cutoff: Cutoff
+    market: Market
+    market_before: Market  # the rules of the day before
+    known: History
+    real: History
+    upstream: Mapping[Partition, bytes]
+    seed: int
+    # Plan even though a forecast is missing, and flag it.
+    fallback: bool = False
+
+    @property
+    def day(self) -> date:
+        return self.cutoff.day
+
+    def payload(self, step: str, days_before: int = 0) -> Any:
+        """What an earlier step left, or None if it is an optional one that is not done."""
+        content = self.upstream.get((step, self.day - timedelta(days_before)))
+        return None if content is None else decode(content, payload=True).payload
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A step's record, and files for people, by their name in the day's folder of orders."""
+
+    record: Record
+    files: Mapping[str, bytes] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Step:
+    """`compute(inputs, settings)` must depend on nothing else.
+
+    `needs` are steps of the same day that must be done. `carries` are steps of earlier days, with how many
+    days earlier, that are used if they are done. `rules` are the fields of the market that it reads.
+    """
+
+    name: str
+    group: str
+    description: str
+    compute: Callable[[DayInputs, Any], Result]
+    settings: Any = None
+    version: str = "1"
+    known: tuple[str, ...] = ()
+    real: tuple[str, ...] = ()
+    rules: tuple[str, ...] = ()
+    needs: tuple[str, ...] = ()
+    carries: tuple[tuple[str, int], ...] = ()
+    window_days: int | None = None
+    seeded: bool = False
+    # `audit` blocks what follows; `fitted` warns of a fallback.
+    check: Literal["audit", "fitted"] | None = None
+    model: str | None = None
+
+    @property
+    def after_the_day(self) -> bool:
+        """Whether it waits for what happened, which is no error."""
+        return bool(self.real)
+
+    @property
+    def issues_bids(self) -> bool:
+        return self.model is not None and not self.after_the_day
+
+
+@dataclass(frozen=True, eq=False)
+class Finished:
+    """A job's result, ready to store. `trace` is set if it failed in a way that is a bug."""
+
+    header: Header
+    content: bytes
+    files: Mapping[str, bytes] = field(default_factory=dict)
+    trace: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One step for one day, with all that it needs, so that it can run on any machine."""
+
+    step: Step
+    inputs: DayInputs
+    fingerprint: str
+    fill_minutes: Mapping[str, int]
+
+    def __call__(self) -> Finished:
+        try:
+            # Threaded BLAS sums in an order that depends on the machine, and so would the bids.
+            with threadpool_limits(1):
+                inputs, flags = self.filled()
+                result = self.step.compute(inputs, self.step.settings)
+            return finish(self.step, self.inputs.day, self.fingerprint, result, flags)
+        except Exception as error:
+            return self.failed(error)
+
+    def failed(self, error: BaseException) -> Finished:
+        """The record of an error."""
+        explained = isinstance(error, WindhydroError)
+        header = Header(
+            status="waiting" if isinstance(error, MissingDataError) else "failed",
+            message=str(error) if explained else f"{type(error).__name__}: {error}",
+            error=type(error).__name__,
+        )
+        finished = finish(self.step, self.inputs.day, self.fingerprint, Result(Record(header)))
+        return finished if explained else replace(finished, trace="".join(traceback.format_exception(error)))
+
+    def filled(self) -> tuple[DayInputs, list[str]]:
+        """Fill short gaps where the configuration asks for it: after the cut, and never in what happened."""
+        series, flags = dict(self.inputs.known.series), []
+        for name, minutes in self.fill_minutes.items():
+            series[name], count = fill_gaps(series[name], minutes)
+            if count:
+                flags.append(f"{count} missing periods of {name} were filled in for planning")
+        return replace(self.inputs, known=replace(self.inputs.known, series=series)), flags
+
+
+def finish(
+    step: Step, day: date, fingerprint: str, result: Result, flags: list[str] | None = None
+) -> Finished:
+    """Stamp and encode a result. Flags that belong to no strategy get their rows here."""
+    record = result.record
+    tables = dict(record.tables)
+    if step.model is None and (general := [*record.header.flags, *(flags or [])]):
+        about = {"day": day, "model": None, "strategy": None, "asset": step.name}
+        tables["flags"] = conform({"message": general}, DAILY_TABLES["flags"], **about)
+    header = record.header.model_copy(
+        update={
+            "fingerprint": fingerprint,
+            "computed_at": datetime.now(UTC).replace(tzinfo=None).isoformat(),
+            "flags": (*record.header.flags, *(flags or [])),
+        }
+    )
+    return Finished(header, encode(Record(header, tables, record.payload)), result.files)
+
+
+def day_seed(seed: int, day: date, purpose: str) -> int:
+    """A seed that is the same in every process, and unrelated between days and purposes."""
+    return int(digest(str(seed), day.isoformat(), purpose)[:8], 16)
