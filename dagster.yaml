@@ -1,0 +1,3 @@
+# Settings for `dagster dev` in this checkout.
+telemetry:
+  enabled: false

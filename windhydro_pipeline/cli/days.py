@@ -1,0 +1,136 @@
+"""`windhydro run` and `backfill`."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from windhydro_pipeline.cli.output import note, print_table, progress
+from windhydro_pipeline.errors import InputError, WindhydroError
+from windhydro_pipeline.orchestration.launch import launch
+from windhydro_pipeline.pipeline.ledger import Ledger, Wanted
+from windhydro_pipeline.pipeline.notify import notify_failure
+from windhydro_pipeline.pipeline.readiness import fetch_if_possible
+from windhydro_pipeline.pipeline.runner import orders_folder
+from windhydro_pipeline.pipeline.standing import header_of, standing
+from windhydro_pipeline.pipeline.workers import open_workers
+from windhydro_pipeline.project.config import load_project
+from windhydro_pipeline.project.project import Project
+from windhydro_pipeline.report.figures import backtest_figures
+from windhydro_pipeline.report.page import report_path
+
+
+def run(folder: Path, day: date | None, models: str | None) -> None:
+    project = load_project(folder)
+    day = day or project.tomorrow()
+    with _notifying(project):
+        days = project.days(day, day)
+        fetch_if_possible(project, note)
+        ledger = Ledger(project)
+        wanted = ledger.asked(days, _names(models))
+        _bring_up_to_date(ledger, wanted, project.execution.workers, project.execution.scheduler, (None, day))
+        _print_day(ledger, wanted, day)
+        _conclude(ledger, wanted)
+
+
+def backfill(
+    folder: Path, first: date, last: date, models: str | None, workers: int | None, scheduler: str | None
+) -> None:
+    if workers and scheduler:
+        raise InputError("give --workers for a local cluster or --scheduler for an existing one, not both")
+    project = load_project(folder)
+    if not workers:
+        scheduler = scheduler or project.execution.scheduler
+    with _notifying(project):
+        days = project.days(first, last)
+        ledger = Ledger(project)
+        wanted = ledger.asked(days, _names(models))
+        _bring_up_to_date(ledger, wanted, workers or project.execution.workers, scheduler, (first, last))
+        _print_totals(ledger, wanted, first, last)
+        _conclude(ledger, wanted)
+
+
+def _names(models: str | None) -> list[str]:
+    names = [name.strip() for name in (models or "").split(",") if name.strip()]
+    if models is not None and not names:
+        raise InputError("--models is empty; name some, or leave it out for all")
+    return names
+
+
+@contextmanager
+def _notifying(project: Project) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if problem := notify_failure(project, str(error)):
+            note(problem)
+        raise
+
+
+def _bring_up_to_date(
+    ledger: Ledger, wanted: Wanted, count: int, scheduler: str | None, report_range: tuple[date | None, date]
+) -> None:
+    stale = ledger.stale(wanted)
+    days = len({day for _, day in stale})
+    note(
+        f"Computing {len(stale)} partitions on {days} day{'s' * (days != 1)}."
+        if stale
+        else "Everything is up to date."
+    )
+    with open_workers(*((count, scheduler) if stale else ())) as workers, progress(len(stale)) as advance:
+        launch(ledger, stale, workers, report_range, lambda done: advance(f"{done.day} {done.step.name}"))
+
+
+def _print_day(ledger: Ledger, wanted: Wanted, day: date) -> None:
+    project = ledger.project
+    rows: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
+    flags = []
+    for name in wanted:
+        header, model = header_of(ledger, name, day), ledger.steps[name].model
+        flags += [f"Note, {model or name}: {flag}" for flag in header.flags]
+        for row in header.summary.get("preview", []) if model else []:
+            rows[str(model), row["strategy"]] |= row
+    synthetic = ", on synthetic inputs" if project.is_synthetic else ""
+    if rows:
+        print(f"\nDelivery day {day}{synthetic}. Money is in {project.market.currency}.\n")
+        print_table(
+            {
+                "model": model,
+                "strategy": strategy,
+                "offered MWh": row.get("offered_mwh"),
+                "gap %": 100 * row["gap"] if "gap" in row else None,
+                "profit": row.get("profit"),
+                "with water left": row.get("profit_with_water"),
+            }
+            for (model, strategy), row in rows.items()
+        )
+    for flag in flags:
+        print(flag)
+    if rows:
+        print(f"Orders: {orders_folder(project, day)}")
+
+
+def _print_totals(ledger: Ledger, wanted: Wanted, first: date, last: date) -> None:
+    models = {ledger.steps[name].model for name in wanted}
+    results = backtest_figures(ledger.project, first, last)["backtest"]
+    columns = {"model": "model", "strategy": "strategy", "days": "days", "profit": "profit"}
+    columns |= {"profit_with_water": "with water left", "uplift": "uplift"}
+    if len(shown := results[results.model.isin(models)]):
+        print(f"\nSettled days from {first} to {last}. Money is in {ledger.project.market.currency}.\n")
+        print_table(shown[list(columns)].rename(columns=columns).to_dict("records"))
+
+
+def _conclude(ledger: Ledger, wanted: Wanted) -> None:
+    """Say what is not settled and where the report is; then fail, listing them, if any days did."""
+    found = standing(ledger, wanted)
+    for (day, cause), _ in sorted(found.unsettled.items()):
+        print(f"{day} is planned but not yet settled: {cause}")
+    print(f"Warehouse: {ledger.project.output / 'warehouse.duckdb'}")
+    print(f"Report: {report_path(ledger.project)}")
+    if found.failures:
+        lines = [f"{day} {names[0]}: {cause}" for (day, cause), names in sorted(found.failures.items())]
+        count = len({day for day, _ in found.failures})
+        head = [] if len(lines) == 1 else [f"{count} day{'s' * (count != 1)} could not be completed:"]
+        raise (InputError if found.only_bad_input else WindhydroError)("\n".join(head + lines))

@@ -1,0 +1,70 @@
+"""`windhydro init`, `check` and `fetch`."""
+
+import shlex
+from pathlib import Path
+
+from windhydro_pipeline.cli.output import note, print_table
+from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.ingest import quality_findings
+from windhydro_pipeline.pipeline import readiness
+from windhydro_pipeline.pipeline.coverage import coverage
+from windhydro_pipeline.pipeline.publishing import project_sql
+from windhydro_pipeline.project.config import load_project
+from windhydro_pipeline.project.document import CONFIG_NAME
+from windhydro_pipeline.project.template import create_project
+from windhydro_pipeline.report.caveats import FORECAST_TIMING
+
+_SHOWN = 10
+
+
+def init(folder: Path, zone: str | None) -> None:
+    create_project(folder, zone=zone)
+    print(
+        f"Wrote {folder / CONFIG_NAME}" + ("" if zone else f", and synthetic inputs in {folder / 'inputs'}")
+    )
+    print(f"Next: windhydro {'fetch' if zone else 'run'} --project {shlex.quote(str(folder))}")
+
+
+def check(folder: Path) -> None:
+    project = load_project(folder)
+    project_sql(project)
+    inputs = project.read_inputs()
+    covered = coverage(inputs, project.market.timezone)
+    print(f"{project.root / CONFIG_NAME} is valid. Models: {', '.join(project.models)}.\n")
+    print_table(
+        {
+            "series": c.series,
+            "values": c.values,
+            "from": c.first,
+            "to": c.last,
+            "minutes": c.minutes,
+            "gaps": len(c.gaps),
+        }
+        for c in covered
+    )
+    print(f"Times are local ({project.market.timezone}).")
+    for row in covered:
+        _print_some([f"Gap in {row.series}: {gap}" for gap in row.gaps])
+    findings = quality_findings(inputs)
+    for name in inputs.series:
+        _print_some([f"Warning: {finding.message}" for finding in findings if finding.series == name])
+    if late := readiness.late_inputs(project, inputs, project.tomorrow()):
+        print(f"Not ready to plan tomorrow: {'; '.join(late)}.")
+    if "wind_forecast" in inputs and not project.is_synthetic:
+        print(f"Note: {FORECAST_TIMING}")
+
+
+def fetch(folder: Path) -> None:
+    project = load_project(folder)
+    if not any(spec.service for spec in project.inputs.values()):
+        raise InputError(
+            f"no input in {CONFIG_NAME} has a service; add one, or start from `windhydro init --zone`"
+        )
+    print(*readiness.fetch(project, note), sep="\n")
+
+
+def _print_some(lines: list[str]) -> None:
+    for line in lines[:_SHOWN]:
+        print(line)
+    if len(lines) > _SHOWN:
+        print(f"... and {len(lines) - _SHOWN} more like these")

@@ -1,0 +1,55 @@
+"""`windhydro read`."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.ingest import InputSpec, read_file, write_csv
+from windhydro_pipeline.portfolio import Market
+from windhydro_pipeline.project.document import CONFIG_NAME, Document, read_document
+from windhydro_pipeline.project.validation import unknown, validated
+from windhydro_pipeline.timeseries.kinds import KINDS, kind_of
+
+
+def read(file: Path, series: str, options: dict[str, Any], settings: list[str], folder: Path) -> None:
+    """Inside a project, its market gives the zone, time zone and currency that the options leave open."""
+    try:
+        kind_of(series)
+    except KeyError:
+        raise InputError(f"--series: {unknown('series', series, KINDS)}") from None
+    keys = {key: value for key, value in options.items() if value}
+    for setting in settings:
+        key, is_set, value = setting.partition("=")
+        if not is_set:
+            raise InputError(f"--set {setting}: write KEY=VALUE")
+        keys[key] = value
+    given = Document(file)
+    if (spec := validated(given, (), InputSpec, keys)) is None:
+        raise InputError("\n".join(message for _, message in given.problems))
+    market = _market(folder)
+    if market is None or (spec.zone or market.zone) != market.zone:
+        found = read_file(file, series, zone=spec.zone, spec=spec)
+    else:
+        found = read_file(
+            file,
+            series,
+            zone=market.zone or None,
+            timezone=market.timezone,
+            currency=market.currency,
+            spec=spec,
+        )
+    write_csv(found, sys.stdout)
+
+
+def _market(folder: Path) -> Market | None:
+    if not (folder / CONFIG_NAME).is_file():
+        return None
+    document = read_document(folder / CONFIG_NAME)
+    market = (
+        validated(document, ("market",), Market, document.data.get("market"))
+        if isinstance(document.data, dict)
+        else None
+    )
+    document.raise_problems()
+    return market

@@ -1,0 +1,1 @@
+"""Dagster assets, schedule, sensors and runs: the only code that imports Dagster."""

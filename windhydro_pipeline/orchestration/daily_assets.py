@@ -1,0 +1,164 @@
+"""The daily partitioned assets.
+
+One op computes whichever of them a run selects. That lets steps of different days run side by side on the
+workers, and lets the other days and models go on when one fails, which separate ops cannot do in a range.
+"""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+from typing import Any
+
+import dagster as dg
+
+from windhydro_pipeline.orchestration.input_asset import SERIES
+from windhydro_pipeline.orchestration.runtime import SCHEDULED_TAG, SENSOR_TAG, Runtime, markdown_table
+from windhydro_pipeline.pipeline.graph import project_steps
+from windhydro_pipeline.pipeline.ledger import MAX_BLOCK_DAYS, Ledger
+from windhydro_pipeline.pipeline.runner import compute
+from windhydro_pipeline.pipeline.standing import header_of, is_unsettled, standing
+from windhydro_pipeline.pipeline.step import Partition, Step
+from windhydro_pipeline.project.project import Project
+from windhydro_pipeline.store.record import Header
+
+_CHECKS = {
+    "audit": "Water is conserved, limits hold, power lies on the curve, and no plant pumps and generates.",
+    "fitted": "The model was fitted as configured, and did not fall back to a simpler one.",
+}
+
+
+def delivery_days(project: Project) -> dg.DailyPartitionsDefinition:
+    """Local days up to and including tomorrow."""
+    return dg.DailyPartitionsDefinition(
+        str(project.start_date), timezone=project.market.timezone, end_offset=2
+    )
+
+
+def direct_needs(steps: Mapping[str, Step], names: tuple[str, ...]) -> list[str]:
+    """Those of the named steps that no other of them already stands on, which keeps the graph legible."""
+
+    def ancestors(name: str) -> set[str]:
+        return {above for needed in steps[name].needs for above in (needed, *ancestors(needed))}
+
+    return [name for name in names if not any(name in ancestors(other) for other in names)]
+
+
+def daily_assets(project: Project, runtime: Runtime) -> dg.AssetsDefinition:
+    steps, days = project_steps(project), delivery_days(project)
+
+    @dg.multi_asset(
+        name="days",
+        specs=[
+            dg.AssetSpec(
+                name,
+                deps=direct_needs(steps, step.needs) or [SERIES],
+                description=step.description,
+                group_name=step.group,
+                code_version=step.version,
+                partitions_def=days,
+                skippable=True,
+                kinds={"parquet"},
+            )
+            for name, step in steps.items()
+        ],
+        check_specs=[
+            dg.AssetCheckSpec(
+                step.check,
+                asset=name,
+                description=_CHECKS[step.check],
+                blocking=step.check == "audit",
+            )
+            for name, step in steps.items()
+            if step.check
+        ],
+        can_subset=True,
+        backfill_policy=dg.BackfillPolicy.multi_run(MAX_BLOCK_DAYS),
+        required_resource_keys={"alive"},
+    )
+    def compute_days(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        keys = context.partition_keys
+        selected = {key.path[0] for key in context.selected_asset_keys}
+        selected |= {check.asset_key.path[0] for check in context.selected_asset_check_keys}
+        with runtime.project() as current:
+            ledger = Ledger(current)
+            wanted = {
+                name: [date.fromisoformat(key) for key in keys] for name in ledger.steps if name in selected
+            }
+            fresh = _bring_up_to_date(context, runtime, ledger, wanted)
+            for name, wanted_days in wanted.items():
+                headers = {
+                    day: fresh.pop((name, day), None) or header_of(ledger, name, day) for day in wanted_days
+                }
+                yield from _events(context, ledger.steps[name], headers, whole=True)
+            for (name, day), header in fresh.items():  # stale partitions that the selected ones read
+                if name in steps:
+                    yield from _events(context, steps[name], {day: header}, whole=False)
+            failures = standing(ledger, wanted).failures
+        if failures:
+            raise dg.Failure(
+                "\n".join(f"{day} {names[0]}: {cause}" for (day, cause), names in failures.items())
+            )
+
+    return compute_days
+
+
+def _bring_up_to_date(
+    context: dg.AssetExecutionContext, runtime: Runtime, ledger: Ledger, wanted: Mapping[str, list[date]]
+) -> dict[Partition, Header]:
+    project, tags = ledger.project, context.run.tags
+    fallback = SCHEDULED_TAG in tags and project.planning.late_inputs == "fallback"
+    attempts = project.execution.retries + 1 if SENSOR_TAG in tags else None
+    stale, fresh = ledger.stale(wanted, attempts, retry_waiting=fallback), {}
+    if not stale:
+        return fresh
+    with runtime.open_workers(project) as workers:
+        for count, computed in enumerate(compute(ledger, stale, workers, fallback=fallback), start=1):
+            fresh[computed.step.name, computed.day] = computed.header
+            runtime.on_computed(computed)
+            if computed.trace:
+                context.log.error(f"{computed.step.name} failed for {computed.day}:\n{computed.trace}")
+            if count % 50 == 0:
+                context.log.info(f"{count} of {len(stale)} partitions are computed")
+    return fresh
+
+
+def _events(
+    context: dg.AssetExecutionContext, step: Step, headers: Mapping[date, Header], whole: bool
+) -> Iterator[Any]:
+    """A step's materialisations and checks, day by day. `whole` says that these are all the run's days."""
+    key = dg.AssetKey(step.name)
+    stored = {
+        str(day): _metadata(h) for day, h in headers.items() if h.status == "done" or is_unsettled(step, h)
+    }
+    if whole and key in context.selected_asset_keys and len(stored) == len(headers):
+        for day, metadata in stored.items():
+            context.add_asset_metadata(metadata, asset_key=key, partition_key=day)
+        yield dg.MaterializeResult(asset_key=key)
+    elif key in context.selected_asset_keys or not whole:
+        yield from (
+            dg.AssetMaterialization(key, partition=day, metadata=metadata) for day, metadata in stored.items()
+        )
+    for when, header in headers.items():
+        if step.check and (
+            header.status == "done" or (header.status, header.error) == ("failed", "AuditError")
+        ):
+            audit = step.check == "audit"
+            yield dg.AssetCheckEvaluation(
+                asset_key=key,
+                check_name=step.check,
+                passed=header.status == "done" and (audit or not header.flags),
+                severity=dg.AssetCheckSeverity.ERROR if audit else dg.AssetCheckSeverity.WARN,
+                description=(header.message if audit else " ".join(header.flags)) or None,
+                blocking=audit,
+                partition=str(when),
+            )
+
+
+def _metadata(header: Header) -> dict[str, Any]:
+    metadata = {"fingerprint": header.fingerprint, "computed at (UTC)": header.computed_at, **header.summary}
+    if "preview" in metadata:
+        metadata["preview"] = markdown_table(header.summary["preview"])
+    if header.flags:
+        metadata["flags"] = "\n".join(header.flags)
+    if header.status != "done":
+        metadata["status"] = f"not yet settled: {header.message}"
+    return metadata

@@ -1,0 +1,109 @@
+"""The project's Dagster instance, and keeping it free of runs whose process has died."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import dagster as dg
+from filelock import FileLock, Timeout
+
+from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.project.project import Project
+from windhydro_pipeline.store.files import write_atomically
+
+PROJECT_TAG = "windhydro/project"
+_ACTIVE = [
+    dg.DagsterRunStatus.QUEUED,
+    dg.DagsterRunStatus.NOT_STARTED,
+    dg.DagsterRunStatus.STARTING,
+    dg.DagsterRunStatus.STARTED,
+    dg.DagsterRunStatus.CANCELING,
+]
+_STARTS_WITHIN_S = 180
+
+_SETTINGS = """\
+telemetry:
+  enabled: false
+nux:
+  enabled: false
+run_monitoring:
+  enabled: true
+concurrency:
+  runs:
+    max_concurrent_runs: 3
+    # A backfill from the UI takes one run at a time, which leaves room for the scheduled plan.
+    tag_concurrency_limits:
+      - {key: dagster/backfill, limit: 1}
+retention:
+  sensor:
+    purge_after_days: {skipped: 2}
+"""
+
+
+def dagster_home(project: Project) -> Path:
+    """The instance's folder. windhydro's own is made on first use, with telemetry off."""
+    if project.execution.dagster_home:
+        home = project.root / project.execution.dagster_home
+        if not (home / "dagster.yaml").is_file():
+            raise InputError(f"execution.dagster_home: {home} has no dagster.yaml")
+        return home
+    home = project.output / "dagster"
+    if not (home / "dagster.yaml").exists():
+        write_atomically(home / "dagster.yaml", _SETTINGS.encode())
+    return home
+
+
+def open_instance(project: Project) -> dg.DagsterInstance:
+    home = dagster_home(project)
+    # Two processes that create the instance's databases at once trip over each other.
+    with FileLock(_run_locks(project) / "instance.lock"):
+        return dg.DagsterInstance.from_config(str(home))
+
+
+@contextmanager
+def alive(project: Project, run_id: str) -> Iterator[None]:
+    """Hold a lock while a run executes. The system frees it if the process dies, and the marker stays."""
+    marker = _run_locks(project) / f"{run_id}.started"
+    with FileLock(marker.with_suffix(".lock")):
+        marker.touch()
+        try:
+            yield
+        finally:
+            marker.unlink(missing_ok=True)
+    marker.with_suffix(".lock").unlink(missing_ok=True)
+
+
+def active_runs(project: Project, instance: dg.DagsterInstance) -> list[str]:
+    """The project's runs that are under way, after failing those whose process is gone.
+
+    Dagster's own monitoring cannot see that a run of the default launcher, or of the command line, died.
+    """
+    active = []
+    for record in instance.get_run_records(
+        dg.RunsFilter(statuses=_ACTIVE, tags={PROJECT_TAG: project.root.name})
+    ):
+        run = record.dagster_run
+        marker = _run_locks(project) / f"{run.run_id}.started"
+        silent = time.time() - record.update_timestamp.timestamp() > _STARTS_WITHIN_S
+        if run.status == dg.DagsterRunStatus.QUEUED or not (marker.exists() or silent) or _locked(marker):
+            active.append(run.run_id)
+        elif (now := instance.get_run_by_id(run.run_id)) and not now.is_finished:
+            instance.report_run_failed(now, "The run's process ended before the run did.")
+            marker.unlink(missing_ok=True)
+            marker.with_suffix(".lock").unlink(missing_ok=True)
+    return active
+
+
+def _locked(marker: Path) -> bool:
+    try:
+        with FileLock(marker.with_suffix(".lock"), timeout=0):
+            return False
+    except Timeout:
+        return True
+
+
+def _run_locks(project: Project) -> Path:
+    folder = project.output / "runs"
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder

@@ -1,0 +1,31 @@
+"""Starting the Dagster UI and daemon for a project."""
+
+import os
+import socket
+import subprocess
+import sys
+
+from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.orchestration.instance import dagster_home, open_instance
+from windhydro_pipeline.project.project import PROJECT_VARIABLE, Project
+
+HOST = "127.0.0.1"  # the UI has no login
+
+
+def serve(project: Project, port: int) -> None:
+    """Become `dagster dev`, so that signals reach it directly."""
+    try:
+        socket.create_server((HOST, port)).close()
+    except OSError as error:
+        raise InputError(
+            f"cannot listen on {HOST}:{port} ({error.strerror}); choose another --port"
+        ) from None
+    open_instance(project).dispose()
+    home = dagster_home(project)
+    environment = os.environ | {"DAGSTER_HOME": str(home), PROJECT_VARIABLE: str(project.root)}
+    command = [sys.executable, "-m", "dagster", "dev", "--module-name", "windhydro_pipeline.definitions"]
+    command += ["--host", HOST, "--port", str(port)]
+    os.chdir(home)
+    if os.name == "posix":
+        os.execve(sys.executable, command, environment)
+    raise SystemExit(subprocess.call(command, env=environment))
