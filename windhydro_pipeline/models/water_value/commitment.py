@@ -2,10 +2,12 @@
 
 The linear dispatch's value is concave in the commitment and the wind together. So each solve's prices give
 a plane above the value of every other commitment under every other wind, and a commitment whose planes
-cannot beat the best so far needs no solve.
+cannot beat the best so far needs no solve. Nor does a wind between two that are solved, if the blend of
+their dispatches comes close enough to the planes.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -29,7 +31,9 @@ def best_commitment(
 ) -> Choice:
     """Search from `guess`, with the dispatcher already started in the state."""
     winds_mw, probability = weather.wind_mw, weather.probability
-    income, order = stage.day_ahead_income(commitments_mw), _middle_first(winds_mw)
+    income = stage.day_ahead_income(commitments_mw)
+    rising = np.argsort(winds_mw.sum(axis=1), kind="stable").tolist()
+    order = list(dict.fromkeys([rising[len(rising) // 2], rising[-1], *rising]))
     ceiling = np.full((len(commitments_mw), len(winds_mw)), np.inf)
     solved: dict[int, dict[int, Solution]] = {}
     values: dict[int, float] = {}
@@ -41,8 +45,14 @@ def best_commitment(
         by_commitment = solution.price.sum() * (commitments_mw[c] - commitments_mw)
         by_wind = (winds_mw - winds_mw[k]) @ np.maximum(solution.price, 0.0)
         np.minimum(ceiling, solution.value + by_commitment[:, None] + by_wind, out=ceiling)
-        if len(found) == len(winds_mw):
-            each = [dispatcher.interpolated(found[k], demand_mw, wind) for k, wind in enumerate(winds_mw)]
+        each = _all_outcomes(found, winds_mw, rising)
+        if each and (
+            len(found) == len(each)
+            or probability @ (ceiling[c] - [s.value for s in each]) <= dispatcher.tolerance / 4
+        ):
+            each = [
+                dispatcher.interpolated(s, demand_mw, wind) for s, wind in zip(each, winds_mw, strict=True)
+            ]
             best_linear = max(best_linear, income[c] + probability @ [s.value for s in each])
             values[c] = income[c] + probability @ dispatcher.true_values(each, demand_mw, winds_mw)
         bounds = income + ceiling @ probability
@@ -56,8 +66,16 @@ def best_commitment(
             c = c + int(np.sign(top - c)) if len(solved) == 1 else top
 
 
-def _middle_first(winds_mw: Floats) -> list[int]:
-    """The outcomes from the median up and then down, so that each solve starts near the last."""
-    rising = np.argsort(winds_mw.sum(axis=1), kind="stable").tolist()
-    middle = len(rising) // 2
-    return rising[middle:] + rising[:middle][::-1]
+def _all_outcomes(found: dict[int, Solution], winds_mw: Floats, rising: list[int]) -> list[Solution]:
+    """A dispatch for every wind, blending neighbours where none was solved; empty if a blend lacks wind."""
+    if rising[0] not in found or rising[-1] not in found:
+        return []
+    each, totals = dict(found), winds_mw.sum(axis=1)
+    for first, last in pairwise(place for place, k in enumerate(rising) if k in found):
+        low, high = rising[first], rising[last]
+        for k in rising[first + 1 : last]:
+            share = (totals[k] - totals[low]) / (totals[high] - totals[low] or 1.0)
+            if np.any(winds_mw[low] + share * (winds_mw[high] - winds_mw[low]) > winds_mw[k] + 1e-6):
+                return []
+            each[k] = found[low].blend(found[high], share)
+    return [each[k] for k in range(len(winds_mw))]

@@ -41,6 +41,12 @@ def concave_curve(plant: HydroPlant) -> tuple[Floats, Floats]:
     return flows, powers
 
 
+def forced_discharge_m3s(plant: HydroPlant) -> float:
+    """The least discharge of a station that must run because its spillway cannot pass the minimum release."""
+    lacking_m3s = 0.0 if plant.max_spill_m3s is None else plant.min_release_m3s - plant.max_spill_m3s
+    return max(lacking_m3s, plant.min_discharge_m3s) if lacking_m3s > 0 else 0.0
+
+
 def _slope(a: tuple[float, float], b: tuple[float, float]) -> float:
     return (b[1] - a[1]) / (b[0] - a[0])
 
@@ -107,6 +113,10 @@ def _add_flow_limits(model: pyo.Block, system: System) -> None:
     @model.Constraint(releasing, model.steps)
     def minimum_release(m: pyo.Block, p: int, t: int) -> Any:
         return m.discharge_m3s[p, t] + m.spill_m3s[p, t] + m.breach_m3s[p, t] >= plants[p].min_release_m3s
+
+    @model.Constraint([p for p in capped if forced_discharge_m3s(plants[p])], model.steps)
+    def forced_discharge(m: pyo.Block, p: int, t: int) -> Any:
+        return m.discharge_m3s[p, t] + m.breach_m3s[p, t] >= forced_discharge_m3s(plants[p])
 
     @model.Constraint(spilling, model.steps)
     def minimum_spill(m: pyo.Block, p: int, t: int) -> Any:

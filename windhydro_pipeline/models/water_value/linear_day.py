@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windhydro_pipeline.arrays import Bools, Floats, Ints
+from windhydro_pipeline.errors import SolverError
 from windhydro_pipeline.models.water_value.formulation import concave_curve, day_model
 from windhydro_pipeline.models.water_value.storage_grid import StorageGrid
 from windhydro_pipeline.models.water_value.system import Prices, System
@@ -24,6 +25,14 @@ class Solution:
     value: float
     price: Floats
     variables: Floats
+
+    def blend(self, other: "Solution", share: float) -> "Solution":
+        """The dispatch that lies `share` of the way to another."""
+        return Solution(
+            self.value + share * (other.value - self.value),
+            self.price + share * (other.price - self.price),
+            self.variables + share * (other.variables - self.variables),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +75,9 @@ class LinearDay:
     def set_prices(self, prices: Prices, transit_price: float = 0.0) -> None:
         """`transit_price` values a MWh of the water that is still travelling when the day ends."""
         system, grid, penalty = self.system, self.grid, self.system.excess_penalty_per_mwh
-        gains = [prices.sale, prices.sale - penalty, -prices.purchase, -prices.purchase - penalty]
+        # No price, however high or low, makes a trade beyond the limit pay.
+        gains = [prices.sale, np.minimum(prices.sale, 0) - penalty]
+        gains += [-prices.purchase, -np.maximum(prices.purchase, 0) - penalty]
         self.problem.set_costs(self._trade.ravel(), grid.hours * np.array(gains))
         steps_left = grid.size - 1 - np.arange(grid.size)
         worth = np.zeros((2, len(system.plants), grid.size))
@@ -112,7 +123,12 @@ class LinearDay:
         problem, rest_mw = self.problem, demand_mw - self._constant_mw.sum(axis=0)
         problem.set_row_bounds(self._power, rest_mw, rest_mw)
         problem.set_bounds(self.wind, 0.0, wind_mw)
-        value = problem.solve().objective + self._future_base
+        try:
+            value = problem.solve().objective + self._future_base
+        except SolverError:
+            # After thousands of changes the warm basis can be too ill-conditioned to go on from.
+            problem.highs.clearSolver()
+            value = problem.solve().objective + self._future_base
         value += float(self._tie_break @ problem.solution[self._releases])
         return Solution(value, -problem.duals(self._power), problem.solution)
 

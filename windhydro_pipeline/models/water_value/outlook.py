@@ -32,16 +32,17 @@ class Outlook:
     winds: dict[int, WindMonth]
     flags: tuple[str, ...]
 
-    def expected(self, wind_mw: Floats) -> "Outlook":
-        """The same days with no uncertainty: this wind on the first, and after it the expected weather."""
-        chance, stages = np.ones(1), []
-        for stage in self.stages:
-            inflow = np.tensordot(chance, [w.inflow_m3s for w in stage.weathers], 1)
-            wind = chance @ [w.probability @ w.wind_mw for w in stage.weathers] if stages else wind_mw
-            weather = Weather(inflow, wind[None], np.ones(1))
-            stages.append(replace(stage, weathers=(weather,), transition=np.ones((1, 1))))
-            chance = chance @ stage.transition
-        return replace(self, stages=stages)
+
+def without_uncertainty(stages: list[Stage], wind_mw: Floats) -> list[Stage]:
+    """The same days with this wind on the first, which has one weather, and then the expected weather."""
+    chance, certain = np.ones(1), list[Stage]()
+    for stage in stages:
+        inflow = np.tensordot(chance, np.array([w.inflow_m3s for w in stage.weathers]), 1)
+        wind = chance @ np.array([w.probability @ w.wind_mw for w in stage.weathers]) if certain else wind_mw
+        weather = Weather(inflow, wind[None], np.ones(1))
+        certain.append(replace(stage, weathers=(weather,), transition=np.ones((1, 1))))
+        chance = chance @ stage.transition
+    return certain
 
 
 def expected_prices(scenarios: Scenarios, rules: Rules, spot: Floats | None = None) -> Prices:

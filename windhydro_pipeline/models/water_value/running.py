@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.evaluate.replay import RiverReplay
+from windhydro_pipeline.models.water_value.formulation import forced_discharge_m3s
 from windhydro_pipeline.models.water_value.linear_day import Flows, LinearDay, Solution
 from windhydro_pipeline.planning import Schedule, State, WindFlows
 
@@ -73,11 +74,7 @@ class Runner:
                 discharge = min(passing - spill, plant.max_discharge_m3s)
                 discharge *= discharge >= plant.min_discharge_m3s
                 spill = min(passing - discharge, most_spill)
-            if discharge < min(plant.min_discharge_m3s, plant.min_release_m3s - most_spill):
-                # The spillway alone cannot pass the minimum release.
-                discharge = plant.min_discharge_m3s
-            discharge = max(discharge, plant.min_release_m3s - most_spill)
-            power_mw += self.river.release(name, step, discharge, spill)
+            power_mw += self.river.release(name, step, max(discharge, forced_discharge_m3s(plant)), spill)
         return power_mw
 
 

@@ -1,6 +1,6 @@
 """The settings of the water_value model."""
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat
 
 from windhydro_pipeline.models.model import ModelSettings
 from windhydro_pipeline.portfolio import Portfolio, Spec
@@ -35,7 +35,6 @@ class Settings(ModelSettings):
     max_purchase_mw: NonNegativeFloat | None = None
     # By default a tenth of the farms' capacity.
     hour_ahead_limit_mw: NonNegativeFloat | None = None
-    excess_penalty_per_mwh: PositiveFloat = 500.0
     # What water is worth at the horizon's end; by default the mean spot price of the last four weeks.
     end_price_per_mwh: NonNegativeFloat | None = None
     # Water short of the target costs this share more than that, and water beyond it earns this share less.

@@ -1,6 +1,7 @@
 """Planning a day by one-step re-optimisation on the water values, and operating it."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,12 @@ from windhydro_pipeline.errors import InfeasibleError, InputError
 from windhydro_pipeline.models.water_value.commitment import best_commitment
 from windhydro_pipeline.models.water_value.dispatch import Dispatcher
 from windhydro_pipeline.models.water_value.linear_day import LinearDay
-from windhydro_pipeline.models.water_value.outlook import expected_prices, load_mw, outlook
+from windhydro_pipeline.models.water_value.outlook import (
+    expected_prices,
+    load_mw,
+    outlook,
+    without_uncertainty,
+)
 from windhydro_pipeline.models.water_value.recursion import solve_backwards, terminal_values
 from windhydro_pipeline.models.water_value.running import Runner, limit_flags
 from windhydro_pipeline.models.water_value.settings import Settings, check
@@ -34,6 +40,7 @@ from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 STRATEGIES = ("deterministic", "stochastic")
 _REFINEMENT = 10  # the delivery day's commitments are this many times closer than those of later days
 _ERROR_LEFT_AFTER_AN_HOUR = 0.8
+_PENALTY_FACTOR = 10.0  # times the dearest price that water may have, whatever the currency
 
 
 def system_of(portfolio: Portfolio, settings: Settings) -> System:
@@ -50,7 +57,6 @@ def system_of(portfolio: Portfolio, settings: Settings) -> System:
         settings.reservoirs_of(portfolio),
         np.linspace(0.0 - purchase_mw, sale_mw, settings.commitments),
         wind_mw / 10 if settings.hour_ahead_limit_mw is None else settings.hour_ahead_limit_mw,
-        settings.excess_penalty_per_mwh,
     )
 
 
@@ -74,8 +80,11 @@ def plan(
     began, system = time.perf_counter(), system_of(portfolio, settings)
     ahead, storage = outlook(system, scenarios, settings), storage_grid(system, settings)
     if strategy == "deterministic":
-        ahead = ahead.expected(scenarios.point.total_wind_mw[0])
+        ahead = replace(ahead, stages=without_uncertainty(ahead.stages, scenarios.point.total_wind_mw[0]))
     today, *later = ahead.stages
+    dearest = max(float(np.abs(stage.prices.spot).mean()) for stage in ahead.stages)
+    penalty = _PENALTY_FACTOR * max(dearest, ahead.end_price * (1 + settings.target_penalty), 1.0)
+    system = replace(system, excess_penalty_per_mwh=penalty)
     terminal = terminal_values(system, storage, ahead.end_price, settings.target_penalty)
     function = solve_backwards(system, later, storage, terminal, settings.gap, settings.time_limit_s)
     future = today.transition[0] @ function.values[0]
@@ -86,8 +95,9 @@ def plan(
     choice = best_commitment(dispatcher, today, today.weathers[0], commitments_mw, len(commitments_mw) // 2)
     sold_mw = np.full(today.grid.size, commitments_mw[choice.index])
     schedule = _central_schedule(dispatcher, today, scenarios, state, sold_mw)
-    objective = choice.value - transit_price * _in_transit_mwh(portfolio, state, today)
+    objective = float(choice.value - transit_price * _in_transit_mwh(portfolio, state, today))
     gap = choice.slack / max(abs(objective), 1.0)
+    axes = {f"storage_{r}_hm3": axis for r, axis in enumerate(storage.axes)}
     tables = value_tables(system, later, function)
     if strategy == "stochastic":
         tables |= wind_table(ahead.winds)
@@ -95,7 +105,7 @@ def plan(
         Bids.fixed(today.grid, sold_mw),
         schedule,
         SolveResult("optimal", objective, gap, time.perf_counter() - began),
-        details={"end_value": future, **{f"storage_{r}_hm3": axis for r, axis in enumerate(storage.axes)}},
+        details={"end_value": future, "excess_penalty": np.array([penalty]), **axes},
         tables=tables,
         flags=(*ahead.flags, *limit_flags(schedule, sold_mw, system.hour_ahead_limit_mw)),
         cuts=storage.cuts(future - future[0], system.reservoirs),
@@ -106,7 +116,8 @@ def operate(
     portfolio: Portfolio, plan: Plan, scenarios: Scenarios, outcome: Outcome, state: State, settings: Settings
 ) -> Operation:
     """In each period, see its wind, load and inflow, dispatch the rest of the day, and run that period."""
-    system, grid, spot = system_of(portfolio, settings), outcome.grid, outcome.actual.spot_price[0]
+    system = replace(system_of(portfolio, settings), excess_penalty_per_mwh=plan.details["excess_penalty"][0])
+    grid, spot = outcome.grid, outcome.actual.spot_price[0]
     storage = StorageGrid(tuple(plan.details[f"storage_{r}_hm3"] for r in range(len(system.reservoirs))))
     future, sold_mw = plan.details["end_value"], plan.bids.clear(spot)
     day = LinearDay(system, grid, storage, cyclic=False)

@@ -14,7 +14,9 @@ from windhydro_pipeline.timeseries import TimeGrid
 class System:
     """Hydro plants, of which `reservoirs` store water from day to day and the rest run with the river.
 
-    Arrays by plant follow `names`, and arrays by reservoir follow `reservoirs`.
+    `excess_penalty_per_mwh` is charged on hour-ahead trades beyond their limit, so that a state from which
+    the limit cannot be kept still has a value. Arrays by plant follow `names`, and arrays by
+    reservoir follow `reservoirs`.
     """
 
     portfolio: Portfolio

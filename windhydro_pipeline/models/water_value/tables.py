@@ -19,7 +19,13 @@ _STATE = {
 TABLES = {
     "value_function": {**_STATE, "value": "DOUBLE"},
     "commitment_policy": {**_STATE, "commitment_mw": "DOUBLE"},
-    "water_values": {**_STATE, "reservoir": "VARCHAR", "value_per_hm3": "DOUBLE", "value_per_mwh": "DOUBLE"},
+    "water_values": {
+        **_STATE,
+        "reservoir": "VARCHAR",
+        "reservoir_number": "INTEGER",
+        "value_per_hm3": "DOUBLE",
+        "value_per_mwh": "DOUBLE",
+    },
     "wind_transitions": {
         "month": "INTEGER",
         "wind_state": "INTEGER",
@@ -42,8 +48,13 @@ def value_tables(system: System, stages: Sequence[Stage], function: ValueFunctio
     values = np.vstack(function.values)
     slopes = np.vstack([function.storage.slopes(row) for row in values])
     marginal = [
-        states.assign(reservoir=name, value_per_hm3=slope, value_per_mwh=slope / system.mwh_per_hm3[p])
-        for name, p, slope in zip(system.reservoirs, system.storing, slopes.T, strict=True)
+        states.assign(
+            reservoir=name,
+            reservoir_number=r + 1,
+            value_per_hm3=slope,
+            value_per_mwh=slope / system.mwh_per_hm3[p],
+        )
+        for r, (name, p, slope) in enumerate(zip(system.reservoirs, system.storing, slopes.T, strict=True))
     ]
     commitments_mw = np.vstack([values[:0], *function.commitments_mw]).ravel()
     return {
