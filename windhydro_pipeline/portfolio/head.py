@@ -1,9 +1,12 @@
 """Hydro power that depends on head."""
 
+from math import inf
+from typing import Self
+
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.portfolio.spec import Spec
@@ -25,6 +28,27 @@ class Head(Spec):
     units: PositiveInt = 1
     # Plans use a piecewise linear surface; the audit allows it this share of rated power as error.
     tolerance: float = Field(0.02, ge=0, le=0.1)
+    # Only models that commit single units use these: a unit's rating, and outputs at which it must not run.
+    max_unit_mw: PositiveFloat | None = None
+    forbidden_zones_mw: tuple[tuple[NonNegativeFloat, NonNegativeFloat], ...] = ()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if any(low >= high for low, high in self.forbidden_zones_mw):
+            raise ValueError("each of forbidden_zones_mw must be [from, to], with from below to")
+        if not self.operating_zones_mw:
+            raise ValueError("forbidden_zones_mw leave no output up to max_unit_mw")
+        return self
+
+    @property
+    def operating_zones_mw(self) -> list[tuple[float, float]]:
+        """The ranges in which one unit may run, lowest first."""
+        zones, start, rating = [], 0.0, self.max_unit_mw or inf
+        for low, high in (*sorted(self.forbidden_zones_mw), (inf, inf)):
+            if start < min(low, rating):
+                zones.append((start, min(low, rating)))
+            start = max(start, high)
+        return zones
 
     def net_head_m(
         self, discharge_m3s: ArrayLike, volume_hm3: ArrayLike, spill_m3s: ArrayLike, units_on: ArrayLike

@@ -1,0 +1,26 @@
+"""Network-constrained commitment of thermal, hydro, pumped storage and wind, after Xia et al. (2019)."""
+
+from windhydro_pipeline.models.model import Model
+from windhydro_pipeline.models.robust.audit import audit
+from windhydro_pipeline.models.robust.operation import operate
+from windhydro_pipeline.models.robust.settings import Budgets, Settings, check
+from windhydro_pipeline.models.robust.strategies import STRATEGIES, plan
+from windhydro_pipeline.models.robust.tables import TABLES
+
+MODEL = Model(
+    name="robust",
+    description="Least-cost commitment over a network, with reserve for a band of wind (Xia et al. 2019)",
+    version="1",
+    settings=Settings,
+    strategies=lambda _: STRATEGIES,
+    plan=plan,
+    operate=operate,
+    baseline="deterministic",
+    check=check,
+    audit=audit,
+    tables=TABLES,
+    uses_load=lambda _: True,
+    market_profit=False,
+)
+
+__all__ = ["MODEL", "Budgets", "Settings", "plan"]

@@ -1,0 +1,107 @@
+"""What a plan is made from, and what it decides beyond the plants' schedules."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.models.robust.settings import Settings, unit_names
+from windhydro_pipeline.planning import Scenarios, Schedule
+from windhydro_pipeline.planning.scenarios import Conditions
+from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.timeseries import TimeGrid
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """A day on the model's grid. Wind is farms x steps, with its error's bounds as distances from it."""
+
+    grid: TimeGrid
+    load_mw: Floats
+    wind_mw: Floats
+    error_up_mw: Floats
+    error_down_mw: Floats
+    inflow_m3s: Mapping[str, Floats]
+
+    @classmethod
+    def of(cls, portfolio: Portfolio, scenarios: Scenarios, settings: Settings) -> "Forecast":
+        """The point forecast, and around it the scenarios' central interval at the settings' confidence."""
+        grid = scenarios.grid.with_minutes(settings.period_minutes)
+        wind = np.array([scenarios.point.on(grid).wind_mw[farm][0] for farm in portfolio.wind_farms])
+        full, tail = scenarios.full, (1 - settings.confidence) / 2
+        paths = [full.grid.convert(full.wind_mw[farm], grid) for farm in portfolio.wind_farms]
+        low, high = (np.array([full.quantile(p, level) for p in paths]) for level in (tail, 1 - tail))
+        errors = np.maximum(high - wind, 0), np.maximum(wind - low, 0)
+        return cls(
+            grid, load_mw(scenarios, grid, settings), wind, *errors, scenarios.inflows(portfolio, grid)
+        )
+
+
+def load_mw(conditions: Conditions, grid: TimeGrid, settings: Settings) -> Floats:
+    if conditions.load_share is None:
+        raise InputError("the robust model serves a load; add load or load_forecast to inputs")
+    return settings.peak_load_mw * np.maximum(conditions.grid.convert(conditions.load_share, grid), 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """The admissible band, farms x steps, and who follows the wind within it, plants x steps.
+
+    The farms' errors are added up. A shortfall is made up by the plants in proportion to their upward
+    reserves, and a surplus is taken off them in proportion to their downward reserves. `units_on` counts
+    pumping units negative, and `low_mw` and `high_mw` bound what the committed units can give.
+    """
+
+    band_up_mw: Floats
+    band_down_mw: Floats
+    reserve_up_mw: Floats
+    reserve_down_mw: Floats
+    units_on: Floats
+    low_mw: Floats
+    high_mw: Floats
+
+    def shares(self, step: int) -> tuple[Floats, Floats]:
+        """(54): each plant's part in making up a shortfall, and in taking off a surplus."""
+        up, down = self.reserve_up_mw[:, step], self.reserve_down_mw[:, step]
+        return up / (up.sum() or 1.0), down / (down.sum() or 1.0)
+
+    def response_mw(self, step: int, error_mw: float | Floats) -> Floats:
+        """How each plant's output changes for an error of all farms together, or for each of several."""
+        up, down = self.shares(step)
+        short, surplus = np.maximum(-error_mw, 0), np.maximum(error_mw, 0)
+        return np.multiply.outer(up, short) - np.multiply.outer(down, surplus)
+
+    def details(self, portfolio: Portfolio) -> dict[str, Floats]:
+        """The form in which a plan stores it."""
+        return {
+            f"{field.name}.{name}": row
+            for field in fields(self)
+            for name, row in zip(_owners(portfolio, field.name), getattr(self, field.name), strict=True)
+        }
+
+    @classmethod
+    def of(cls, portfolio: Portfolio, details: Mapping[str, Floats]) -> "Policy":
+        keys = [field.name for field in fields(cls)]
+        return cls(*(np.array([details[f"{k}.{name}"] for name in _owners(portfolio, k)]) for k in keys))
+
+
+def _owners(portfolio: Portfolio, key: str) -> list[str]:
+    return list(portfolio.wind_farms) if key.startswith("band") else unit_names(portfolio)
+
+
+def unit_power_mw(portfolio: Portfolio, schedule: Schedule) -> Floats:
+    """Net output, plants x steps."""
+    return np.array(
+        [
+            *(schedule.thermal[name].power_mw for name in portfolio.thermal_units),
+            *(schedule.hydro[name].power_mw for name in portfolio.hydro_plants),
+            *(schedule.storage[n].turbine_mw - schedule.storage[n].pump_mw for n in portfolio.pumped_storage),
+        ]
+    )
+
+
+def farm_output_mw(portfolio: Portfolio, schedule: Schedule) -> Floats:
+    """Wind that is not curtailed, farms x steps."""
+    return np.array([schedule.wind[name].output_mw for name in portfolio.wind_farms])

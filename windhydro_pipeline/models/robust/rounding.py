@@ -1,0 +1,171 @@
+"""Ways to round each plant's fractional decisions, for the search to try."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy.ndimage import binary_dilation, gaussian_filter1d
+
+from windhydro_pipeline.arrays import Floats, Ints
+from windhydro_pipeline.models.robust.day import Forecast
+from windhydro_pipeline.models.robust.formulation import budget_limits
+from windhydro_pipeline.models.robust.settings import Settings
+from windhydro_pipeline.optimize.loading import Surface
+from windhydro_pipeline.optimize.pump_units import idle_steps
+from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.planning import State, UnitState
+from windhydro_pipeline.portfolio import Committable, Portfolio
+from windhydro_pipeline.timeseries import TimeGrid
+
+_THRESHOLDS = (0.5, 0.02, 0.98)
+_SMOOTHING_HOURS = (0.5, 2.0, 6.0)
+_CELLS_TRIED = 3
+_BARRED = 1e6
+
+Kind = Literal["commitment", "storage", "cells", "budget"]
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """Integer variables that are rounded together. `roundings` proposes values from the last solution."""
+
+    columns: Ints
+    lower: Floats
+    upper: Floats
+    roundings: Callable[[], Iterator[Floats]]
+    kind: Kind
+    owner: str
+
+
+def choices(
+    problem: Problem,
+    portfolio: Portfolio,
+    day: Forecast,
+    state: State,
+    settings: Settings,
+    surfaces: Mapping[str, Surface],
+) -> list[Choice]:
+    """All integer variables, those that are hardest to make up for first."""
+    model, grid, found = problem.model, day.grid, []
+
+    def add(
+        kind: Kind, owner: str, variables: list[pyo.Var], roundings: Callable[[], Iterator[Floats]]
+    ) -> None:
+        lower, upper = np.array([v.bounds for v in variables], dtype=float).T
+        found.append(Choice(problem.columns(variables), lower, upper, roundings, kind, owner))
+
+    def add_commitment(name: str, unit: Committable) -> None:
+        on = model.unit[name].on
+        add(
+            "commitment",
+            name,
+            list(on.values()),
+            partial(_commitments, problem, on, unit, grid, state.units[name]),
+        )
+
+    for name, unit in sorted(portfolio.thermal_units.items(), key=lambda item: -item[1].max_power_mw):
+        add_commitment(name, unit)
+    for name in portfolio.pumped_storage:
+        block = model.unit[name]
+        add("storage", name, list(block.set_to_generate.values()), partial(_directions, problem, block, day))
+        add("storage", name, list(block.running.values()), partial(_counts, problem, block.running))
+    for name, plant in portfolio.hydro_plants.items():
+        block = model.unit[name]
+        if hasattr(block, "on"):
+            add_commitment(name, plant)
+        add("cells", name, list(block.in_cell.values()), partial(_cells, problem, block, surfaces[name]))
+    for side in model.rationed:
+        is_open = list(model.band_open[side, :, :])
+        band = list(model.band_mw[side, :, :])
+        add(
+            "budget",
+            side,
+            is_open,
+            partial(_openings, problem, is_open, band, *budget_limits(day, settings)[side], grid),
+        )
+    return found
+
+
+def _commitments(
+    problem: Problem, on: pyo.Var, unit: Committable, grid: TimeGrid, before: UnitState
+) -> Iterator[Floats]:
+    """Run where the fraction is above a threshold, and longer where the minimum times ask for it."""
+    fractions = problem.values(on)
+    bounds = np.array([variable.bounds for variable in on.values()], dtype=float).T
+    up, down = idle_steps(unit.min_up_minutes, grid), idle_steps(unit.min_down_minutes, grid)
+    # A small fraction of a unit often stands for a need that only the whole unit can meet.
+    proposals = [fractions > threshold for threshold in (*_THRESHOLDS, max(0.5 * fractions.max(), 1e-3))]
+    # A whole unit needs time to ramp where a growing fraction of one does not.
+    proposals.append(binary_dilation(fractions > 1e-3, iterations=round(1 / grid.hours)))
+    for runs in proposals:
+        for t in grid.steps:
+            ran = runs[t - 1] if t else before.units_on > 0
+            if runs[t] and not ran:
+                runs[t : t + up] = True
+            elif ran and runs[t : t + down].any():
+                runs[t] = True
+        yield np.clip(runs, *bounds)
+
+
+def _directions(problem: Problem, block: pyo.Block, day: Forecast) -> Iterator[Floats]:
+    """Generate where the relaxation does, or else for its share of the day where power is most needed."""
+    power_mw, size = problem.values(block.power_mw), day.grid.size
+    active = np.flatnonzero(np.abs(power_mw) > 1e-6)
+    if not len(active):
+        yield np.full(size, np.round(problem.values(block.set_to_generate)[0]))
+        return
+    following = active[np.minimum(np.searchsorted(active, day.grid.steps), len(active) - 1)]
+    yield (power_mw[following] > 0) * 1.0
+    generating, pumping = problem.values(block.running).reshape(2, size)
+    count = round(size * generating.sum() / max(generating.sum() + pumping.sum(), 1e-9))
+    for hours in _SMOOTHING_HOURS:
+        leaning = gaussian_filter1d(generating - pumping, hours / day.grid.hours, mode="nearest")
+        yield (np.argsort(np.argsort(-leaning, kind="stable")) < count) * 1.0
+
+
+def _counts(problem: Problem, running: pyo.Var) -> Iterator[Floats]:
+    fractions = problem.values(running)
+    for threshold in _THRESHOLDS:
+        yield np.ceil(fractions - threshold)
+
+
+def _cells(problem: Problem, block: pyo.Block, surface: Surface) -> Iterator[Floats]:
+    """The cells that best hold the relaxation's output and volume, and its reserves."""
+    power, up, down = (
+        problem.values(v) for v in (block.power_mw, block.reserve_up_mw, block.reserve_down_mw)
+    )
+    volumes = np.concatenate([cell.volume_hm3 for cell in surface.cells])
+    volume = (problem.values(block.weight).reshape(volumes.shape) * volumes).sum(axis=0)
+    on = problem.values(block.on) if hasattr(block, "on") else None
+    misfits = []
+    for cell in surface.cells:
+        off_mw = np.abs(power - np.clip(power, cell.power_mw.min(axis=0), cell.power_mw.max(axis=0)))
+        off_hm3 = np.abs(volume - np.clip(volume, cell.volume_hm3.min(axis=0), cell.volume_hm3.max(axis=0)))
+        lost_mw = np.maximum(power + up - cell.high_mw, 0) + np.maximum(cell.low_mw - power + down, 0)
+        barred = (cell.high_mw < cell.low_mw) | (surface.by_volume & (off_hm3 > 1e-6))
+        if on is not None:
+            barred |= (on > 0.5) != (cell.units > 0)
+        misfits.append(
+            (0.1 * off_mw + lost_mw - 1e-3 * cell.units + 2 * _BARRED * barred, cell.power_mw.min(axis=0))
+        )
+    misfit, least_mw = np.array(misfits).swapaxes(0, 1)
+    ranked, cells = np.argsort(misfit, axis=0, kind="stable"), np.arange(len(misfit))[:, None]
+    for chosen in ranked[:_CELLS_TRIED]:
+        allowed = np.take_along_axis(misfit, chosen[None], axis=0)[0] < _BARRED
+        yield (cells == np.where(allowed, chosen, ranked[0])).ravel() * 1.0
+    # The last rounding never raises the output, for a plant that is short of water.
+    yield (cells == (misfit + 0.01 * _BARRED * (least_mw > power + 1e-6)).argmin(axis=0)).ravel() * 1.0
+
+
+def _openings(
+    problem: Problem, is_open: list[pyo.Var], band: list[pyo.Var], steps: int, farms: int, grid: TimeGrid
+) -> Iterator[Floats]:
+    """Spend the budgets on the largest fractions, or on the widest bands."""
+    for worth in (problem.values(is_open), problem.values(band)):
+        chosen = np.zeros((len(worth) // grid.size, grid.size))
+        for j, t in zip(*np.divmod(np.argsort(-worth, kind="stable"), grid.size), strict=True):
+            chosen[j, t] = chosen[j].sum() < steps and chosen[:, t].sum() < farms
+        yield chosen.ravel()

@@ -1,0 +1,39 @@
+"""The strategies of the robust model."""
+
+from dataclasses import replace
+
+from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.models.robust.day import Forecast
+from windhydro_pipeline.models.robust.flags import plan_flags
+from windhydro_pipeline.models.robust.planner import solve_day
+from windhydro_pipeline.models.robust.settings import Settings, check
+from windhydro_pipeline.models.robust.tables import plan_tables
+from windhydro_pipeline.planning import Bids, Plan, Scenarios, State
+from windhydro_pipeline.portfolio import Portfolio
+
+STRATEGIES = ("deterministic", "robust")
+
+
+def plan(
+    portfolio: Portfolio, scenarios: Scenarios, state: State, settings: Settings, strategy: str = "robust"
+) -> Plan:
+    """Commit and dispatch the plants to serve the load at least cost. Nothing is bid."""
+    if strategy not in STRATEGIES:
+        raise InputError(f"robust has no strategy {strategy}; it has {', '.join(STRATEGIES)}")
+    if problems := check(portfolio, settings):
+        raise InputError("; ".join(problems))
+    day = Forecast.of(portfolio, scenarios, settings)
+    solution = solve_day(portfolio, day if strategy == "robust" else without_errors(day), state, settings)
+    return Plan(
+        Bids.fixed(scenarios.grid, 0.0),
+        solution.schedule,
+        solution.solve,
+        details=solution.policy.details(portfolio),
+        tables=plan_tables(portfolio, day, solution.schedule, solution.policy, settings),
+        flags=tuple(plan_flags(portfolio, solution.schedule, day.load_mw)),
+    )
+
+
+def without_errors(day: Forecast) -> Forecast:
+    """The paper's ideal situation, in which the forecast is taken for certain."""
+    return replace(day, error_up_mw=0 * day.wind_mw, error_down_mw=0 * day.wind_mw)

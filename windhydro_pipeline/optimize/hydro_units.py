@@ -1,0 +1,151 @@
+"""A hydro plant on its prepared surface, with spinning reserve. Xia et al. (13) to (23), (49) to (52)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.optimize.commitment import add_commitment
+from windhydro_pipeline.optimize.loading import Surface, loadings
+from windhydro_pipeline.optimize.thermal import add_ramps
+from windhydro_pipeline.planning import State
+from windhydro_pipeline.portfolio import HydroPlant, Portfolio
+from windhydro_pipeline.timeseries import TimeGrid
+
+
+def add_hydro_units(
+    block: pyo.Block,
+    river: pyo.Block,
+    name: str,
+    plant: HydroPlant,
+    surface: Surface,
+    grid: TimeGrid,
+    state: State,
+    agc: bool,
+) -> None:
+    """Give `block` the binaries `in_cell`, `power_mw`, both reserves (zero without `agc`) and `cost`."""
+    cells = surface.cells
+    corners = [(c, k) for c, cell in enumerate(cells) for k in range(len(cell.power_mw))]
+    most_mw = max(float(cell.high_mw.max()) for cell in cells)
+    block.cells = pyo.RangeSet(0, len(cells) - 1)
+    block.in_cell = pyo.Var(
+        block.cells,
+        grid.steps,
+        domain=pyo.Binary,
+        bounds=lambda _, c, t: (0, int(cells[c].high_mw[t] >= cells[c].low_mw)),
+    )
+    block.weight = pyo.Var(range(len(corners)), grid.steps, bounds=(0, 1))
+    block.power_mw = pyo.Var(grid.steps, bounds=(0, most_mw))
+    block.reserve_up_mw = pyo.Var(grid.steps, bounds=(0, most_mw * agc))
+    block.reserve_down_mw = pyo.Var(grid.steps, bounds=(0, most_mw * agc))
+    power, discharge, volume, spill = (
+        np.concatenate([getattr(cell, key) for cell in cells])
+        for key in ("power_mw", "discharge_m3s", "volume_hm3", "spill_m3s")
+    )
+    for t in grid.steps:
+        river.spill_m3s[name, t].setub(surface.reach.spill_m3s)
+
+    def blend(values: Floats, t: int) -> Any:
+        return sum(value * block.weight[k, t] for k, value in enumerate(values[:, t].tolist()) if value)
+
+    @block.Constraint(grid.steps)
+    def one_cell(b: pyo.Block, t: int) -> Any:
+        """(14), (52)"""
+        return sum(b.in_cell[c, t] for c in b.cells) == 1
+
+    own_corners = [[k for k, (owner, _) in enumerate(corners) if owner == c] for c in block.cells]
+
+    @block.Constraint(block.cells, grid.steps)
+    def corner_weights(b: pyo.Block, c: int, t: int) -> Any:
+        """(52): only the chosen cell's corners have weight."""
+        return sum(b.weight[k, t] for k in own_corners[c]) == b.in_cell[c, t]
+
+    @block.Constraint(grid.steps)
+    def surface_power(b: pyo.Block, t: int) -> Any:
+        """(49)"""
+        return b.power_mw[t] == blend(power, t)
+
+    @block.Constraint(grid.steps)
+    def surface_discharge(b: pyo.Block, t: int) -> Any:
+        """(50)"""
+        return river.discharge_m3s[name, t] == blend(discharge, t)
+
+    @block.Constraint(grid.steps if surface.by_spill else [])
+    def surface_spill(b: pyo.Block, t: int) -> Any:
+        """(20), (50): spill raises the tailrace."""
+        return river.spill_m3s[name, t] == blend(spill, t)
+
+    above_hm3 = volume - surface.reach.low_hm3
+
+    @block.Constraint(grid.steps if surface.by_volume else [])
+    def surface_volume(b: pyo.Block, t: int) -> Any:
+        """(51): the head is that of the step's mean volume."""
+        before = river.volume_hm3[name, t - 1] if t else state.volume_hm3[name]
+        mean_hm3 = (before + river.volume_hm3[name, t]) / 2
+        return mean_hm3 - float(surface.reach.low_hm3[t]) == blend(above_hm3, t)
+
+    @block.Constraint(grid.steps if agc else [])
+    def headroom(b: pyo.Block, t: int) -> Any:
+        """(21): reserve stays within the operating zone."""
+        high_mw = sum(float(cells[c].high_mw[t]) * b.in_cell[c, t] for c in b.cells)
+        return b.power_mw[t] + b.reserve_up_mw[t] <= high_mw
+
+    @block.Constraint(grid.steps if agc else [])
+    def footroom(b: pyo.Block, t: int) -> Any:
+        """(22)"""
+        return b.power_mw[t] - b.reserve_down_mw[t] >= sum(cells[c].low_mw * b.in_cell[c, t] for c in b.cells)
+
+    committed = _has_commitment(plant)
+    if committed:
+        add_commitment(block, plant, grid, state.units[name])
+        add_ramps(block, plant, grid, state.units[name], least_output_mw(plant), most_mw)
+        block.runs = pyo.Constraint(grid.steps, rule=lambda b, t: b.on[t] == 1 - b.in_cell[0, t])
+    block.cost = pyo.Expression(expr=block.switching_cost if committed else 0.0)
+
+
+def least_output_mw(plant: HydroPlant) -> float:
+    return min(low for _, low, _ in loadings(plant))
+
+
+def _has_commitment(plant: HydroPlant) -> bool:
+    costs_and_times = (plant.start_cost, plant.stop_cost, plant.min_up_minutes, plant.min_down_minutes)
+    return any((*costs_and_times, plant.ramp_up_mw_per_h, plant.ramp_down_mw_per_h))
+
+
+def add_reserve_water(
+    block: pyo.Block,
+    river: pyo.Block,
+    stations: pyo.Block,
+    portfolio: Portfolio,
+    surfaces: Mapping[str, Surface],
+    grid: TimeGrid,
+) -> None:
+    """Keep reservoirs and minimum releases within their limits, whichever reserves are called."""
+    plants = portfolio.hydro_plants
+    m3s_per_mw = {name: surface.m3s_per_mw for name, surface in surfaces.items()}
+    sides = [(r, -1) for r in plants if surfaces[r].reach.can_empty]
+    sides += [(r, 1) for r in plants if surfaces[r].reach.can_fill]
+    block.sides = pyo.Set(initialize=sides, dimen=2)
+    block.drift_hm3 = pyo.Var(block.sides, grid.steps, domain=pyo.NonNegativeReals)
+
+    def called_m3s(r: str, t: int, more: bool) -> Any:
+        return m3s_per_mw[r] * (stations[r].reserve_up_mw if more else stations[r].reserve_down_mw)[t]
+
+    @block.Constraint(block.sides, grid.steps)
+    def drift(b: pyo.Block, r: str, sign: int, t: int) -> Any:
+        """A reservoir drifts by its own reserve and by the opposite reserve of the plants above it."""
+        flow_m3s = called_m3s(r, t, sign < 0) + sum(called_m3s(u, t, sign > 0) for u in portfolio.upstream(r))
+        before_hm3 = b.drift_hm3[r, sign, t - 1] if t else 0.0
+        return (b.drift_hm3[r, sign, t] - before_hm3) / grid.hm3_per_m3s == flow_m3s
+
+    @block.Constraint(block.sides, grid.steps)
+    def reserve_water(b: pyo.Block, r: str, sign: int, t: int) -> Any:
+        extreme_hm3 = river.volume_hm3[r, t] + sign * b.drift_hm3[r, sign, t]
+        return (plants[r].min_volume_hm3, extreme_hm3, plants[r].max_volume_hm3)
+
+    @block.Constraint([r for r in plants if plants[r].min_release_m3s > 0], grid.steps)
+    def reserve_release(b: pyo.Block, r: str, t: int) -> Any:
+        release_m3s = river.discharge_m3s[r, t] + river.spill_m3s[r, t]
+        return release_m3s - called_m3s(r, t, more=False) >= plants[r].min_release_m3s

@@ -1,0 +1,216 @@
+"""Unit loading and the power surface of a hydro plant, prepared before the MILP. Xia et al., section III-C.
+
+A loading says how many units run in each operating zone. Its range of output is cut into cells over flow
+and volume, at whose corners the true head gives the discharge.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import combinations_with_replacement, pairwise, product
+from math import ceil, floor, sqrt
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.planning import State
+from windhydro_pipeline.planning.transit import prior_arrivals_m3s
+from windhydro_pipeline.portfolio import HydroPlant, Portfolio
+from windhydro_pipeline.timeseries import TimeGrid
+
+_BISECTIONS = 36
+# Flow, volume and spill may each use this share of the error that the audit allows.
+_ERROR_SHARE = 0.25
+_MAX_PIECES = 32
+
+Zones = tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """The mean volumes that a reservoir can have in each step, and the most that it may need to spill."""
+
+    low_hm3: Floats
+    high_hm3: Floats
+    spill_m3s: float
+    can_empty: bool
+    can_fill: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """A piece of the surface. Its last four arrays are corners x steps.
+
+    `low_mw` and `high_mw` bound its whole loading, within which reserve can be called.
+    """
+
+    units: int
+    low_mw: float
+    high_mw: Floats
+    power_mw: Floats
+    discharge_m3s: Floats
+    volume_hm3: Floats
+    spill_m3s: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """The first cell is standstill. Volume and spill are axes only where they change the power enough."""
+
+    cells: list[Cell]
+    reach: Reach
+    by_volume: bool
+    by_spill: bool
+
+    @property
+    def m3s_per_mw(self) -> float:
+        """The most water that one more MW takes, anywhere."""
+        spans = [(np.ptp(c.discharge_m3s, axis=0), np.ptp(c.power_mw, axis=0)) for c in self.cells]
+        return max(float(np.max(flow / np.maximum(power, 1e-6) * (power > 1e-6))) for flow, power in spans)
+
+
+def reaches(
+    portfolio: Portfolio, grid: TimeGrid, state: State, inflow_m3s: Mapping[str, Floats]
+) -> dict[str, Reach]:
+    """How far each reservoir can move. A narrow surface is both more exact and easier to solve."""
+    plants, prior = portfolio.hydro_plants, prior_arrivals_m3s(portfolio, state, grid)
+    from_above = {name: np.zeros(grid.size) for name in plants}
+    found = {}
+    for name in portfolio.river_order():
+        plant, start = plants[name], state.volume_hm3[name]
+        sure_m3s = inflow_m3s[name] + prior[name]
+        most_m3s = sure_m3s + from_above[name]
+        high = start + grid.hm3_per_m3s * np.cumsum(most_m3s)
+        can_fill = bool(high.max() > plant.max_volume_hm3)
+        owed = [max(plants[p].min_release_m3s, plants[p].min_spill_m3s) for p in portfolio.course(name)]
+        spill = max(*owed, can_fill * float(most_m3s.max()))
+        spill = spill if plant.max_spill_m3s is None else min(spill, plant.max_spill_m3s)
+        low = start + grid.hm3_per_m3s * np.cumsum(np.minimum(sure_m3s - plant.max_discharge_m3s - spill, 0))
+        ends = np.clip([[start, *low], [start, *high]], plant.min_volume_hm3, plant.max_volume_hm3)
+        means = (ends[:, 1:] + ends[:, :-1]) / 2
+        found[name] = Reach(means[0], means[1], spill, bool(low.min() < plant.min_volume_hm3), can_fill)
+        if plant.downstream is not None:
+            for flow, delay in (
+                (plant.max_discharge_m3s, plant.delay_minutes),
+                (spill, plant.spill_travel_minutes),
+            ):
+                from_above[plant.downstream][floor(delay / grid.minutes) :] += flow
+    return found
+
+
+def loadings(plant: HydroPlant) -> list[tuple[int, float, float]]:
+    """The number of running units with their least and greatest joint output, for each useful loading."""
+    return [_joint(zones) for zones in _unit_zones(plant)]
+
+
+def _joint(zones: Zones) -> tuple[int, float, float]:
+    return len(zones), sum(low for low, _ in zones), sum(high for _, high in zones)
+
+
+def _unit_zones(plant: HydroPlant) -> list[Zones]:
+    """The zone of each running unit. A loading is left out if one with more units covers its range."""
+    if plant.head is None:
+        power = _rising_curve(plant)[1]
+        return [((float(power[0]), float(power[-1])),)]
+    zones, counts = plant.head.operating_zones_mw, range(1, plant.head.units + 1)
+    every = {_joint(chosen): chosen for n in counts for chosen in combinations_with_replacement(zones, n)}
+    return [
+        chosen
+        for (units, low, high), chosen in every.items()
+        if not any(n > units and a <= low and high <= b for n, a, b in every)
+    ]
+
+
+def full_discharge_m3s(plant: HydroPlant, units: int) -> float:
+    """The discharge at which so many units give their most."""
+    if plant.head is None:
+        return float(_rising_curve(plant)[0][-1])
+    return plant.max_discharge_m3s * units / plant.head.units
+
+
+def discharge_for(
+    plant: HydroPlant, power_mw: ArrayLike, volume_hm3: ArrayLike, spill_m3s: ArrayLike, units: int
+) -> Floats:
+    """The discharge that gives a power."""
+    shape = np.broadcast_shapes(np.shape(power_mw), np.shape(volume_hm3), np.shape(spill_m3s))
+    if plant.head is None:
+        discharge, power = _rising_curve(plant)
+        return np.broadcast_to(np.interp(np.asarray(power_mw, dtype=float), power, discharge), shape)
+    low, width = np.zeros(shape), full_discharge_m3s(plant, units)
+    for _ in range(_BISECTIONS):
+        width /= 2
+        low += width * (plant.power_mw(low + width, volume_hm3, spill_m3s, units) <= power_mw)
+    return low
+
+
+def surface(name: str, plant: HydroPlant, reach: Reach, flow_segments: int, volume_segments: int) -> Surface:
+    """Cut a plant's range into at least so many segments, and into more where its tolerance needs them."""
+    allowed_mw = _ERROR_SHARE * plant.head.tolerance * plant.max_power_mw if plant.head else np.inf
+    full, spills = plant.max_discharge_m3s, (plant.min_spill_m3s, reach.spill_m3s)
+    swing_mw = float(np.abs(plant.power_mw(full, reach.high_hm3) - plant.power_mw(full, reach.low_hm3)).max())
+    by_volume = swing_mw / 2 > allowed_mw or (volume_segments > 1 and swing_mw > 0)
+    by_spill = float(np.ptp(plant.power_mw(full, reach.high_hm3[-1], spills))) / 2 > allowed_mw
+    volumes = [[(reach.low_hm3 + reach.high_hm3) / 2]]
+    if by_volume:
+        # A cell misses the product of flow and head by at most a quarter of what both span.
+        count = max(volume_segments, _pieces(name, swing_mw / 4, allowed_mw, order=1))
+        volumes = [list(pair) for pair in pairwise(np.linspace(reach.low_hm3, reach.high_hm3, count + 1))]
+    spill_corners = spills if by_spill else (sum(spills) / 2,)
+
+    zeros = np.zeros(len(reach.low_hm3))
+    everywhere = [reach.low_hm3, reach.high_hm3] if by_volume else volumes[0]
+    still = np.array([(zeros, zeros, v, zeros + s) for v, s in product(everywhere, spill_corners)])
+    cells = [Cell(0, 0.0, zeros, *still.swapaxes(0, 1))]
+    for zones, ends in product(_unit_zones(plant), volumes):
+        units, low_mw, _ = _joint(zones)
+        lowest_hm3 = ends[0] if len(volumes) > 1 else reach.low_hm3
+        capable_mw = plant.power_mw(full_discharge_m3s(plant, units), lowest_hm3, reach.spill_m3s, units)
+        high_mw = np.sum([np.minimum(high, capable_mw / units) for _, high in zones], axis=0)
+        high_mw[capable_mw / units < max(low for low, _ in zones)] = 0.0
+        if high_mw.max() < low_mw or high_mw.max() <= 0:
+            continue
+        points = _power_points(name, plant, units, (low_mw, high_mw), lowest_hm3, flow_segments, allowed_mw)
+        for piece in pairwise(points):
+            corners = np.array([(p, v, zeros + s) for p, v, s in product(piece, ends, spill_corners)])
+            power, volume, spill = corners.swapaxes(0, 1)
+            discharge = discharge_for(plant, power, volume, spill, units)
+            cells.append(Cell(units, low_mw, high_mw, power, discharge, volume, spill))
+    return Surface(cells, reach, by_volume, by_spill)
+
+
+def _power_points(
+    name: str,
+    plant: HydroPlant,
+    units: int,
+    range_mw: tuple[float, Floats],
+    volume_hm3: Floats,
+    segments: int,
+    allowed_mw: float,
+) -> Floats:
+    """Points x steps along a loading's range: a curve's own points, or evenly spaced ones."""
+    if plant.head is None:
+        points = _rising_curve(plant)[1]
+        return np.outer(points if len(points) > 1 else points.repeat(2), np.ones(len(volume_hm3)))
+    low_mw, high_mw = range_mw[0], np.maximum(*range_mw)
+    flows = np.linspace(*discharge_for(plant, [low_mw, high_mw[0]], volume_hm3[0], 0.0, units), 9)
+    power = plant.power_mw(flows, volume_hm3[0], 0.0, units)
+    sag_mw = float(np.abs(power - np.linspace(power[0], power[-1], 9)).max())
+    asked = ceil(segments * (flows[-1] - flows[0]) / plant.max_discharge_m3s - 1e-6)
+    return np.linspace(low_mw, high_mw, max(asked, _pieces(name, sag_mw, allowed_mw, order=2)) + 1)
+
+
+def _pieces(name: str, error_mw: float, allowed_mw: float, order: int) -> int:
+    """Into how many pieces to cut, where the error falls with their number to the power of `order`."""
+    if error_mw > allowed_mw * _MAX_PIECES**order:
+        raise InputError(f"{name} needs over {_MAX_PIECES} segments to keep head.tolerance; raise that")
+    ratio = error_mw / allowed_mw if error_mw else 0.0
+    return max(1, ceil(sqrt(ratio) if order == 2 else ratio))
+
+
+def _rising_curve(plant: HydroPlant) -> tuple[Floats, Floats]:
+    """The curve as far as more water gives more power."""
+    discharge, power = plant.curve_points()
+    falls = np.flatnonzero(np.diff(power) <= 0)
+    count = falls[0] + 1 if len(falls) else len(power)
+    return discharge[:count], power[:count]
