@@ -60,6 +60,6 @@ models:
     plants: [H5, H6, H7]
     farms: [W3]
     pairs: {H6: [W3]}  # when coordinated, H6 and W3 together sell one firm output a period
-    risk: {measure: downside, share: 0.98}  # adds the strategies that end in _risk
+    risk: {measure: cvar, share: 0.99}  # adds the strategies that end in _risk, with 1 % less risk
     # step_minutes: 10      # follow the wind within each period
     # balancing_price: 30   # charged on every MWh of imbalance, on top of the market's settlement

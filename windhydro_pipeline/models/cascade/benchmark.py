@@ -1,7 +1,6 @@
 """The benchmark: the paper's system on scenarios from a folder."""
 
 import time
-from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +10,21 @@ import pandas as pd
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.models.cascade.case import Case
-from windhydro_pipeline.models.cascade.paper import CAPACITY_MW, PAIRS, paper_case, paper_portfolio
+from windhydro_pipeline.models.cascade.paper import (
+    CAPACITY_MW,
+    PAIRS,
+    START,
+    day_ahead_prices,
+    paper_case,
+    paper_portfolio,
+)
 from windhydro_pipeline.models.cascade.solve import Solver
 from windhydro_pipeline.models.display import Study, StudyContext
 from windhydro_pipeline.planning import Fan
+from windhydro_pipeline.scenarios.markov_wind import pattern
+from windhydro_pipeline.scenarios.parametric import GrowingError
 from windhydro_pipeline.timeseries import TimeGrid
+from windhydro_pipeline.timeseries.power_curve import share_at_speed
 
 BALANCING_PRICE = 30.0
 # Hydro alone is a small problem, so it is solved all but exactly.
@@ -40,6 +49,19 @@ def benchmark_case(fan: Fan, name: str) -> Case:
     )
 
 
+def synthetic_fan(seed: int, count: int = 30) -> Fan:
+    """Scenarios like the benchmark's: the paper's daily wind pattern, with errors that are not truncated."""
+    rng, grid = np.random.default_rng(seed), TimeGrid(START, 10, 144)
+    speed_ms = 9.1 * pattern(grid.hours * np.arange(grid.size), 0.34, 24, 24)
+    error = GrowingError(first=0.03, last=0.11, truncation=10)
+    wind = {
+        name: farm.capacity_mw * share_at_speed(farm, speed_ms * (1 + error.draw(count, grid.size, rng)))
+        for name, farm in paper_portfolio().wind_farms.items()
+    }
+    prices = day_ahead_prices(np.arange(24.0)) * (1 + 0.045 * rng.standard_normal((count, 24)))
+    return Fan.of(grid, np.repeat(prices, 6, axis=1), wind)
+
+
 def read_fan(prices_csv: Path, wind_csv: Path) -> Fan:
     """Equally likely scenarios: hourly prices, and each farm's wind in equal steps of those hours."""
     scenarios, prices = _read(prices_csv, "hour", ["price"])
@@ -53,7 +75,7 @@ def read_fan(prices_csv: Path, wind_csv: Path) -> Fan:
         )
     if min(paths.min() for paths in wind.values()) < 0:
         raise InputError(f"{wind_csv} has negative wind; give each farm's available power in MW")
-    grid = TimeGrid(np.datetime64(date(2012, 1, 1)), 60 * hours // steps, steps)
+    grid = TimeGrid(START, 60 * hours // steps, steps)
     return Fan.of(grid, np.repeat(prices["price"], steps // hours, axis=1), wind)
 
 

@@ -13,6 +13,7 @@ from windhydro_pipeline.models.cascade.wind import WindSeller, accounts
 from windhydro_pipeline.planning import Fan, State
 from windhydro_pipeline.planning.transit import prior_arrivals_m3s
 from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 from windhydro_pipeline.timeseries import TimeGrid
 
 
@@ -108,10 +109,16 @@ class Case:
 
     @cached_property
     def transit_value_per_hm3(self) -> dict[str, float]:
-        """What water that a plant has on its way down is worth, at the mean expected price."""
+        """What water that a plant has on its way down is worth at the mean expected price.
+
+        It is valued at full load: at best efficiency it would be worth spilling past a turbine.
+        """
         price = max(0.0, float((self.fan.probability @ self.fan.spot_price).mean()))
+        mwh_per_hm3 = {
+            n: u.most_mw / u.plant.max_discharge_m3s / HM3_PER_M3S_HOUR for n, u in self.units.items()
+        }
         return {
-            name: price * self.portfolio.mwh_per_hm3(plant.downstream)
+            name: price * sum(mwh_per_hm3[below] for below in self.portfolio.course(plant.downstream))
             for name, plant in self.portfolio.hydro_plants.items()
             if self.settings.value_transit
             and plant.downstream is not None

@@ -44,6 +44,7 @@ class Catchment:
         # The schedule of each scenario, once `complete` has found nothing to add. One serves for all if no
         # plant is paired.
         self.flows: list[Flows] = []
+        self.has_flooded = False
 
         block.envelope = pyo.Block(list(self.needs))
         for name, need in self.needs.items():
@@ -81,13 +82,14 @@ class Catchment:
         flows = {}
         for s in np.argsort(-thirst, kind="stable").tolist():
             discharge = {name: least[name][s] for name in self.plants}
-            if not self.recourse.by_spilling(decision, discharge):
-                if s not in self.outlined:
-                    self._outline(s, decision)
-                    return True
-                if not self._by_generating(decision, discharge, s):
+            if not (
+                self.recourse.by_spilling(decision, discharge) or self._by_generating(decision, discharge, s)
+            ):
+                if s in self.outlined:
                     self._refine(s)
-                    return True
+                else:
+                    self._outline(s, decision)
+                return True
             flows[s] = self.recourse.flows(decision)
         self.flows = [flows[s] for s in sorted(flows)]
         return False
@@ -107,13 +109,15 @@ class Catchment:
         return least
 
     def _by_generating(self, decision: Decision, least_m3s: dict[str, Floats], s: int) -> bool:
-        if not self.needs:
+        # Lack of water is the usual cause, so this is not tried first until it has helped once.
+        if not self.needs or not (s in self.outlined or self.has_flooded):
             return False
         if s in self.in_full and not off_curve(self.problem, self.case, self.in_full[s]):
             solved = discharges_of(self.problem, self.in_full[s])
             found: dict[str, Floats] | None = least_m3s | {name: solved[name] for name in self.needs}
         else:
             found = self.recourse.by_generating(decision, least_m3s, s)
+        self.has_flooded |= found is not None
         return found is not None and self.recourse.by_spilling(decision, found)
 
     def _refine(self, s: int) -> None:

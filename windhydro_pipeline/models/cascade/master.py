@@ -11,6 +11,7 @@ from windhydro_pipeline.models.cascade.case import Case, Decision
 from windhydro_pipeline.models.cascade.catchment import Catchment
 from windhydro_pipeline.models.cascade.first_stage import first_stage, read_decision
 from windhydro_pipeline.models.cascade.recourse import Flows
+from windhydro_pipeline.models.cascade.warm import solve_warm
 from windhydro_pipeline.optimize.solver import Problem
 
 _ROUGH_M3S = 0.05  # good enough for a bound
@@ -58,27 +59,33 @@ class Master:
     def relax(self) -> float:
         """Solve the LP, adding tangents and scenarios until they hardly matter. Its value is a bound."""
         while True:
-            objective, decision = self.problem.solve(relax=True).objective, self.decision()
+            objective, decision = solve_warm(self.problem), self.decision()
             if not self._tighten(decision, _ROUGH_M3S):
                 return objective
 
+    def verify(self, objective: float) -> Candidate | None:
+        """The last solution, which must be whole, if it holds in every scenario; else it is cut off."""
+        decision, integers = self.decision(), self.problem.solution[self.integers].round()
+        if self._tighten(decision, _EXACT_M3S):
+            return None
+        if any(catchment.complete(decision) for catchment in self.catchments):
+            self._find_integers()
+            return None
+        return Candidate(objective, decision, tuple(c.flows for c in self.catchments), integers)
+
     def complete(self, integers: Floats) -> Candidate | None:
-        """The best decision with these whole numbers; None if it takes further ones to tell.
+        """The best candidate with these whole numbers; None if it takes further ones to tell.
 
         Raises `InfeasibleError` if there is none.
         """
-        self.problem.set_bounds(self.integers, integers, integers)
+        candidate = None
         try:
-            while True:
-                objective, decision = self.problem.solve(relax=True).objective, self.decision()
-                if self._tighten(decision, _EXACT_M3S):
-                    continue
-                if not any(c.complete(decision) for c in self.catchments):
-                    return Candidate(objective, decision, tuple(c.flows for c in self.catchments), integers)
-                if self._find_integers():
-                    return None
+            while candidate is None and len(integers) == len(self.integers):
+                self.problem.set_bounds(self.integers, integers, integers)
+                candidate = self.verify(solve_warm(self.problem))
         finally:
             self.release()
+        return candidate
 
     def release(self) -> None:
         """Give all whole numbers their own bounds back."""
@@ -91,13 +98,10 @@ class Master:
             catchment.add_thirstiest(decision)
         return self.size > size
 
-    def _find_integers(self) -> bool:
-        """Note the binaries that have joined the model, and say whether there were any."""
+    def _find_integers(self) -> None:
+        """Note the binaries that have joined the model."""
         found = [v for v in self.model.component_data_objects(pyo.Var) if v.is_integer()]
-        if len(found) == len(self.integers):
-            return False
         columns = self.problem.columns(found)
         order = columns.argsort()
         self.integers = columns[order]
         self.lower, self.upper = np.array([v.bounds for v in found], dtype=float)[order].T
-        return True

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.cascade.case import Case
 from windhydro_pipeline.models.cascade.settings import Settings
 from windhydro_pipeline.planning import Fan, State
@@ -15,6 +16,7 @@ from windhydro_pipeline.resources import DATA_DIR
 PAIRS = {"H2": ("W1",), "H3": ("W2",), "H6": ("W3",)}
 CAPACITY_MW = {"W1": 200.0, "W2": 200.0, "W3": 250.0}
 # The paper leaves these open.
+START = np.datetime64("2012-01-01T00:00")
 START_COST = 100.0
 SEGMENTS = 4
 _CUT_IN_MS, _RATED_MS, _CUT_OUT_MS = 3.0, 13.0, 25.0
@@ -68,3 +70,8 @@ def paper_case(portfolio: Portfolio, fan: Fan, **keys: Any) -> Case:
         name: np.full(fan.grid.size, plant.inflow_m3s) for name, plant in portfolio.hydro_plants.items()
     }
     return Case(portfolio, fan.grid.with_minutes(60), fan, inflow, State.initial(portfolio), settings)
+
+
+def day_ahead_prices(hours: Floats) -> Floats:
+    """A synthetic day in $/MWh with an afternoon peak, since the paper does not give its prices."""
+    return 40 + 43 * np.exp(-0.5 * ((hours - 15) / 3.3) ** 2) + 3 * np.exp(-0.5 * ((hours - 3.5) / 1.5) ** 2)

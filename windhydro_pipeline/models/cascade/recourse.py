@@ -1,6 +1,7 @@
 """Given the first stage, one scenario's flows in one catchment, if there are any."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.models.cascade.case import Case, Decision
 from windhydro_pipeline.models.cascade.second_stage import add_catchment, add_follower
+from windhydro_pipeline.models.cascade.warm import solve_warm
 from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.optimize.turbine import add_segment_order, is_concave
 from windhydro_pipeline.planning import HydroFlows
@@ -54,30 +56,39 @@ class Recourse:
         self, decision: Decision, least_m3s: Mapping[str, Floats], s: int
     ) -> dict[str, Floats] | None:
         """Discharges for a scenario with more water than can be spilled: paired plants displace wind."""
-        case, model = self.case, self._river()
-        model.follower = pyo.Block([name for name in self.plants if case.units[name].farms])
-        for name, block in model.follower.items():
-            discharge = {k: model.discharge_m3s[name, k] for k in case.steps.steps}
-            on = case.by_step(decision.on[name].round()).tolist()
-            firm = case.by_step(decision.output_mw[name]).tolist()
-            add_follower(block, case.units[name], discharge, on, firm, case.paired_wind_mw[name][s])
-        problem = Problem(model)
+        case, problem = self.case, self._with_turbines
+        model = problem.model
         self._set_end(problem, decision)
-        for name in (name for name in self.plants if name not in model.follower):
-            problem.set_bounds(list(model.discharge_m3s[name, :]), least_m3s[name], least_m3s[name])
-        # The least water first, and then the most power from it, which fills the segments in order.
-        waste = sum(
-            2 * case.units[name].plant.mw_per_m3s * model.discharge_m3s[name, k] - block.power_mw[k]
-            for name, block in model.follower.items()
-            for k in case.steps.steps
-        )
+        for name in self.plants:
+            if name in model.follower:
+                block = model.follower[name]
+                on, firm_mw = (case.by_step(x) for x in (decision.on[name].round(), decision.output_mw[name]))
+                problem.set_bounds(block.on, on, on)
+                problem.set_bounds(block.firm_mw, firm_mw, firm_mw)
+                problem.set_row_bounds(block.firm_output, 0.0, case.paired_wind_mw[name][s])
+            else:
+                problem.set_bounds(list(model.discharge_m3s[name, :]), least_m3s[name], least_m3s[name])
+        while _solves(problem):
+            if not force_order(problem, off_curve(problem, case, model)):
+                return discharges_of(problem, model)
+        return None
+
+    @cached_property
+    def _with_turbines(self) -> Problem:
+        case, model, steps = self.case, self._river(), self.case.steps.steps
+        model.follower = pyo.Block([name for name in self.plants if case.units[name].farms])
+        waste = 0
+        for name, block in model.follower.items():
+            unit, discharge = case.units[name], {k: model.discharge_m3s[name, k] for k in steps}
+            block.on, block.firm_mw = pyo.Var(steps), pyo.Var(steps)
+            on, firm_mw = list(block.on.values()), list(block.firm_mw.values())
+            add_follower(block, unit, discharge, on, firm_mw, case.paired_wind_mw[name][0])
+            # The least water first, and then the most power from it, which fills the segments in order.
+            water_price = 2 * float(np.max(np.diff(unit.curve[1]) / np.diff(unit.curve[0])))
+            waste += sum(water_price * discharge[k] - block.power_mw[k] for k in steps)
+        problem = Problem(model)
         problem.set_objective(waste, maximize=False)
-        if not _solves(problem):
-            return None
-        while force_order(problem, off_curve(problem, case, model)):
-            if not _solves(problem):
-                return None
-        return discharges_of(problem, model)
+        return problem
 
     def _river(self) -> pyo.ConcreteModel:
         model, size = pyo.ConcreteModel(), self.case.steps.size
@@ -135,7 +146,7 @@ def force_order(problem: Problem, turbines: Sequence[pyo.Block]) -> bool:
 
 def _solves(problem: Problem) -> bool:
     try:
-        problem.solve(gap=1.0)
+        solve_warm(problem, relax=False)
     except InfeasibleError:
         return False
     return True

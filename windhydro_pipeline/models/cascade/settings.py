@@ -14,6 +14,7 @@ from windhydro_pipeline.scenarios.parametric import ParametricScenarios
 class Settings(ModelSettings):
     """What docs/models/cascade.md lists."""
 
+    gap: float = Field(0.001, ge=0, lt=1)
     # For each hydro plant that firms up wind, its farms.
     pairs: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     step_minutes: int = Field(60, ge=1, le=60)

@@ -1,6 +1,7 @@
 """Solving a case: for the greatest expected payoff, under a risk limit, or for the least risk."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -19,6 +20,8 @@ from windhydro_pipeline.optimize.diagnose import explain_river, missed_end
 from windhydro_pipeline.optimize.risk import RiskLimit, add_risk
 from windhydro_pipeline.optimize.solver import relative_gap
 from windhydro_pipeline.planning import SolveResult, State
+
+_MONEY = 1e-3  # too little to count as a risk
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +64,7 @@ class Solver:
         self.deadline = self.began + case.settings.time_limit_s
         self.master = Master(case)
         self.flags: tuple[str, ...] = ()
+        self.measured: tuple[str, float] | None = None
 
     @cached_property
     def neutral(self) -> Solution:
@@ -73,16 +77,16 @@ class Solver:
         return self._solution(found.best, found.bound - found.best.objective, found)
 
     def limited(self, limit: RiskLimit) -> Solution:
-        """The greatest expected payoff within a risk limit. All limits of one solver share measure and target."""
+        """The greatest expected payoff within a risk limit."""
         neutral, probability = self.neutral, self.case.fan.probability
         target, most = limit.resolve(neutral.payoffs, probability)
-        if limit.risk(neutral.payoffs, probability, target) <= most:
+        if limit.risk(neutral.payoffs, probability, target) <= most + _MONEY:
             return neutral
         risk = self._risk_block(limit)
         self.master.problem.set_objective(risk.expected_payoff)
         self.master.problem.set_bounds([risk.risk], -np.inf, most)
         try:
-            found = search(self.master, self._tolerance, self.deadline, neutral.candidate)
+            found = search(self.master, self._tolerance, self.deadline)
         except InfeasibleError:
             safest = self.safest(limit)
             message = limit.unreachable(target, most, limit.risk(safest.payoffs, probability, target))
@@ -92,38 +96,36 @@ class Solver:
         return self._solution(found.best, found.bound - found.best.objective, found)
 
     def safest(self, limit: RiskLimit) -> Solution:
-        """The least risk, within the gap's share of that risk, and then the greatest payoff at its commitment."""
-        neutral, problem = self.neutral, self.master.problem
-        risk, gap = self._risk_block(limit), self.case.settings.gap
+        """The least risk, and then the greatest payoff at that commitment. Its gap is that of the risk."""
+        risk, problem = self._risk_block(limit), self.master.problem
+        # A gap relative to a risk of nearly nothing could never be proven.
+        scale = max(0.001 * abs(self.neutral.result.objective), 1.0)
         problem.set_objective(-risk.risk)
         problem.set_bounds([risk.risk], -np.inf, np.inf)
-        found = search(
-            self.master, lambda value: gap * max(abs(value), 1.0), self.deadline, neutral.candidate
-        )
-        least = -found.best.objective
+        found = search(self.master, lambda value: self._tolerance(max(abs(value), scale)), self.deadline)
+        best, least = found.best, -found.best.objective
         problem.set_objective(risk.expected_payoff)
-        problem.set_bounds([risk.risk], -np.inf, least + 1e-6 * max(abs(least), 1e3))
-        best = (
-            self.master.complete(found.best.integers)
-            if len(found.best.integers) == len(self.master.integers)
-            else None
-        )
-        solution = self._solution(best or found.best, 0.0, found)
-        return replace(solution, result=replace(solution.result, gap=relative_gap(-least, found.bound)))
+        problem.set_bounds([risk.risk], -np.inf, least + _MONEY)
+        with suppress(InfeasibleError):
+            best = self.master.complete(best.integers) or best
+        solution, gap = self._solution(best, 0.0, found), (found.bound + least) / max(abs(least), scale)
+        return replace(solution, result=replace(solution.result, gap=gap))
 
     def _tolerance(self, objective: float) -> float:
         return self.case.settings.gap * max(abs(objective), 1.0)
 
     def _risk_block(self, limit: RiskLimit) -> pyo.Block:
         model, problem = self.master.model, self.master.problem
-        if model.component("risk") is None:
-            add_payoff_risk(
-                model, self.case, limit, limit.resolve(self.neutral.payoffs, self.case.fan.probability)[0]
-            )
+        target, _ = limit.resolve(self.neutral.payoffs, self.case.fan.probability)
+        if self.measured is None:
+            self.measured = (limit.label, target)
+            add_payoff_risk(model, self.case, limit, target)
             problem.add(model.risk)
             self.master.wind_bids = lambda: tuple(
                 problem.values(b.bid_mw) for b in model.risk.seller.values()
             )
+        if self.measured != (limit.label, target):
+            raise ValueError("one solver keeps one measure of risk and one target; make another")
         return model.risk
 
     def _solution(self, candidate: Candidate, open_gap: float, found: Found) -> Solution:
