@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.arrays import Bools, Floats
 from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.models.portfolio.ends import ABOVE, BELOW, Targets, add_ends
 from windhydro_pipeline.models.portfolio.outlook import Case
@@ -26,6 +26,8 @@ from windhydro_pipeline.portfolio import Portfolio
 _MISSED_LEVEL, _EXCESS_IMBALANCE, _UNREACHABLE_LEVEL = 2.0, 5.0, 1000.0
 # Costs too small to matter, which settle ties: for balance, and against moving water for nothing.
 _TIE_PER_MWH, _TIE_PER_M3S_HOUR = 1e-4, 2e-6
+# What a MWh off target costs within the band, as a share of the water price.
+_MARGIN = 0.02
 _NOISE_MWH = 1e-3
 _SIDES = np.array([[ABOVE], [BELOW]])
 _ALL_STEPS = slice(None)
@@ -41,11 +43,13 @@ class Day:
         self.targets = Targets(portfolio, state, settings)
         self.most_mw = sum(p.turbine_mw for p in portfolio.pumped_storage.values())
         self.most_mw += sum(p.max_power_mw for p in portfolio.hydro_plants.values())
+        self.most_mw += sum(farm.capacity_mw for farm in portfolio.wind_farms.values())
         self.pump_mw = sum(p.pump_mw for p in portfolio.pumped_storage.values())
         self.model = model = self._build()
         self.problem = problem = Problem(model)
         self.integers = self._integer_columns()
-        self._waste, self._exact = Waste(problem, portfolio, state), False
+        self._no_loss: Bools | None = None
+        self.waste, self._exact = Waste(problem, portfolio, state), False
         self.trade, self.wind = problem.columns(model.trade_mw), problem.columns(model.wind_mw)
         self._imbalance, self._excess = problem.columns(model.imbalance_mw), problem.columns(model.excess_mw)
         self._in_band, self._missed = problem.columns(model.in_band_mwh), problem.columns(model.missed_mwh)
@@ -75,7 +79,7 @@ class Day:
         return model
 
     def plan_firm(self, case: Case, *, relax: bool = False) -> tuple[SolveResult, tuple[str, ...]]:
-        """The best schedule that sells what it delivers and ends on target, with flags for those it cannot."""
+        """The best schedule that sells what it delivers and ends on target, and flags where it cannot."""
         problem = self.problem
         self.set_case(case)
         for columns in (self._imbalance, self._excess, self._in_band, self._missed):
@@ -124,23 +128,40 @@ class Day:
         problem.set_costs(self._imbalance, hours * earned)
         problem.set_bounds(self._excess, 0.0, np.inf)
         problem.set_costs(self._excess, hours * (earned - _EXCESS_IMBALANCE * scale))
+        if self._no_loss is not None:
+            barred = self._no_loss & (case.spot_price < self.rules.trading_fee_per_mwh)
+            for name, plant in self.portfolio.pumped_storage.items():
+                problem.set_bounds(self.model.storage[name].turbine_mw, 0.0, ~barred * plant.turbine_mw)
         worth = _SIDES * (case.water_price + premium)
         problem.set_bounds(self._in_band, 0.0, [self.targets.band_mwh] * 2)
-        problem.set_costs(self._in_band, worth - self.settings.margin * case.water_price - _TIE_PER_MWH)
+        problem.set_costs(self._in_band, worth - _MARGIN * case.water_price - _TIE_PER_MWH)
         problem.set_bounds(self._missed, 0.0, np.inf)
         problem.set_costs(self._missed, worth - _MISSED_LEVEL * scale)
 
-    def solve(self, gap: float | None = None) -> SolveResult:
-        """The best physical schedule. Binaries against waste are added only if bounds lose over the gap."""
+    def forbid_generating_at_a_loss(self, periods: Bools) -> None:
+        """In these periods of every later case, pumped storage generates only if the price pays the fee."""
+        self._no_loss = periods
+
+    def charge_sales(self, price_per_mw: Floats) -> None:
+        """Let free trades also pay this in each period, up to the most that a curve can offer."""
+        self.problem.set_costs(self.trade, self.columns()[0][self.trade] - (_SIDES * price_per_mw).ravel())
+        self.problem.set_bounds(self.trade[: self.grid.size], 0.0, self.most_mw)
+
+    def solve(self, gap: float | None = None, *, any_repair: bool = False) -> SolveResult:
+        """The best physical schedule.
+
+        Waste is first ruled out by bounds. Binaries are added if that fails or, unless `any_repair` will
+        do, if it loses more than the gap.
+        """
         problem, gap = self.problem, self.settings.gap if gap is None else gap
         result = problem.solve(gap, self.settings.time_limit_s)
         bound = problem.bound
-        if self._exact or not any(self._waste.holds(problem.solution, _ALL_STEPS)):
+        if self._exact or not any(self.waste.holds(problem.solution, _ALL_STEPS)):
             return result
         with self._bounds_restored(), suppress(InfeasibleError):
             self.hold_integers()
             objective = self.solve_held(_ALL_STEPS)
-            if relative_gap(objective, bound) <= max(gap, result.gap, 1e-9):
+            if any_repair or relative_gap(objective, bound) <= max(gap, result.gap, 1e-9):
                 return replace(result, objective=objective, gap=relative_gap(objective, bound))
         self.make_exact()
         return problem.solve(gap, self.settings.time_limit_s)
@@ -153,7 +174,7 @@ class Day:
         """Solve the LP, and bound away its waste in these steps until there is none."""
         problem = self.problem
         objective = problem.solve(relax=True).objective
-        while holds := list(self._waste.holds(problem.solution, steps)):
+        while holds := list(self.waste.holds(problem.solution, steps)):
             for columns, values in holds:
                 problem.set_bounds(columns, values, values)
             objective = problem.solve(relax=True).objective
@@ -171,6 +192,13 @@ class Day:
         count = self.problem.highs.getNumCol()
         _, _, cost, lower, upper, _ = self.problem.highs.getCols(count, np.arange(count, dtype=np.int32))
         return cost, lower, upper
+
+    def objective_of(self, solution: Floats) -> float:
+        """What a solution earns in the case that is set."""
+        return float(self.columns()[0] @ solution + self.problem.highs.getObjectiveOffset()[1])
+
+    def integer_count(self) -> int:
+        return len(self._integer_columns())
 
     def schedule(self, case: Case) -> Schedule:
         """The last solution."""
@@ -206,8 +234,8 @@ class Day:
         return InfeasibleError(
             explain_river(self.portfolio, self.grid, self.state, self.inflow_m3s)
             or f"the water of {self.grid.day} can keep its limits, but not together with the limits of "
-            "connections, least discharges, minimum times and ramps; raise a connection's limit or max_spill_m3s, "
-            "or turn unit_commitment off"
+            "connections, least discharges, minimum times and ramps; raise a connection's limit or "
+            "max_spill_m3s, or turn unit_commitment off"
         )
 
     def _integer_columns(self) -> np.ndarray:

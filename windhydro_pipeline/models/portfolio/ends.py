@@ -78,13 +78,22 @@ def add_ends(
     @model.Constraint()
     def water_in_transit(m: pyo.ConcreteModel) -> Any:
         """What was released in the day and has not arrived, less what arrived from the day before."""
-        return m.transit_mwh == sum(portfolio.mwh_per_hm3(name) * transit_gain_hm3(name) for name in plants)
+        valued = plants if settings.value_transit else ()
+        return m.transit_mwh == sum(
+            _full_load_mwh_per_hm3(portfolio, r) * transit_gain_hm3(r) for r in valued
+        )
 
     model.cut_gain = pyo.Expression(expr=0.0)
     if settings.end_condition == "cuts":
         # Measured from the start, so that the gap is a share of the day's profit and not of all the water.
         add_end_value(model, state.cuts, {name: river.volume_hm3[name, last] for name in plants})
         model.cut_gain = model.end_value - end_value(state.cuts, state.volume_hm3)
+
+
+def _full_load_mwh_per_hm3(portfolio: Portfolio, name: str) -> float:
+    """At best efficiency, water in transit would be worth more than water run through a full turbine."""
+    curves = [portfolio.hydro_plants[below].curve_points() for below in portfolio.course(name)]
+    return sum(float(power[-1] / discharge[-1]) for discharge, power in curves) / HM3_PER_M3S_HOUR
 
 
 def cut_water_price(portfolio: Portfolio, state: State) -> float:

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field, NonNegativeFloat
+from pydantic import Field, NonNegativeFloat, NonNegativeInt
 
 from windhydro_pipeline.models.model import ModelSettings
 from windhydro_pipeline.optimize.risk import RiskLimit
@@ -23,7 +23,7 @@ class Connection(Spec):
 class Settings(ModelSettings):
     """What docs/models/portfolio.md lists."""
 
-    gap: float = Field(0.0005, ge=0, lt=1)
+    gap: float = Field(0.005, ge=0, lt=1)
     connections: dict[str, Connection] = Field(default_factory=dict)
     unit_commitment: bool = False
     risk: RiskLimit | None = None
@@ -33,7 +33,9 @@ class Settings(ModelSettings):
     # The imbalance that may be planned beyond the wind's own forecast error.
     deviation_limit_mw: NonNegativeFloat = 0.0
     price_points: int = Field(3, ge=1, le=64)
-    margin: float = 0.02
+    value_transit: bool = True
+    # The most integer variables, over all scenarios, on which the search for the curves will branch.
+    max_integers: NonNegativeInt = 1000
 
 
 def check(portfolio: Portfolio, settings: Settings) -> list[str]:

@@ -38,7 +38,7 @@ class Stack(Problem):
 
     def __init__(self, day: Day, auction: Auction, risk: tuple[RiskLimit, float] | None = None) -> None:
         model = _first_stage(auction, risk)
-        super().__init__(model)
+        super().__init__(model, {"solver": "ipm", "run_crossover": "choose"})
         self.auction, self._first = auction, self.highs.getNumCol()
         lp = day.problem.highs.getLp()
         self._width, count = lp.num_col_, len(auction.cases)
@@ -73,11 +73,29 @@ class Stack(Problem):
         columns = (self._starts[:, None] + self._whole).ravel().astype(np.int32)
         self.highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
         self._integers = len(columns) > 0
+        self.highs.setOptionValue("solver", "choose")
 
     def offer(self, solutions: Sequence[Floats]) -> None:
         """Start from the day's solutions by scenario, which may lack columns that were added since."""
         columns = [start + np.arange(len(x)) for start, x in zip(self._starts, solutions, strict=True)]
         self.start_from(np.concatenate(columns).astype(np.int32), np.concatenate(solutions))
+
+    def hold(self, scenario: int, columns: np.ndarray, values: Floats) -> None:
+        """Fix some of the day's columns in one scenario."""
+        self.set_bounds((self._starts[scenario] + columns).astype(np.int32), values, values)
+
+    def solve_roughly(self, iterations: int) -> Floats | None:
+        """Run a first-order method this long. Returns the duals of `auction_clears`, scenarios x periods."""
+        self.highs.setOptionValue("solver", "hipdlp")
+        self.highs.setOptionValue("pdlp_iteration_limit", iterations)
+        self.highs.run()
+        found = self.highs.getSolution()
+        self.solution, duals = np.array(found.col_value), np.array(found.row_dual)
+        self.highs.clearSolver()
+        self.highs.setOptionValue("solver", "ipm")
+        if len(self.solution) != self.highs.getNumCol() or not np.isfinite([*self.solution, *duals]).all():
+            return None
+        return duals[self._links].reshape(len(self.auction.cases), -1)
 
     def aim_at_least_risk(self, yes: bool) -> None:
         """Make the objective the least risk, or the expected profit again."""
@@ -108,10 +126,23 @@ class Stack(Problem):
         return sparse.eye_array(self.highs.getNumRow(), format="csc")[:, rows].tocsr()
 
 
-def _first_stage(auction: Auction, risk: tuple[RiskLimit, float] | None) -> pyo.ConcreteModel:
-    model, scenarios = pyo.ConcreteModel(), range(len(auction.cases))
+def best_curves_at(auction: Auction, price_per_mw: Floats) -> float:
+    """The most that curves earn if what they clear is paid these prices, scenarios x periods."""
+    model = _curves(auction)
+    paid = sum(float(price_per_mw[s, t]) * mw for (s, t), mw in model.cleared_mw.items())
+    model.paid = pyo.Objective(expr=paid, sense=pyo.maximize)
+    return Problem(model).solve().objective
+
+
+def _curves(auction: Auction) -> pyo.ConcreteModel:
+    model = pyo.ConcreteModel()
     spot_price = np.array([case.spot_price for case in auction.cases])
     add_bid_curves(model, auction.points, spot_price, auction.least_mw, auction.most_mw)
+    return model
+
+
+def _first_stage(auction: Auction, risk: tuple[RiskLimit, float] | None) -> pyo.ConcreteModel:
+    model, scenarios = _curves(auction), range(len(auction.cases))
 
     @model.Constraint(scenarios, range(len(auction.points)))
     def auction_clears(m: pyo.ConcreteModel, s: int, t: int) -> Any:

@@ -57,6 +57,9 @@ class Waste:
             both = np.minimum(solution[pump], solution[turbine]) > _NOISE_MW
             if both.any():
                 yield np.where(solution[pump] < solution[turbine], pump, turbine)[both], np.zeros(both.sum())
+        yield from self._station_holds(solution, steps)
+
+    def _station_holds(self, solution: Floats, steps: slice) -> Iterator[Hold]:
         for station in self._stations:
             columns = station.segments[steps]
             flow_m3s, power_mw = solution[columns].sum(axis=1), solution[columns] @ station.slope
@@ -64,6 +67,14 @@ class Waste:
             if off.any():
                 least_m3s = flow_m3s + solution[station.spill[steps]] - station.max_spill_m3s
                 yield _one_segment_free(station, columns[off], power_mw[off], least_m3s[off])
+
+    def holds_like(self, example: Floats, solution: Floats) -> Iterator[Hold]:
+        """Bounds that keep each machine in the mode of `example`, and the stations of `solution` on curve."""
+        for pump, turbine in self._machines:
+            net_mw = example[turbine] - example[pump]
+            closed = np.where(net_mw > 0, pump, turbine)[np.abs(net_mw) > _NOISE_MW]
+            yield closed, np.zeros(len(closed))
+        yield from self._station_holds(solution, slice(None))
 
 
 def _one_segment_free(station: _Station, columns: np.ndarray, power_mw: Floats, least_m3s: Floats) -> Hold:

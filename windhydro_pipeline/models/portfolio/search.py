@@ -1,0 +1,166 @@
+"""The search for the best curves: take them from a relaxation, dispatch each scenario exactly, prove a gap."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.errors import InfeasibleError, SolverError
+from windhydro_pipeline.models.portfolio.day import Day
+from windhydro_pipeline.models.portfolio.stack import Auction, Stack, best_curves_at
+from windhydro_pipeline.optimize.risk import RiskLimit
+from windhydro_pipeline.optimize.solver import relative_gap
+from windhydro_pipeline.planning import Bids
+
+# From this many columns on, a first-order method is tried before the interior point method.
+LARGE_COLUMNS = 100_000
+_FIRST_ORDER_ITERATIONS = 3000
+_REFITS = 2
+
+
+@dataclass(frozen=True)
+class RiskCap:
+    """A risk limit in numbers."""
+
+    limit: RiskLimit
+    target: float
+    most: float
+
+    def excess(self, profit: Floats, probability: Floats) -> float:
+        """How far the risk is above the cap, beyond the solver's noise."""
+        noise = 1e-6 * max(1.0, abs(self.target))
+        return max(0.0, self.limit.risk(profit, probability, self.target) - self.most - noise)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """Curves, with each scenario's solution and profit under them."""
+
+    volumes_mw: list[Floats]
+    solutions: list[Floats]
+    profit: Floats
+
+
+class Search:
+    """Tries ever dearer means until `best` is within the gap of `bound`, which no curves can beat.
+
+    A cap that cannot be met gives way to the least risk there is.
+    """
+
+    best: Candidate
+
+    def __init__(self, day: Day, auction: Auction, cap: RiskCap | None = None) -> None:
+        self.day, self.auction, self.cap, self.bound = day, auction, cap, np.inf
+        self._candidates: list[Candidate] = []
+        stack = self._stack()
+        if cap is None and stack.highs.getNumCol() >= LARGE_COLUMNS:
+            self._first_order(stack)
+            if self.closed:
+                return
+        self.cap = self._solve(stack)
+        self.bound = stack.bound
+        self._dispatch(stack.volumes_mw())
+        with suppress(InfeasibleError, SolverError):
+            for _ in range(_REFITS):
+                if not self.closed:
+                    self._refit(stack)
+        if not self.closed:
+            self._branch()
+
+    @property
+    def objective(self) -> float:
+        return float(self.auction.probability @ self.best.profit)
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.objective, max(self.bound, self.objective))
+
+    @property
+    def closed(self) -> bool:
+        return self.gap <= self.day.settings.gap + 1e-7 and not self._excess(self.best)
+
+    def _first_order(self, stack: Stack) -> None:
+        """Rough curves and rough prices for their volumes. Any prices give a valid Lagrangian bound."""
+        day, auction = self.day, self.auction
+        if (prices := stack.solve_roughly(_FIRST_ORDER_ITERATIONS)) is None:
+            return
+        self._dispatch(stack.volumes_mw())
+        self.bound = best_curves_at(auction, prices)
+        for case, probability, price in zip(auction.cases, auction.probability, prices, strict=True):
+            if probability > 0:
+                day.set_recourse(case, auction.premium)
+                day.charge_sales(price / probability)
+                self.bound += probability * day.problem.solve(relax=True).objective
+
+    def _refit(self, stack: Stack) -> None:
+        """Hold each scenario's commitment and modes, and fit the curves to those."""
+        day = self.day
+        for s, (relaxed, exact) in enumerate(
+            zip(stack.scenario_solutions(), self.best.solutions, strict=True)
+        ):
+            stack.hold(s, day.integers, np.round(exact[day.integers]))
+            for columns, values in day.waste.holds_like(exact if len(day.integers) else relaxed, relaxed):
+                stack.hold(s, columns, values)
+        self._solve(stack)
+        self._dispatch(stack.volumes_mw())
+
+    def _branch(self) -> None:
+        """The exact problem with all its integers, if there are few enough."""
+        day, auction = self.day, self.auction
+        day.make_exact()
+        if day.integer_count() * len(auction.cases) > day.settings.max_integers:
+            return
+        stack = self._stack()
+        stack.require_integers()
+        stack.offer(self.best.solutions)
+        with suppress(SolverError):
+            cap = self._solve(stack)
+            self.bound = min(self.bound, stack.bound) if cap == self.cap else stack.bound
+            self.cap, solutions, profit = cap, stack.scenario_solutions(), []
+            for case, solution in zip(auction.cases, solutions, strict=True):
+                day.set_recourse(case, auction.premium)
+                profit.append(day.objective_of(solution))
+            self._consider(Candidate(stack.volumes_mw(), solutions, np.array(profit)))
+
+    def _stack(self) -> Stack:
+        return Stack(self.day, self.auction, None if self.cap is None else (self.cap.limit, self.cap.target))
+
+    def _solve(self, stack: Stack) -> RiskCap | None:
+        """Solve within the cap or, if nothing is, at the least risk. Returns the cap that held."""
+        limits, cap = (self.day.settings.gap, self.day.settings.time_limit_s), self.cap
+        with suppress(InfeasibleError):
+            if cap is not None:
+                stack.set_bounds([stack.model.risk], -np.inf, cap.most)
+            stack.solve(*limits)
+            return cap
+        if cap is None:
+            raise self.day.infeasible()
+        stack.set_bounds([stack.model.risk], -np.inf, np.inf)
+        stack.aim_at_least_risk(True)
+        cap = replace(cap, most=-stack.solve(*limits).objective + 3e-7 * max(1.0, abs(cap.target)))
+        stack.aim_at_least_risk(False)
+        stack.set_bounds([stack.model.risk], -np.inf, cap.most)
+        stack.solve(*limits)
+        return cap
+
+    def _dispatch(self, volumes_mw: list[Floats]) -> None:
+        day, auction = self.day, self.auction
+        bids, solutions, profit = Bids(day.grid, tuple(auction.points), tuple(volumes_mw)), [], []
+        for case in auction.cases:
+            day.set_recourse(case, auction.premium, bids.clear(case.spot_price))
+            try:
+                profit.append(day.solve(day.settings.gap / 2, any_repair=True).objective)
+            except InfeasibleError:
+                raise day.infeasible() from None
+            solutions.append(day.problem.solution)
+        self._consider(Candidate(volumes_mw, solutions, np.array(profit)))
+
+    def _consider(self, candidate: Candidate) -> None:
+        self._candidates.append(candidate)
+        self.best = min(
+            self._candidates, key=lambda c: (self._excess(c), -self.auction.probability @ c.profit)
+        )
+
+    def _excess(self, candidate: Candidate) -> float:
+        return 0.0 if self.cap is None else self.cap.excess(candidate.profit, self.auction.probability)
