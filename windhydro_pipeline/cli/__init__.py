@@ -72,7 +72,7 @@ def read(
     project: Folder = HERE,
 ) -> None:
     """Print a series as it is understood, as CSV."""
-    from windhydro_pipeline.cli import read as reading
+    from windhydro_pipeline.cli import reading
 
     reading.read(
         file, series, {"zone": zone, "column": column, "timezone": timezone}, settings or [], project

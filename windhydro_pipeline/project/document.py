@@ -22,6 +22,7 @@ Key = tuple[str | int, ...]
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,30}")
 _DECIMAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
 _LOADER = yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader
 
 
@@ -62,7 +63,8 @@ def read_document(path: Path) -> Document:
         root = yaml.compose(content, _LOADER)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise InputError(f"{path}, line {line}: not valid YAML: {error.problem}") from None
+        problem = _TOO_DEEP if "nesting" in str(error.problem) else f"not valid YAML: {error.problem}"
+        raise InputError(f"{path}, line {line}: {problem}") from None
     except yaml.YAMLError:
         raise InputError(f"{path} is not text in UTF-8 or UTF-16; save it as UTF-8") from None
     document.data = None if root is None else _Converter(document).convert(root, ())
@@ -76,7 +78,7 @@ def _check_depth(content: bytes, path: Path) -> None:
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
         if depth > MAX_DEPTH:
             line = event.start_mark.line + 1
-            raise InputError(f"{path}, line {line}: nested deeper than the limit of {MAX_DEPTH} levels")
+            raise InputError(f"{path}, line {line}: {_TOO_DEEP}")
 
 
 class _Converter:

@@ -1,0 +1,104 @@
+import subprocess
+import sys
+
+import pytest
+
+from tests.projects import (
+    DAY,
+    backfill_words,
+    configure,
+    day,
+    edit_series,
+    end_series,
+    query,
+    small_project,
+    windhydro,
+)
+from tests.real_data import REAL_DATA, needs_real_data
+from tests.servers import webhook
+from windhydro_pipeline.project.template import create_project
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, windhydro_pipeline.cli; print({'numpy', 'pydantic', 'dagster'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_day_whose_data_has_not_come_is_planned_and_says_so(tmp_path):
+    end_series(small_project(tmp_path), "wind_actual", f"{day(-1)}T12")
+    done = windhydro(tmp_path, "run", "--date", DAY)
+    assert f"{DAY} is planned but not yet settled: wind_actual has no value" in done.out
+    assert done.out.splitlines()[-1] == f"Report: {tmp_path / 'output' / 'report.html'}"
+    assert query(tmp_path, "SELECT count(*), (SELECT count(*) FROM settlement) FROM bids") == [(48, 0)]
+    assert (tmp_path / "output" / "orders" / str(DAY) / "pumped_storage.wind_only.order.csv").exists()
+    assert "Everything is up to date" in windhydro(tmp_path, "run", "--date", DAY).err
+
+
+def test_a_backfill_goes_on_past_a_bad_day_lists_it_and_calls_the_webhook(tmp_path):
+    edit_series(small_project(tmp_path), "wind_forecast", lambda rows: rows.drop(f"{day(1)}T12:00:00Z"))
+    with webhook() as (url, bodies):
+        configure(tmp_path, execution__webhook_url=url)
+        done = windhydro(tmp_path, *backfill_words(0, 2), expect=2)
+    assert done.err.splitlines()[-1].startswith(f"Error: {day(1)} scenarios: ")
+    assert query(tmp_path, "SELECT DISTINCT day FROM settlement ORDER BY 1") == [(DAY,), (day(2),)]
+    assert [str(day(1)) in body["text"] for body in bodies] == [True]
+
+
+def test_check_lists_gaps(tmp_path):
+    edit_series(small_project(tmp_path), "load", lambda rows: rows.drop(f"{DAY}T12:00:00Z"))
+    assert f"Gap in load: {DAY} 13:00 to {DAY} 14:00" in windhydro(tmp_path, "check").out
+
+
+def test_read_prints_the_series(tmp_path):
+    (file := tmp_path / "p.csv").write_text("time;price\n27.03.2021 02:00;2,5\n27.03.2021 01:00;-1,25\n")
+    done = windhydro(tmp_path, "read", file, "--series", "spot_price", "--timezone", "Europe/Oslo")
+    assert done.out.split() == [
+        "time_utc,minutes,value",
+        "2021-03-27T00:00:00Z,60,-1.25",
+        "2021-03-27T01:00:00Z,60,2.5",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("words", "expected"),
+    [
+        (["run", "--date", "1999-01-01"], "before start_date"),
+        (["run", "--date", "2999-01-01"], "too far ahead"),
+        (["run", "--date", DAY, "--models", "pumped"], "unknown model pumped; did you mean pumped_storage?"),
+        (backfill_words(1, 0), "swap --from and --to"),
+        (["report"], "does not exist yet"),
+        (["fetch"], "has a service"),
+        (["study", "cascades"], "did you mean cascade?"),
+        (["study", "skellefte-week"], "--data"),
+        (["read", "nowhere.csv", "--series", "spot_price"], "nowhere.csv"),
+        (["read", "x.csv", "--series", "spot"], "unknown series spot"),
+        (["init"], "exists already"),
+    ],
+)
+def test_bad_input_exits_2_with_one_message(tmp_path, words, expected):
+    done = windhydro(small_project(tmp_path), *words, expect=2)
+    assert expected in done.err
+
+
+@needs_real_data
+def test_se2_from_its_files_to_the_reference_profit(tmp_path):
+    create_project(tmp_path, models=["pumped_storage"])
+    patterns = {
+        "spot_price": "elspot-prices_*.csv",
+        "up_price": "regulating-prices_*.csv",
+        "down_price": "regulating-prices_*.csv",
+        "wind_forecast": "wind-power-se-prognosis_*.xls",
+        "wind_actual": "wind-power-se_*.xls",
+    }
+    inputs = {name: {"files": str(REAL_DATA / "se2" / pattern)} for name, pattern in patterns.items()}
+    for name in ("wind_forecast", "wind_actual"):
+        inputs[name]["capacity_mw"] = 2000
+    configure(
+        tmp_path,
+        start_date="2016-01-01",
+        market={"zone": "SE2", "timezone": "Europe/Stockholm"},
+        inputs=inputs,
+    )
+    windhydro(tmp_path, "run", "--date", "2017-10-29")
+    ((profit,),) = query(tmp_path, "SELECT sum(profit) FROM settlement WHERE strategy = 'perfect_foresight'")
+    assert profit == pytest.approx(160_208.23, abs=0.006)

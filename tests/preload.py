@@ -1,0 +1,10 @@
+"""The slow imports, done once by the process from which test commands are forked."""
+
+import importlib
+
+import tests.projects  # noqa: F401
+from windhydro_pipeline.models import REGISTRY, get_model
+
+importlib.import_module("windhydro_pipeline.cli.days")
+for name in REGISTRY:
+    get_model(name)
