@@ -25,6 +25,11 @@ class Tree:
     source: Ints
     distance: float = 0.0
 
+    @classmethod
+    def chain(cls, steps: int) -> "Tree":
+        """The tree of one certain path."""
+        return cls(np.arange(steps)[None], np.ones(1), np.zeros(steps, dtype=np.int64))
+
     def __len__(self) -> int:
         return len(self.source)
 

@@ -42,6 +42,11 @@ MODEL = Model(
     audit=audit_line,
     tables=TABLES,
     uses_load=lambda settings: settings.local_load_mw > 0,
+    charts="windhydro_pipeline.models.congestion.charts:charts",
+    studies={
+        "congestion": "windhydro_pipeline.models.congestion.rolling:study",
+        "skellefte-week": "windhydro_pipeline.models.congestion.reference_week:study",
+    },
 )
 
 __all__ = ["MODEL", "Settings", "plan"]

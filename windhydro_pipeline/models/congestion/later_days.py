@@ -4,6 +4,7 @@ Prices are costs and limits are bounds, so the matrix depends only on the river 
 built once and copied.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -98,13 +99,19 @@ class LaterDays:
         )
         return above + too_high - short
 
-    def flags(self, solution: Floats) -> tuple[str, ...]:
-        """The targets that a solution misses, and the limits that it cannot keep."""
-        week, flags = self.week, []
-        breach_he = np.zeros(len(week.target_hm3))
-        for key in ("missing_m3s", "surplus_m3s"):
-            breach_he[self.template.elastic] += solution[self.columns[key]].sum(axis=1)
-        miss_he, energy = self.miss_he(solution), mwh_per_he(week.portfolio)
+    def flags(self, solutions: Sequence[Floats]) -> tuple[str, ...]:
+        """The targets that all of some solutions miss, and the limits that none of them keeps."""
+        week, flags, energy = self.week, [], mwh_per_he(self.week.portfolio)
+        breach_he, missing, surplus = (
+            np.zeros(len(energy)),
+            self.columns["missing_m3s"],
+            self.columns["surplus_m3s"],
+        )
+        breach_he[self.template.elastic] = np.min(
+            [(x[missing] + x[surplus]).sum(axis=1) for x in solutions], axis=0
+        )
+        misses_he = np.array([self.miss_he(x) for x in solutions])
+        miss_he = np.clip(0.0, misses_he.min(axis=0), misses_he.max(axis=0))
         for r, name in enumerate(week.portfolio.hydro_plants):
             miss_mwh, miss_hm3 = abs(miss_he[r]) * energy[r], abs(miss_he[r]) * HM3_PER_M3S_HOUR
             if miss_mwh > _WORTH_A_FLAG_MWH:
@@ -126,7 +133,7 @@ class LaterDays:
         return tuple(flags)
 
     def handover(self) -> sparse.csr_array:
-        """What enters each water row for a unit of each of the day's discharges, spills and end volumes. (3)."""
+        """(3): what enters each water row for a unit of the day's discharges, spills and end volumes."""
         plants, day = self.week.portfolio.hydro_plants, self.week.day.grid
         number, hours = {name: r for r, name in enumerate(plants)}, self.template.water_rows.shape[1]
         edges = day.size * day.minutes + 60.0 * np.arange(self.week.later.grid.size + 1)
@@ -215,7 +222,7 @@ def _template(rivers: str, line_plants: tuple[str, ...], hours: int) -> Template
         columns=columns,
         water_rows=problem.rows(model.water_balance).reshape(len(plants), -1),
         target_rows=problem.rows(model.week_end),
-        river=RiverColumns(problem, portfolio, line_plants) if hours else None,
+        river=RiverColumns(problem, portfolio) if hours else None,
         elastic=np.flatnonzero([name in elastic for name in plants]),
     )
 

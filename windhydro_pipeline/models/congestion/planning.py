@@ -6,16 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from pyomo.common.gc_manager import PauseGC
 
 from windhydro_pipeline.arrays import Floats, Ints
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.evaluate.replay import RiverReplay
 from windhydro_pipeline.models.congestion.curves import Curves
 from windhydro_pipeline.models.congestion.line import wind_behind_line
 from windhydro_pipeline.models.congestion.programmes import Solved, base_plan, replan
 from windhydro_pipeline.models.congestion.service import service_price
 from windhydro_pipeline.models.congestion.settings import Settings, check
-from windhydro_pipeline.models.congestion.stations import discharge_for
 from windhydro_pipeline.models.congestion.trees import (
     PriceTree,
     WindTree,
@@ -35,7 +34,6 @@ from windhydro_pipeline.portfolio import Portfolio
 
 STRATEGIES = ("uncoordinated", "coordinated")
 _PENALTY_FACTOR = 2.0
-_OFF_CURVE_M3S = 1e-4
 
 
 def plan(
@@ -101,9 +99,10 @@ def plan_on_trees(
 ) -> Plan:
     """Solve the base plan and, if `coordinated`, the re-plan; then add the wind owner's bid to hydro's."""
     grid = week.day.grid
-    solved = base = base_plan(week, prices, settings)
-    if strategy == "coordinated":
-        solved = replan(week, prices, wind, base, settings)
+    # Looking for garbage among Pyomo's many new objects would take a good part of the time.
+    with PauseGC():
+        base = base_plan(week, prices, settings)
+        solved = replan(week, prices, wind, base, settings) if strategy == "coordinated" else base
     line, other, base_line = (Curves.at_nodes(grid, prices, mw) for mw in (*solved.bid_mw, base.bid_mw[0]))
     wind_bid_mw = _expected_wind_mw(week, prices, wind, solved.bid_mw[0])
     bids = replace(line, volumes_mw=line.volumes_mw + other.volumes_mw + wind_bid_mw[:, None]).bids()
@@ -135,7 +134,7 @@ def plan_on_trees(
         "owner_bids": _owner_bids(line, other, wind_bid_mw),
         "scenario_trees": _sizes(prices, wind, solved),
     }
-    flags = base.later.flags(base.mean_later)
+    flags = base.later.flags(base.copies)
     return Plan(bids, central, result, strategy, tuple(others), details, tables, flags)
 
 
@@ -147,37 +146,16 @@ def _expected_wind_mw(week: Week, prices: PriceTree, wind: WindTree, line_mw: Fl
 
 
 def _flows(week: Week, solved: Solved, paths: Ints) -> Iterator[dict[str, HydroFlows]]:
-    """The river along each path, with power on the true curves.
-
-    Where the programme wastes water by filling a poorer segment first, that water is spilled or kept instead.
-    """
-    plants, day, values, river = week.portfolio.hydro_plants, week.day, solved.solution.values, solved.river
-    discharge, spill, volume = (
-        np.maximum(values[x], 0.0) for x in (river.discharge, river.spill, river.volume)
+    """The river along each path."""
+    values, river = solved.solution.values, solved.river
+    tables = np.maximum(
+        [values[river.discharge], values[river.spill], values[river.volume], river.power_mw(values)], 0.0
     )
-    power_mw = np.maximum(river.power_mw(values), 0.0)
-    needed = np.array([discharge_for(plant, mw) for plant, mw in zip(plants.values(), power_mw, strict=True)])
-    number = {name: r for r, name in enumerate(plants)}
     for path in paths:
-        wasted = (discharge - needed)[:, path]
-        if wasted.max() <= _OFF_CURVE_M3S:
-            yield {
-                name: HydroFlows(
-                    day.inflow_m3s[name], *(x[r, path] for x in (discharge, spill, volume, power_mw))
-                )
-                for name, r in number.items()
-            }
-            continue
-        replay, order = (
-            RiverReplay(week.portfolio, day.grid, week.state, day.inflow_m3s),
-            week.portfolio.river_order(),
-        )
-        for t, node in enumerate(path):
-            for name in order:
-                r, most_m3s = number[name], plants[name].max_spill_m3s
-                spill_m3s = min(spill[r, node] + wasted[r, t], np.inf if most_m3s is None else most_m3s)
-                replay.release(name, t, needed[r, node], spill_m3s)
-        yield replay.flows
+        yield {
+            name: HydroFlows(week.day.inflow_m3s[name], *tables[:, r, path])
+            for r, name in enumerate(week.portfolio.hydro_plants)
+        }
 
 
 def _owner_bids(line: Curves, other: Curves, wind_bid_mw: Floats) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """The two stochastic programmes: the base plan, section II-B, and the re-plan, section II-G."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -16,6 +16,7 @@ from windhydro_pipeline.models.congestion.trees import PriceTree, WindTree
 from windhydro_pipeline.models.congestion.week import Week
 from windhydro_pipeline.models.congestion.week_problem import Solution, WeekProblem
 from windhydro_pipeline.optimize.diagnose import explain_river
+from windhydro_pipeline.optimize.solver import relative_gap
 from windhydro_pipeline.scenarios.tree import Tree, cross
 
 
@@ -28,8 +29,8 @@ class Solved:
     river: RiverColumns
     bid_mw: Floats
     later: LaterDays
-    # The later days from the mean of all leaves, which miss a target only if it is out of reach.
-    mean_later: Floats
+    # The solutions of the later days' copies, which have none of the slack that the gap leaves to a leaf.
+    copies: list[Floats]
 
 
 def base_plan(week: Week, prices: PriceTree, settings: Settings, *, in_full: bool = False) -> Solved:
@@ -82,7 +83,8 @@ def replan(
         bound for own in base.solution.later for bound in [later.coordinated(own)] * len(wind.tree.paths)
     ]
     groups = _groups(week, len(prices.tree.paths), len(wind.tree.paths), in_full)
-    return _solve(WeekProblem(model, later, tree, bounds, groups), tree, settings)
+    base_m3s = base.solution.values[base.river.discharge][:, price_node]
+    return _solve(WeekProblem(model, later, tree, bounds, groups), tree, settings, base_m3s)
 
 
 def _day_model(week: Week, prices: PriceTree, tree: Tree) -> pyo.ConcreteModel:
@@ -115,7 +117,7 @@ def _day_model(week: Week, prices: PriceTree, tree: Tree) -> pyo.ConcreteModel:
 
 
 def _add_changes(model: pyo.ConcreteModel, base_mw: Floats, excess_mw: Floats, price_node: Ints) -> None:
-    """The first stage. It must suit every wind, so the least wind bounds a reduction and the most an extra."""
+    """The first stage suits every wind: the least wind bounds a reduction, and the most an extra."""
     least_mw, most_mw = np.full(len(base_mw), np.inf), np.full(len(base_mw), -np.inf)
     np.minimum.at(least_mw, price_node, excess_mw)
     np.maximum.at(most_mw, price_node, excess_mw)
@@ -131,7 +133,7 @@ def _add_changes(model: pyo.ConcreteModel, base_mw: Floats, excess_mw: Floats, p
 def _add_regulation(
     model: pyo.ConcreteModel, prices: PriceTree, excess_mw: Floats, price_node: Ints, other_mw: float
 ) -> None:
-    """The second stage. (29), (30): behind the line, down only in congested nodes and up only in free ones."""
+    """The second stage. (29), (30): behind the line, down only if congested and up only if free."""
     node, congested = price_node.tolist(), excess_mw > 0
 
     def trades(price: Floats, behind_line: Any) -> pyo.Var:
@@ -172,15 +174,33 @@ def _groups(week: Week, count: int, size: int, in_full: bool) -> Ints:
     return leaves if in_full or week.day.grid.day.weekday() >= SUNDAY - 1 else leaves // size
 
 
-def _solve(problem: WeekProblem, tree: Tree, settings: Settings) -> Solved:
-    solution = problem.solve(settings.gap, settings.time_limit_s)
-    bid_mw = solution.values[table(problem.problem, problem.problem.model.bid_mw, len(GROUPS))]
-    mean_later = np.mean([solution.values[copy] for copy in problem.copies], axis=0)
-    return Solved(tree, solution, problem.river, np.maximum(bid_mw, 0.0), problem.later, mean_later)
+def _solve(joined: WeekProblem, tree: Tree, settings: Settings, safe_m3s: Floats | None = None) -> Solved:
+    """Solve, and keep every station on its curve.
+
+    Where water is in the way, a linear programme gets rid of it by filling a poorer segment first. Such a
+    station is held to one segment there: that of `safe_m3s`, discharges that are known to be feasible, or
+    else that of the discharge found. The gap stays measured against the programme without these limits.
+    """
+    problem, river = joined.problem, joined.river
+    solution = first = joined.solve(settings.gap, settings.time_limit_s)
+    while (off_curve := river.off_curve(solution.values)).any():
+        river.hold_to_segments(
+            problem, off_curve, solution.values[river.discharge] if safe_m3s is None else safe_m3s
+        )
+        solution = joined.solve(settings.gap, settings.time_limit_s)
+    if solution is not first:
+        bound = first.result.objective + first.result.gap * max(abs(first.result.objective), 1.0)
+        solution = replace(
+            solution, result=replace(solution.result, gap=relative_gap(solution.result.objective, bound))
+        )
+    bid_mw = solution.values[table(problem, problem.model.bid_mw, len(GROUPS))]
+    copies = [solution.values[copy] for copy in joined.copies]
+    return Solved(tree, solution, river, np.maximum(bid_mw, 0.0), joined.later, copies)
 
 
 def _line_too_small(week: Week) -> str:
     return (
         f"on {week.day.grid.day}, {', '.join(week.line_plants)} cannot pass their water within their "
-        f"max_spill_m3s and the {week.day.room_mw.min():g} MW that the line and the local load take; raise either"
+        f"max_spill_m3s and the {week.day.room_mw.min():g} MW that the line and the local load take; "
+        "raise one of those limits"
     )

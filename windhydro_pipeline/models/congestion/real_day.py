@@ -50,7 +50,7 @@ class RealDay:
         self.replay = RiverReplay(week.portfolio, grid, week.state, week.day.inflow_m3s)
         self.regulation_mw = np.zeros((len(GROUPS), grid.size))
         self.later, model = LaterDays(week), _model(week, sold_mw)
-        chain = Tree(np.arange(grid.size)[None], np.ones(1), np.zeros(grid.size, dtype=np.int64))
+        chain = Tree.chain(grid.size)
         joined = WeekProblem(model, self.later, chain, [self.later.free()], np.zeros(1, dtype=np.int64))
         self._problem, self._river, self._later_columns = joined.problem, joined.river, joined.copies[0]
         self._up, self._down, self._off = (
@@ -83,7 +83,7 @@ class RealDay:
 
     def flags(self) -> tuple[str, ...]:
         """Limits that the water broke, and targets that the day has put out of reach."""
-        return self.replay.flags() + self.later.flags(self._problem.values(self._later_columns))
+        return self.replay.flags() + self.later.flags([self._problem.values(self._later_columns)])
 
     def _hold_to_first_dispatch(self) -> None:
         """From here on, trades change the week only as the re-plan may: no extra spill, and room for wind."""
@@ -96,7 +96,7 @@ class RealDay:
         self._stale = True
 
     def _offer_regulation(self, t: int, period: Period, other_mw: float) -> None:
-        """(27) to (30) with the real wind: down by what would be curtailed, or up by the room that is left."""
+        """(27) to (30) with the real wind: down by what would be curtailed, or up by the room left."""
         excess_mw, hours = self.sold_mw[0, t] + period.wind_mw - period.room_mw, self.week.day.grid.hours
         for columns, gain, line_mw in (
             (self._up, period.up_price, -excess_mw),

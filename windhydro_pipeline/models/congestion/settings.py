@@ -30,7 +30,7 @@ class WindError(Spec):
 
 
 class Settings(ModelSettings):
-    """`line_plants` and all the farms share a line of `line_mw`, beside a load that peaks at `local_load_mw`."""
+    """`line_plants` and the farms share a line of `line_mw`, and a load that peaks at `local_load_mw`."""
 
     gap: float = Field(2e-4, ge=0, lt=1)
     line_plants: tuple[str, ...] = Field(min_length=1)
@@ -38,7 +38,7 @@ class Settings(ModelSettings):
     local_load_mw: NonNegativeFloat = 0.0
     # As agreed; without it, `service_share` of what curtailed wind has been worth.
     service_price: NonNegativeFloat | None = None
-    service_share: float = Field(0.5, ge=0, le=1)
+    service_share: float = Field(1.0, ge=0, le=1)
     # How much the plants beyond the line may trade on the regulating market, either way.
     other_regulation_mw: NonNegativeFloat = 0.0
     # Volumes by Sunday and reservoir, in place of the plants' `end_volume_hm3`.
@@ -60,7 +60,7 @@ def check(portfolio: Portfolio, settings: Settings) -> list[str]:
         if name not in settings.plants
     ]
     problems += [
-        f"{name} needs a curve that starts at zero discharge, rises and is concave; give it one or leave it out"
+        f"{name} needs a concave curve that rises from zero discharge; give it one or leave it out"
         for name, plant in plants.items()
         if not _has_linear_programme(plant)
     ]

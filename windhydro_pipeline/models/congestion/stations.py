@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from windhydro_pipeline.arrays import Floats, Ints
+from windhydro_pipeline.arrays import Bools, Floats, Ints
 from windhydro_pipeline.optimize.river import add_river
 from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.optimize.turbine import add_turbine
@@ -20,6 +20,7 @@ GROUPS = ("line", "other")
 BREACH_FACTOR = 20.0
 # Where water is worth nothing, this cost of a m³/s for an hour keeps it, and fills segments in order.
 WASTE_COST = 1e-4
+_OFF_CURVE_MW = 1e-5
 
 
 def river_model(
@@ -81,7 +82,7 @@ def discharge_for(plant: HydroPlant, power_mw: Floats) -> Floats:
 class RiverColumns:
     """Where a `river_model`'s variables are in a problem; each table is reservoirs x steps."""
 
-    def __init__(self, problem: Problem, portfolio: Portfolio, line_plants: Collection[str]) -> None:
+    def __init__(self, problem: Problem, portfolio: Portfolio) -> None:
         model, plants = problem.model, portfolio.hydro_plants
         self.discharge, self.spill, self.volume = (
             table(problem, variable, len(plants))
@@ -89,13 +90,29 @@ class RiverColumns:
         )
         self.segments = [table(problem, model.turbine[name].segment_m3s, len(model.steps)) for name in plants]
         self.slopes = [slopes(plant) for plant in plants.values()]
-        self.behind = np.array([name in line_plants for name in plants])
+        self._joints_m3s = [plant.curve_points()[0] for plant in plants.values()]
 
     def power_mw(self, solution: Floats) -> Floats:
         """Each station's output in each step."""
         return np.array(
             [solution[columns] @ mw for columns, mw in zip(self.segments, self.slopes, strict=True)]
         )
+
+    def off_curve(self, solution: Floats) -> Bools:
+        """Where a station's discharge would give more power than its segments do."""
+        true_mw = [
+            np.diff(np.minimum(joints, solution[discharge][:, None])) @ slope
+            for joints, discharge, slope in zip(self._joints_m3s, self.discharge, self.slopes, strict=True)
+        ]
+        return np.array(true_mw) - self.power_mw(solution) > _OFF_CURVE_MW
+
+    def hold_to_segments(self, problem: Problem, where: Bools, discharge_m3s: Floats) -> None:
+        """Keep stations in the segment in which some discharges lie: those before it full, the rest empty."""
+        for r, t in np.argwhere(where):
+            joints = self._joints_m3s[r]
+            widths, number = np.diff(joints), np.arange(len(joints) - 1)
+            own = joints[1:-1].searchsorted(discharge_m3s[r, t])
+            problem.set_bounds(self.segments[r][t], widths * (number < own), widths * (number <= own))
 
     def waste_costs(self, costs: Floats, hours: Floats) -> None:
         """Take the cost of spill and of poorer segments off `costs`, given each step's expected hours."""

@@ -60,7 +60,7 @@ class WeekProblem:
         self, model: pyo.ConcreteModel, later: LaterDays, tree: Tree, bounds: Sequence[Bounds], groups: Ints
     ) -> None:
         self.problem, self.later, self.bounds = Problem(model, _OPTIONS), later, bounds
-        self.river = river = RiverColumns(self.problem, later.week.portfolio, later.week.line_plants)
+        self.river = river = RiverColumns(self.problem, later.week.portfolio)
         self._probability, self._groups = tree.leaf_probability, groups
         costs = np.array(self.problem.highs.getLp().col_cost_)
         costs[river.discharge] += tree.probability * later.transit_values(later.week.day.grid)[:, tree.step]

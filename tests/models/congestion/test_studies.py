@@ -1,0 +1,74 @@
+import json
+from datetime import date
+
+import pytest
+
+from tests.models.congestion.cases import days_of, demo
+from tests.models.congestion.small import (
+    FRIDAY,
+    SATURDAY,
+    SUNDAY,
+    day_grid,
+    random_fan,
+    settings_for,
+    three_plants,
+)
+from tests.real_data import REAL_DATA, needs_real_data, se2_history
+from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.models.congestion import MODEL, reference_week, rolling
+from windhydro_pipeline.models.congestion.charts import charts
+from windhydro_pipeline.models.congestion.skellefte import skellefte_plants
+from windhydro_pipeline.models.display import StudyContext, StudyDay
+from windhydro_pipeline.planning import Outcome, Scenarios, State
+from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.resources import DATA_DIR
+
+
+def test_the_table_is_one_river_of_15_plants():
+    river = Portfolio(hydro_plants=skellefte_plants())
+    assert [len(plants) for plants in river.catchments()] == [15]
+    assert river.hydro_plants["Gallejaur"].max_power_mw == pytest.approx(214, abs=0.2)
+    assert river.hydro_plants["Finnfors"].max_volume_hm3 == pytest.approx(1.08)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [("8208.0", "many", "line 2"), ("local_inflow_m3s", "q", "no column 'local_inflow")],
+)
+def test_a_damaged_table_is_refused(tmp_path, old, new, message):
+    text = (DATA_DIR / "congestion" / "skellefte.csv").read_text(encoding="utf-8")
+    (tmp_path / "plants.csv").write_text(text.replace(old, new), encoding="utf-8")
+    with pytest.raises(InputError, match=message):
+        skellefte_plants(tmp_path / "plants.csv")
+
+
+def test_the_demo_fits_its_plants():
+    assert MODEL.check(*demo()) == []
+
+
+def test_the_study_carries_each_strategys_water_and_draws_three_charts():
+    portfolio = three_plants()
+    chosen, start = settings_for(portfolio, line_mw=75), State.initial(portfolio)
+    fans = [random_fan(day_grid(day), 2, count=1) for day in (FRIDAY, SATURDAY, SUNDAY)]
+    days = [StudyDay(portfolio, Scenarios.of(fan), Outcome(actual=fan), start, chosen) for fan in fans]
+    study = rolling.study(StudyContext(lambda _: iter(days)))
+    alone, together = json.loads(json.dumps(study.cases))
+    assert together["curtailed_mwh"] < alone["curtailed_mwh"]
+    assert [len(chart.figure.data) for chart in study.charts] == [2, 3, 3]
+    assert len(study.charts[0].figure.data[0].y) == 73
+    assert charts({}, "UTC") == []
+
+
+@needs_real_data
+def test_the_skellefte_week_gives_the_reference_income():
+    (case,) = reference_week.study(StudyContext(lambda _: iter(()), REAL_DATA)).cases
+    assert case["objective"] == pytest.approx(4_169_463.72, rel=1e-8)
+
+
+@needs_real_data
+def test_coordination_cuts_curtailment_on_real_days_within_the_line():
+    portfolio, chosen = demo()
+    days = days_of(se2_history(portfolio.wind_farms), portfolio, chosen, date(2017, 3, 24), 3)
+    alone, together = rolling.study(StudyContext(lambda _: days)).cases
+    assert max(alone["highest_flow_mw"], together["highest_flow_mw"]) == pytest.approx(200, abs=1e-5)
+    assert together["curtailed_mwh"] < alone["curtailed_mwh"] / 2

@@ -1,0 +1,46 @@
+"""Hydro, wind and the line with and without coordination. Matevosyan et al., Figs. 7 to 9."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from windhydro_pipeline.models.congestion.planning import STRATEGIES
+from windhydro_pipeline.models.display import Chart, local_times
+
+_COLOURS = dict(zip(STRATEGIES, ("#D55E00", "#0072B2"), strict=True))
+
+
+def charts(tables: Mapping[str, pd.DataFrame], timezone: str) -> list[Chart]:
+    """The three charts, once there is a real day to show."""
+    table = tables.get("shared_line")
+    if table is None or table.empty:
+        return []
+    table = table.sort_values("time_utc").assign(available_mw=lambda t: t["wind_mw"] + t["curtailed_mw"])
+    runs = {name: rows for name in STRATEGIES if len(rows := table[table["strategy"] == name])}
+
+    def figure(column: str, bound: str | None = None, label: str = "") -> go.Figure:
+        lines = [_held(rows, column, timezone, name, color=_COLOURS[name]) for name, rows in runs.items()]
+        if bound is not None:
+            lines.append(_held(next(iter(runs.values())), bound, timezone, label, color="#444", dash="dot"))
+        return go.Figure(lines).update_layout(yaxis_title="MW", showlegend=True)
+
+    curtailed = ", ".join(
+        f"{(rows['curtailed_mw'] * rows['minutes']).sum() / 60:,.0f} MWh {name}"
+        for name, rows in runs.items()
+    )
+    return [
+        Chart("Hydro behind the line", figure("hydro_mw"), "The output of the plants that share the line."),
+        Chart("Wind", figure("wind_mw", "available_mw", "available"), f"Curtailed: {curtailed}."),
+        Chart("The line", figure("flow_mw", "limit_mw", "limit"), "Hydro and wind, less the local load."),
+    ]
+
+
+def _held(rows: pd.DataFrame, column: str, timezone: str, name: str, **line: str) -> go.Scatter:
+    """Each value from its period's start to its end."""
+    last = rows.tail(1)
+    rows = pd.concat([rows, last.assign(time_utc=last["time_utc"] + pd.to_timedelta(last["minutes"], "min"))])
+    times = local_times(rows["time_utc"], timezone)
+    return go.Scatter(
+        x=times, y=rows[column], name=name, mode="lines", line={"shape": "hv", "width": 1.5, **line}
+    )
