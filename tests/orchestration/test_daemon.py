@@ -33,7 +33,7 @@ from windhydro_pipeline.project.config import load_project
 
 PLAN, EVALUATION = "pumped_storage_plan", "pumped_storage_evaluation"
 BACKFILL = """mutation($params: LaunchBackfillParams!) {
-    launchPartitionBackfill(backfillParams: $params) { ... on LaunchBackfillSuccess { backfillId } ... on Error { message } }
+    launchPartitionBackfill(backfillParams: $params) { ... on LaunchBackfillSuccess { backfillId } }
 }"""
 
 

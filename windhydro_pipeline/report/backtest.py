@@ -14,12 +14,40 @@ _PROBLEMS_SHOWN = 40
 
 def answer(results: pd.DataFrame, currency: str) -> str | None:
     """One sentence on the model that plans the whole portfolio, or else on the largest relative uplift."""
-    best = results[(results["rank"] == 1).fillna(False) & results.uplift.notna()]
+    best = _winners(results)
     if best.empty:
         return None
     order = best.assign(whole=best.model == "portfolio")
     top = order.sort_values(["market_profit", "whole", "uplift_share"], ascending=False).iloc[0]
     return _verdict(top, currency)
+
+
+def _winners(results: pd.DataFrame) -> pd.DataFrame:
+    """The best strategy against each baseline."""
+    first = results[(results["rank"] == 1).fillna(False) & results.uplift.notna()]
+    return first.drop_duplicates(["model", "baseline"])
+
+
+def _interval(rows: pd.DataFrame) -> list[str]:
+    pairs = zip(rows.uplift_low, rows.uplift_high, strict=True)
+    return ["" if pd.isna(low) else f"{whole(low)} to {whole(high)}" for low, high in pairs]
+
+
+def _overview(results: pd.DataFrame) -> Table:
+    best = _winners(results[results.market_profit])
+    frame = pd.DataFrame(
+        {
+            "model": best.model,
+            "best strategy": best.strategy,
+            "baseline": best.baseline,
+            "days": best.days,
+            "uplift": best.uplift.map(lambda x: whole(x, "+")),
+            "relative": best.uplift_share.map(lambda x: percent(x, 2, "+")),
+            "95 % interval": _interval(best),
+            "share of perfect gain": best.captured_share.map(lambda x: percent(x, 0)),
+        }
+    )
+    return Table.of("The models that sell in the market", frame, text_columns=3)
 
 
 def _verdict(row: pd.Series, currency: str) -> str:
@@ -51,12 +79,13 @@ def backtest_section(figures: dict[str, pd.DataFrame], currency: str) -> Section
             "not ranked."
         ],
     )
+    if results.model.nunique() > 1:
+        section.tables.append(_overview(results))
     for model in sorted(set(results.model), key=lambda name: (name != "portfolio", name)):
         rows = results[results.model == model]
-        inner = Section(str(model), open=True)
+        inner = Section(str(model), open=not section.sections)
         for baseline, peers in rows.groupby("baseline", sort=False):
-            winners = peers[(peers["rank"] == 1).fillna(False) & peers.uplift.notna()]
-            inner.text += [_verdict(row, currency) for _, row in winners.head(1).iterrows()]
+            inner.text += [_verdict(row, currency) for _, row in _winners(peers).iterrows()]
             inner.tables.append(_ranking(peers, str(baseline)))
         inner.tables.append(_operation(rows))
         if rows.days.max() > 1:
@@ -68,7 +97,6 @@ def backtest_section(figures: dict[str, pd.DataFrame], currency: str) -> Section
 def _ranking(rows: pd.DataFrame, baseline: str) -> Table:
     sign, what = (1, "profit") if rows.market_profit.all() else (-1, "cost")
     own = rows.strategy != baseline
-    interval = rows.uplift_low.map(whole) + " to " + rows.uplift_high.map(whole)
     frame = pd.DataFrame(
         {
             "rank": rows["rank"].map(whole),
@@ -78,7 +106,7 @@ def _ranking(rows: pd.DataFrame, baseline: str) -> Table:
             f"{what} with water": (sign * rows.profit_with_water).map(whole),
             "uplift" if sign > 0 else "saving": rows.uplift.where(own).map(lambda x: whole(x, "+")),
             "relative": rows.uplift_share.where(own).map(lambda x: percent(x, 2, "+")),
-            "95 % interval": interval.where(rows.uplift_low.notna(), ""),
+            "95 % interval": _interval(rows),
             "share of perfect gain": rows.captured_share.where(own).map(lambda x: percent(x, 0)),
             "worst 5 % of days": (sign * rows.worst_days_profit).map(whole),
             "downside risk": rows.downside_risk.where(own).map(whole),

@@ -80,7 +80,7 @@ def _model_section(project: Project, name: str, tables: Tables) -> Section:
         for row in tables["flags"].itertuples()
     ]
     section.tables.append(_money(tables))
-    strategies = list(tables["solves"].strategy)
+    strategies = sorted(tables["solves"].strategy, key=is_perfect)
     baselines = {model.baseline, *model.baselines.values()}
     featured = next((s for s in strategies if s not in baselines and not is_perfect(s)), strategies[0])
     for strategy in strategies:
@@ -88,13 +88,13 @@ def _model_section(project: Project, name: str, tables: Tables) -> Section:
         section.sections.append(
             Section(strategy, charts=_strategy_charts(project, rows), open=strategy == featured)
         )
-    if model.charts:
-        section.charts += resolve_name(model.charts)(tables, project.market.timezone)
+    if model.charts and (own := resolve_name(model.charts)(tables, project.market.timezone)):
+        section.sections.append(Section("More from this model", charts=own, open=True))
     return section
 
 
 def _money(tables: Tables) -> Table:
-    solves = tables["solves"].set_index("strategy")
+    solves = tables["solves"].set_index("strategy").sort_index(key=lambda x: x.map(is_perfect), kind="stable")
     results = tables["daily_results"].set_index("strategy").reindex(solves.index)
     frame = pd.DataFrame(
         {"planned objective": solves.objective.map(whole), "gap": solves.gap.map(lambda x: percent(x, 2))}
