@@ -99,7 +99,7 @@ def columbia_week(system: System, states: int = 5, deviations: int = 7) -> list[
         Weather(_inflow_m3s(system), wind.winds_mw(i, _HOURS, WIND_CAPACITY_MW), even, i)
         for i in range(states)
     )
-    stages = []
+    stages: list[Stage] = []
     for grid, level in zip(_week(), (0.94, 0.9, 1.02, 1.05, 1.03, 1.04, 1.02), strict=True):
         spot = 24.17 * (level * _LOAD_SHAPE) ** 1.5
         transition = wind.transition if len(stages) < 6 else np.ones((states, 1))

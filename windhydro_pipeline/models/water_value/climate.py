@@ -85,7 +85,7 @@ def fit_wind_month(
 
 def fit_shape(dates: Times, table: Floats, month: int) -> tuple[Floats | None, int]:
     """A month's hourly profile with mean 1, as in (4), and how many of the month's own days it rests on."""
-    days, own = days_of_month(dates, np.isfinite(table).all(axis=1), month)
+    days, own = days_of_month(dates, np.isfinite(table.sum(axis=1)), month)
     return (_shape(table[days]) if len(days) else None), own
 
 

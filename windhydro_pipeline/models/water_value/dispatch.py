@@ -53,7 +53,7 @@ class Dispatcher:
         errors_mw = self.day.head_error_mw(np.array([solution.variables for solution in solutions]))
         effects = errors_mw * [solution.price for solution in solutions]
         values += effects.sum(axis=1)
-        for k in np.flatnonzero(np.abs(effects).sum(axis=1) > _FIRST_ORDER_RANGE * self.tolerance):
+        for k in np.flatnonzero(np.abs(effects).sum(axis=1) > _FIRST_ORDER_RANGE * self.tolerance).tolist():
             values[k] = self._converge(solutions[k], demand_mw, winds_mw[k]).value
         return values
 

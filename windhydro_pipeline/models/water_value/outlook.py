@@ -84,7 +84,7 @@ def outlook(system: System, scenarios: Scenarios, settings: Settings) -> Outlook
         # Each month has its own intervals, so the last day of one leads to the states that hold its levels.
         then = winds[(day + timedelta(1)).month]
         onto = np.eye(len(then.forecast_mw))[then.state_of(now.forecast_mw)]
-        return np.kron(now.transition @ (np.eye(len(onto)) if then is now else onto), inflow_moves)
+        return np.kron(now.transition if then is now else now.transition @ onto, inflow_moves).astype(float)
 
     def later(day: date) -> Stage:
         hourly = covering(TimeGrid.for_day(day, grid.timezone, 15), 60)

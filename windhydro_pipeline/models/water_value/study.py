@@ -25,11 +25,13 @@ _STORAGE = "Storage (10¹⁰ ft³)"
 _GAP = Settings().gap
 _NOTES = (
     "Money is in US dollars, and storage in 10¹⁰ ft³ (the paper prints 10⁷).",
+    "In Table 1, B is the day's benefit, kcfs the mean release, next the next storage, V the value, and sale "
+    "the mean hour-ahead sale in MW.",
     "The paper gives no plant data. The equivalent plant is the one that its Table 1 implies.",
     "Table 1 sells the most that it may hour-ahead even where water is worth more than that earns. The "
-    "`table-1` and `equivalent-paper` cases do the same; all others weigh those trades against the water.",
+    "table-1 and equivalent-paper cases do the same; all others weigh those trades against the water.",
     "The ten projects' figures are assumed, as are the hourly shapes, and their wind history is synthetic.",
-    "Each `columbia` objective is what that strategy expects, so the two do not rank the strategies.",
+    "Each columbia objective is what that strategy expects, so the two do not rank the strategies.",
 )
 
 
@@ -85,10 +87,16 @@ def _table_1(system: System, stage: Stage) -> tuple[list[dict[str, Any]], pd.Dat
         | {"storage": row.storage, "release_kcfs": row.release_kcfs, "next_storage": row.next_storage}
         for row in ours.itertuples()
     ]
-    table = ours[["storage", "commitment_mw"]].copy()
-    for column, digits in (("benefit", 0), ("release_kcfs", 1), ("next_storage", 2), ("value", 0)):
-        table[column], table[f"paper_{column}"] = ours[column].round(digits), paper[column]
-    return rows, table.assign(sale_mw=ours.sale_mw.round(), best=np.where(best, "yes", ""))
+    table = pd.DataFrame({"storage": ours.storage, "commitment": ours.commitment_mw})
+    columns = (
+        ("B", "benefit", 0),
+        ("kcfs", "release_kcfs", 1),
+        ("next", "next_storage", 2),
+        ("V", "value", 0),
+    )
+    for title, column, digits in columns:
+        table[title], table[f"{title} paper"] = ours[column].round(digits), paper[column]
+    return rows, table.assign(sale=ours.sale_mw.round(), best=np.where(best, "yes", ""))
 
 
 def _week(name: str, system: System, stages: list[Stage]) -> tuple[dict[str, Any], ValueFunction]:
