@@ -14,7 +14,7 @@ from tests.projects import (
     small_project,
     windhydro,
 )
-from tests.real_data import REAL_DATA, needs_real_data
+from tests.real_data import needs_real_data, real_keys
 from tests.servers import webhook
 from windhydro_pipeline.project.template import create_project
 
@@ -83,22 +83,7 @@ def test_bad_input_exits_2_with_one_message(tmp_path, words, expected):
 @needs_real_data
 def test_se2_from_its_files_to_the_reference_profit(tmp_path):
     create_project(tmp_path, models=["pumped_storage"])
-    patterns = {
-        "spot_price": "elspot-prices_*.csv",
-        "up_price": "regulating-prices_*.csv",
-        "down_price": "regulating-prices_*.csv",
-        "wind_forecast": "wind-power-se-prognosis_*.xls",
-        "wind_actual": "wind-power-se_*.xls",
-    }
-    inputs = {name: {"files": str(REAL_DATA / "se2" / pattern)} for name, pattern in patterns.items()}
-    for name in ("wind_forecast", "wind_actual"):
-        inputs[name]["capacity_mw"] = 2000
-    configure(
-        tmp_path,
-        start_date="2016-01-01",
-        market={"zone": "SE2", "timezone": "Europe/Stockholm"},
-        inputs=inputs,
-    )
+    configure(tmp_path, **real_keys("SE2"))
     windhydro(tmp_path, "run", "--date", "2017-10-29")
     ((profit,),) = query(tmp_path, "SELECT sum(profit) FROM settlement WHERE strategy = 'perfect_foresight'")
     assert profit == pytest.approx(160_208.23, abs=0.006)
