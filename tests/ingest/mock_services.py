@@ -23,7 +23,9 @@ BALANCING = {"ImbalancePriceEUR": 1}
 DATA_SETS = {
     "Elspotprices": ("HourUTC", 60, EVER, QUARTERS, {"SpotPriceEUR": 1, "SpotPriceDKK": 7}),
     "DayAheadPrices": ("TimeUTC", 15, QUARTERS, NEVER, {"DayAheadPriceEUR": 1, "DayAheadPriceDKK": 7}),
-    "RegulatingBalancePowerdata": ("HourUTC", 60, EVER, NEW_IMBALANCE, BALANCING | {"BalancingPowerPriceUpEUR": 2}),
+    "RegulatingBalancePowerdata": (
+        "HourUTC", 60, EVER, NEW_IMBALANCE, BALANCING | {"BalancingPowerPriceUpEUR": 2},
+    ),
     "ImbalancePrice": ("TimeUTC", 15, NEW_IMBALANCE, NEVER, BALANCING | {"mFRRMarginalPriceUpEUR": 2}),
     "Forecasts_Hour": ("HourUTC", 60, EVER, NEVER, {"ForecastDayAhead": 1}),
     "GenerationProdTypeExchange": (

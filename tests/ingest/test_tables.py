@@ -113,6 +113,8 @@ AMBIGUOUS = [
     (TWO_ZONES, {"zone": "SE1"}, "01-31T00:00,60,1"),
     (TWO_AUCTIONS, {"where": {"Sequence": "Sequence 2"}}, "01-31T00:00,60,2"),
     (two_hours("x") + "¦2024-01-31 00:00;5", {"overlap": "last"}, "01-31T00:00,60,5"),
+    (two_hours("minutes;x", "120;1", "15;2"), {"overlap": "last"}, "01-31T00:00,60,1"),
+    (two_hours("x").replace("_utc", " (CST)"), {"timezone": "America/Chicago"}, "01-31T06:00,60,1"),
     (two_hours("x", "1", "gone"), {"missing": "gone"}, "01-31T00:00,60,1"),
     (two_hours("Price (EUR/MW)"), {"unit": "EUR/MWh"}, "01-31T00:00,60,1"),
     (two_hours("Price [xyz]"), {"unit": "ct/kWh"}, "01-31T00:00,60,10"),
@@ -154,6 +156,7 @@ SHUFFLED = hours("Time", "2024-10-27", ["04:00", "02:00", "00:00", "03:00", "02:
         (two_hours("x", "1 NOK", "2 NOK"), "in NOK"),
         ("Prices in NOK/MWh¦" + two_hours("x"), "in NOK"),
         ("time_utc;x¦-;NOK/MWh¦2024-01-31 00:00;1¦2024-01-31 01:00;1", "in NOK"),
+        (two_hours("kEUR/MWh"), "cannot be converted"),
         (two_hours("Output (MW)"), "cannot be converted"),
         (two_hours("x", "1.5", "2,5"), "row 2.*row 3"),
         (two_hours("x", "1", "inf"), "row 3: 'inf' is not a number"),
@@ -244,6 +247,39 @@ def test_a_unit_above_the_table_completes_the_header(read):
 def test_a_duration_without_a_unit_is_not_taken_for_minutes(read):
     assert read(two_hours("Duration;x", "1;5", "1;5"))[0] == "01-31T00:00,60,5"
     assert read(two_hours("Resolution;x", "PT15M;5", "PT15M;5"))[0] == "01-31T00:00,15,5"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Prices (UTC)¦time,x¦2024-01-31 00:00,1¦2024-01-31 01:00,2",
+        "Time zone,UTC+02:00¦time,x¦2024-01-31 02:00,1¦2024-01-31 03:00,2",
+        "Saved 2024-02-01 10:00 UTC¦Wind farm West¦time,x¦2024-01-31 01:00,1¦2024-01-31 02:00,2",
+        "time,timezone,x¦2024-01-31 00:00,UTC,1¦2024-01-31 01:00,UTC,2",
+        "time,tz,x¦2024-01-31 02:00,Europe/Riga,1¦2024-01-31 03:00,Europe/Riga,2",
+        "time,utc_offset,x¦2024-01-31 02:00,+02:00,1¦2024-01-31 04:00,3,2",
+        ",time_utc,x¦0,2024-01-31 00:00,1¦1,2024-01-31 01:00,2",
+    ],
+)
+def test_other_places_where_a_table_tells_its_time(read, content):
+    assert read(content) == ["01-31T00:00,60,1", "01-31T01:00,60,2"]
+
+
+def test_hours_with_their_quarters(read):
+    rows = read(hours("Hour,Quarter", "2024-01-31", [f"{h},{q}" for h in range(1, 25) for q in range(1, 5)]))
+    assert (rows[0], rows[-1]) == ("01-30T23:00,15,0", "01-31T22:45,15,95")
+
+
+def test_midnight_after_23_under_the_same_date_ends_the_day(read):
+    rows = read(hours("Time", "2024-01-31", [f"{hour % 24}:00" for hour in range(1, 25)]))
+    assert (rows[0], rows[-1]) == ("01-30T23:00,60,0", "01-31T22:00,60,23")
+
+
+def test_the_portal_names_a_zone_even_if_it_is_not_a_known_one(read):
+    content = "Delivery Start (CET);Delivery End (CET);XYZ Price (EUR)¦31.01.2024 01:00;31.01.2024 02:00;5"
+    assert read(content, zone="XYZ") == ["01-31T00:00,60,5"]
+    with pytest.raises(InputError, match="no column for zone SE2, only for 'XYZ'"):
+        read(content, zone="SE2")
 
 
 def test_rows_that_hold_no_data(read):

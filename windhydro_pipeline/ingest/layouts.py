@@ -30,6 +30,8 @@ class Layout:
     # The columns of a file that does not name them, and the zone of one that does not say.
     columns: tuple[str, ...] = ()
     zone: str | None = None
+    # Finds the zone in a column's name as it is written, whether or not the zone is a known one.
+    zone_in_name: str = "$."
 
 
 _FORECAST = "forecast|prognos"
@@ -59,6 +61,7 @@ _NORD_POOL = Layout("Nord Pool", header="^hours$", timezone=CENTRAL_EUROPE, day_
 _PORTAL = Layout(
     "Nord Pool data portal",
     header="^deliverystart(?:cet|eet|utc)",
+    zone_in_name=r"^([A-Z]{2,3}\d?) [A-Z][a-z]",
     series={
         "spot_price": "^(?!.*(?:up|down|imbalance)price).*price",
         "up_price": "upprice",

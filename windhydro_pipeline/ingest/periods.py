@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -12,14 +13,17 @@ from windhydro_pipeline.arrays import Floats, Ints
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest import lengths
 from windhydro_pipeline.ingest.clock import Clock, choose_readings, refuse_skipped, written
-from windhydro_pipeline.ingest.merge import agree
+from windhydro_pipeline.ingest.merge import agree, merge
 from windhydro_pipeline.ingest.sheet import listed, shown
 from windhydro_pipeline.ingest.spec import InputSpec
 from windhydro_pipeline.ingest.stamps import DAY, Stamps
 from windhydro_pipeline.ingest.table import Table
-from windhydro_pipeline.ingest.timecolumns import TimeColumns, Timing
+from windhydro_pipeline.ingest.timecolumns import TimeColumns
+from windhydro_pipeline.ingest.timing import Timing
 from windhydro_pipeline.ingest.zones import timezone_in
 from windhydro_pipeline.timeseries import Series
+
+_ZONE_NOTE = r"(?i)time.?zone|zeitzone|tidszon|\b(?:times|utc|gmt|ces?t|ees?t)\b"
 
 
 def find_clock(
@@ -35,17 +39,19 @@ def find_clock(
             datetime(2024, 1, 1, tzinfo=Clock(name).zone).utcoffset() for name in (stated, spec.timezone)
         }
         stated = spec.timezone if len(winters) == 1 else stated
-    note = re.search(
-        r"(?i)(?:time.?zone|tidszon|zeitzone|\btimes? (?:\w+ ){0,2}in\b|all times).*", table.title
-    )
-    if name := stated or spec.timezone or (note and timezone_in(note[0])) or table.layout.timezone:
+    # A line such as `Exported 2024-01-31 10:00 UTC` says nothing of the rows.
+    notes = (line for line in table.title.split("\n") if not re.search(r"(?<![-+\d])\d\d?:\d\d", line))
+    noted = next(filter(None, (timezone_in(line) for line in notes if re.search(_ZONE_NOTE, line))), None)
+    if re.search(r"[(\[][A-Z]{1,3}T[)\]]", columns.label):
+        local = None  # A time zone that is not known here.
+    if name := stated or spec.timezone or noted or table.layout.timezone:
         return Clock(name)
     bare = np.isnan(stamps.offset)
     if local and bare.all():
         return Clock(local, assumed=True)
     raise InputError(
-        f"row {table.body.lines[bare][0]}: the time names no time zone; set timezone (or --timezone) to "
-        "UTC or to a name such as Europe/Stockholm"
+        f"row {table.body.lines[bare][0]}: the time names no time zone that is known; set timezone "
+        "(or --timezone) to UTC or to a name such as Europe/Stockholm"
     )
 
 
@@ -73,9 +79,14 @@ class Rows:
             return Series.empty()
         utc, minutes = self._numbered(values) if self.timing.number is not None else self._stamped(values)
         rows = self._once(np.flatnonzero(~np.isnan(utc + values)), utc, minutes, values)
-        if (overlaps := np.flatnonzero(utc[rows][:-1] + minutes[rows][:-1] > utc[rows][1:])).size:
-            raise self._conflict(rows[overlaps[0]], rows[overlaps[0] + 1], "periods that overlap")
-        return Series.of(utc[rows].astype(np.int64).astype("datetime64[m]"), minutes[rows], values[rows])
+        clashes = np.flatnonzero(utc[rows][:-1] + minutes[rows][:-1] > utc[rows][1:])
+        # A table may give each period at two resolutions, of which the setting then chooses one.
+        by_length = sorted((rows[minutes[rows] == length] for length in np.unique(minutes[rows])), key=np.min)
+        if not clashes.size or self.spec.overlap in ("first", "last"):
+            with suppress(ValueError):  # Periods of one length overlap.
+                parts = [("", Series.of(utc[r].astype(np.int64), minutes[r], values[r])) for r in by_length]
+                return merge("", parts, "last" if self.spec.overlap == "last" else "first")
+        raise self._conflict(rows[clashes[0]], rows[clashes[0] + 1], "periods that overlap")
 
     def _numbered(self, values: Floats) -> tuple[Floats, Ints]:
         number, day, clock = self.timing.number, self.timing.stamps.day, self.clock or Clock("UTC")
@@ -129,7 +140,7 @@ class Rows:
         return utc - minutes * marks_end, minutes
 
     def _whole_days(self, wall: Ints, marks_end: bool) -> Ints:
-        steps: Ints = np.diff(np.unique(wall))
+        steps = np.diff(np.unique(wall)).astype(np.int64)
         span = self.spec.period_minutes or (7 * DAY if len(steps) and not (steps % (7 * DAY)).any() else DAY)
         first = wall - span * marks_end
         if self.clock is None:

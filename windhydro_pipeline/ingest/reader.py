@@ -16,7 +16,8 @@ from windhydro_pipeline.ingest.periods import Rows, find_clock
 from windhydro_pipeline.ingest.selection import UNIT_COLUMN, Wanted, row_groups, value_columns
 from windhydro_pipeline.ingest.sheet import Sheet, listed, matches, shown
 from windhydro_pipeline.ingest.table import Column, Table, data_rows, find_table, refuse_short_rows
-from windhydro_pipeline.ingest.timecolumns import TimeColumns, find_time_columns, read_timing, timed_rows
+from windhydro_pipeline.ingest.timecolumns import TimeColumns, find_time_columns, timed_rows
+from windhydro_pipeline.ingest.timing import read_timing
 from windhydro_pipeline.ingest.units import Unit, conversion, unit_in, unit_in_title
 from windhydro_pipeline.ingest.zones import local_timezone
 from windhydro_pipeline.timeseries import Series

@@ -99,6 +99,8 @@ def value_columns(table: Table, times: frozenset[Column], wanted: Wanted) -> lis
         for column in table.columns
         if column.name.lower().startswith("bzn|") and not table.samples[column]
     }
+    if len(table.above):
+        about |= {column for column in table.columns[:1] if not column.name}  # The rows' numbers.
     numeric = [c for c in table.columns if c not in about and _holds_numbers(table.samples[c], c.name)]
     if not numeric:
         raise InputError(
@@ -177,7 +179,8 @@ def _of_unit(columns: list[Column], wanted: Wanted) -> list[Column]:
 def _zone_of(table: Table, column: Column, asked: str | None = None) -> str | None:
     if asked and squashed(asked) in (squashed(unbracketed(column.name)), squashed(column.group)):
         return zone_name(asked)
-    own = zone_in(column.name) or zone_in(column.group)
+    coded = re.search(table.layout.zone_in_name, column.name)
+    own = zone_name(coded[1]) if coded else zone_in(column.name) or zone_in(column.group)
     whole_file = (zone_in(c.name) for c in table.columns if c.name.lower().startswith("bzn|"))
     return own or next(whole_file, None) or table.layout.zone
 

@@ -1,15 +1,17 @@
 """Dates and clock times as people write them. Each different spelling is worked out once."""
 
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
-from windhydro_pipeline.arrays import Floats, Ints
+from windhydro_pipeline.arrays import Bools, Floats, Ints
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.layouts import GENERAL, Layout
 from windhydro_pipeline.ingest.sheet import shown
@@ -87,20 +89,8 @@ def serial_as_text(text: str) -> str:
 
 def parse_stamps(texts: Sequence[str], lines: Ints, order: str | None, layout: Layout) -> Stamps:
     """Read a column of dates, times or intervals, whose dates are all in one order."""
-    dates: dict[str, int] = {}
-    clocks: dict[str, int] = {}
-    codes = np.empty((len(texts), 4), dtype=np.int32)
-    for row, text in enumerate(texts):
-        if not (found := _STAMP.fullmatch(text)):
-            raise _not_a_time(text, lines[row])
-        day, clock, end_day, end_clock = found.groups("")
-        codes[row] = (
-            dates.setdefault(day, len(dates)),
-            clocks.setdefault(clock, len(clocks)),
-            dates.setdefault(end_day or day, len(dates)),
-            clocks.setdefault(end_clock or " " * bool(end_day), len(clocks)),
-        )
-    days = _days(list(dates), order, layout) * DAY
+    dates, clocks, codes, has_end_date = _split(texts, lines)
+    days = _days(dates, order, layout) * DAY
     parsed = [_clock(text) for text in clocks]
     bad = np.isnan(days)[codes[:, ::2]] | np.array([clock is None for clock in parsed])[codes[:, 1::2]]
     if bad.any():
@@ -110,7 +100,7 @@ def parse_stamps(texts: Sequence[str], lines: Ints, order: str | None, layout: L
     start, end = np.array([(clock.start, clock.end) for clock in known]).T
     day_start, clock_start = days[codes[:, 0]], start[codes[:, 1]]
     same_day_end = day_start + end[codes[:, 1]]
-    dated_end = days[codes[:, 2]] + np.where([text == " " for text in clocks], 0, start)[codes[:, 3]]
+    dated_end = np.where(has_end_date, days[codes[:, 2]] + np.nan_to_num(start)[codes[:, 3]], np.nan)
     zones = {zone for clock in known for zone in (clock.zone, clock.end_zone) if zone}
     offset = np.array([_offset(clock.zone, zones) for clock in known])[codes[:, 1]]
     named = {timezone_in(zone) for zone in zones} - {None}
@@ -121,6 +111,26 @@ def parse_stamps(texts: Sequence[str], lines: Ints, order: str | None, layout: L
         offset,
         named.pop() if len(named) == 1 else None,
     )
+
+
+def _split(texts: Sequence[str], lines: Ints) -> tuple[list[str], list[str], Ints, Bools]:
+    """The different dates and clock times, and each row's start date, start time, end date and end time."""
+    numbered: dict[str, int] = defaultdict(count(1).__next__, {"": 0})
+
+    def pieces() -> Iterator[str]:
+        for row, found in enumerate(map(_STAMP.fullmatch, texts)):
+            if not found:
+                raise _not_a_time(texts[row], lines[row])
+            yield from found.groups("")
+
+    codes = np.fromiter(map(numbered.__getitem__, pieces()), np.int64).reshape(-1, 4)
+    has_end_date, names, kinds = codes[:, 2] > 0, list(numbered), []
+    codes[:, 2] = np.where(has_end_date, codes[:, 2], codes[:, 0])
+    for columns in (codes[:, ::2], codes[:, 1::2]):
+        used = np.bincount(columns.ravel()) > 0
+        kinds.append([names[code] for code in np.flatnonzero(used)])
+        columns[:] = (used.cumsum() - 1)[columns]
+    return kinds[0], kinds[1], codes, has_end_date
 
 
 def _not_a_time(text: str, line: int) -> InputError:
@@ -215,7 +225,7 @@ def _date_order(readings: dict[str, Floats], unclear: list[str], layout: Layout)
     dotted = all("." in text for text in unclear)
     year_may_lead = len(numbers[0][2]) == 2 and not dotted and firsts < lasts + ("-" in unclear[0])
     failures = {n: np.isnan(days).sum() for n, days in readings.items() if n != "year_first" or year_may_lead}
-    fitting = [name for name, count in failures.items() if count == min(failures.values())]
+    fitting = [name for name, failed in failures.items() if failed == min(failures.values())]
     if all(np.array_equal(readings[name], readings[fitting[0]], equal_nan=True) for name in fitting):
         return fitting[0]
     if dotted or min(failures.values()):

@@ -1,23 +1,17 @@
-"""Which columns tell the time, and what they say."""
+"""Which columns of a table tell the time."""
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import numpy as np
-
-from windhydro_pipeline.arrays import Bools, Floats
+from windhydro_pipeline.arrays import Bools
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.numbers import is_number
-from windhydro_pipeline.ingest.sheet import distinct, listed, matches, shown
+from windhydro_pipeline.ingest.sheet import listed, matches
 from windhydro_pipeline.ingest.stamps import (
-    DAY,
-    Stamps,
     is_clock,
     is_serial,
     is_stamp,
-    parse_stamps,
-    serial_as_text,
 )
 from windhydro_pipeline.ingest.table import DATE_PARTS, TIME_WORDS, Column, Table
 from windhydro_pipeline.ingest.words import has_word, squashed
@@ -26,11 +20,11 @@ from windhydro_pipeline.ingest.zones import timezone_in
 _END = r"end|ende|ending|endtime|enddate|to|until|bis|till?|slutt?|stop|he"
 _END += r"|(?:delivery|period|interval|hour)end\w*"
 _NOT_DELIVERY = r"(?:issue|updat|creat|publi|export|modif|comput|download)\w*|run|reference|intraday|made"
-_HOUR = r"(?:delivery|trading)?(?:hours?|hr|hh|he|hora|heure|timme|time|stunde|tunti|uur)"
-_HOUR += r"(?:ending|beginning|start|end|ofday|no|nr)?(?:utc|cet|local)?"
+HOUR = r"(?:delivery|trading)?(?:hours?|hr|hh|he|hora|heure|timme|time|stunde|tunti|uur)"
+HOUR += r"(?:ending|beginning|start|end|ofday|no|nr)?(?:utc|cet|local)?"
 _PERIOD = r"(?:settlement|trading|delivery)?"
 _PERIOD += "(?:period[eo]?|interval|quarter(?:hour)?|isp|ptu|mtu|position)(?:no|nr|id)?"
-_NUMBERED = re.compile(r"(?i)(?:h|he|hour)? ?(\d{1,4})(?:[.,]0+)?(?:q([1-4])|[abx*])?")
+_ZONE = "timezone|tz|(?:utc|gmt|tz)offset|tidszon|zeitzone"
 
 
 @dataclass(frozen=True)
@@ -40,6 +34,8 @@ class TimeColumns:
     date: tuple[Column, ...]
     clock: Column | None = None
     minute: Column | None = None
+    quarter: Column | None = None
+    zone: Column | None = None
     end: Column | None = None
     length: Column | None = None
     # Every column that holds a time, and so no value.
@@ -54,28 +50,19 @@ class TimeColumns:
         return self.end is None and has_word((self.clock or self.date[0]).name, _END)
 
 
-@dataclass(frozen=True)
-class Timing:
-    """What the rows say of their periods. `number` counts them within the day, `minutes` is their length."""
-
-    stamps: Stamps
-    number: Floats | None = None
-    counts_hours: bool = False
-    minutes: Floats | None = None
-
-
 def find_time_columns(table: Table, setting: str | None) -> TimeColumns:
     dated = [column for column in table.columns if _holds_dates(table, column)]
     parts = [found[0] for part in DATE_PARTS if (found := table.called(part))]
-    clocks = [c for c, cells in table.samples.items() if c not in dated and _holds_clocks(c, cells)]
+    clocks = [c for c, cells in table.samples.items() if c not in dated and holds_clocks(c, cells)]
     counters = [
-        c for c in (*table.called(_HOUR), *table.called(_PERIOD)) if table.samples[c] and c not in dated
+        c for c in (*table.called(HOUR), *table.called(_PERIOD)) if table.samples[c] and c not in dated
     ]
     minutes = table.called("minutes?|mins?|mi")
     lengths = table.called(
         "(?:period|duration|resolution|length)(?:min|minutes)|minutes|resolution(?:code)?|duration"
     )
-    used = frozenset((*dated, *parts, *clocks, *counters, *minutes, *lengths))
+    zones = [column for column in table.called(_ZONE) if table.samples[column]]
+    used = frozenset((*dated, *parts, *clocks, *counters, *minutes, *lengths, *zones))
     if setting or (dated and len(parts) < 3):
         date: tuple[Column, ...] = (
             table.named(setting, "time_column")[0] if setting else _start(table, dated),
@@ -94,12 +81,14 @@ def find_time_columns(table: Table, setting: str | None) -> TimeColumns:
     if clock in counters and clock not in clocks:
         # Of an hour and a running number of the quarter, the finer tells more.
         clock = max(counters, key=lambda column: len(set(table.samples[column])))
-    minute = minutes[0] if minutes and clock and clock not in clocks and clock.is_called(_HOUR) else None
+    minute = minutes[0] if minutes and clock and clock not in clocks and clock.is_called(HOUR) else None
     end = next((c for c in ends if c != clock and (c in clocks or not clock)), None)
     # A bare number under `duration` may be hours, so the times themselves tell more.
     told = [c for c in lengths if "min" in c.name.lower() or not _most(table.samples[c], is_number)]
     length = next((column for column in told if column != minute and table.samples[column]), None)
-    return TimeColumns(date, clock, minute, end, length, used | set(date))
+    quarters = [c for c in counters if clock and c != clock and set(table.samples[c]) == set("1234")]
+    quarter, zone = next(iter(quarters), None), next(iter(zones), None)
+    return TimeColumns(date, clock, minute, quarter, zone, end, length, used | set(date))
 
 
 def timed_rows(table: Table, columns: TimeColumns) -> Bools:
@@ -108,25 +97,6 @@ def timed_rows(table: Table, columns: TimeColumns) -> Bools:
     # A date may be left out beside an hour, and a row of totals may have a sum there.
     dated = matches(table.cells(columns.date[0]), pattern + "|" * bool(columns.clock))
     return dated & matches(table.cells(columns.clock), pattern) if columns.clock else dated
-
-
-def read_timing(table: Table, columns: TimeColumns, date_order: str | None) -> Timing:
-    dates, number, lines = _date_texts(table, columns), None, table.body.lines
-    texts = dates
-    if columns.clock:
-        clocks = _clock_texts(table, columns.clock)
-        if columns.minute:
-            minutes = table.cells(columns.minute).to_pylist()
-            clocks = [f"{hour}:{minute:0>2}" for hour, minute in zip(clocks, minutes, strict=True)]
-        if columns.minute or _holds_clocks(columns.clock, table.samples[columns.clock]):
-            texts = [f"{date} {clock or '?'}" for date, clock in zip(dates, clocks, strict=True)]
-        else:
-            number = _numbers(table, columns.clock)
-    stamps = parse_stamps(texts, lines, date_order, table.layout)
-    if columns.end:
-        stamps = replace(stamps, end=_ends(table, columns.end, texts, stamps, date_order))
-    counts_hours = bool(columns.clock and columns.clock.is_called(_HOUR))
-    return Timing(stamps, number, counts_hours, _lengths(table, columns.length) if columns.length else None)
 
 
 def _most(cells: list[str], test: Callable[[str], bool]) -> bool:
@@ -151,8 +121,8 @@ def _holds_dates(table: Table, column: Column) -> bool:
     return _most(cells, is_stamp) or (bool(named) and not measured and _most(cells, is_serial))
 
 
-def _holds_clocks(column: Column, cells: list[str]) -> bool:
-    if column.is_called(f"{_HOUR}|tid|kl|klokkeslett|uhrzeit|zeit"):
+def holds_clocks(column: Column, cells: list[str]) -> bool:
+    if column.is_called(f"{HOUR}|tid|kl|klokkeslett|uhrzeit|zeit"):
         fractions = all(re.fullmatch(r"0|1|0[.,]\d+(?:e0)?", cell) for cell in cells) and len(set(cells)) > 2
         return fractions or _most(
             cells, lambda cell: is_clock(cell) or re.fullmatch(r"[0-2]\d[0-5]\d", cell) is not None
@@ -188,79 +158,3 @@ def _start(table: Table, dated: list[Column]) -> Column:
             f"has several columns of times; set time_column to one of {listed(c.label for c in dated)}"
         )
     return dated[0]
-
-
-def _date_texts(table: Table, columns: TimeColumns) -> list[str]:
-    if len(columns.date) == 3:
-        years, months, days = (table.cells(column).to_pylist() for column in columns.date)
-        return [
-            f"{y}-{m}-{d}".replace(".0-", "-").removesuffix(".0")
-            for y, m, d in zip(years, months, days, strict=True)
-        ]
-    texts = _stamp_texts(table, columns.date[0])
-    if columns.clock:
-        # A date may stand only beside its day's first hour, and a spreadsheet adds midnight to it.
-        bare = {text: re.sub(r"[ T]0?0:00(?::00(?:\.0+)?)?$", "", text) for text in set(texts)}
-        texts = [bare[text] for text in texts]
-        for row in range(1, len(texts)):
-            texts[row] = texts[row] or texts[row - 1]
-    return texts
-
-
-def _stamp_texts(table: Table, column: Column) -> list[str]:
-    texts = table.cells(column).to_pylist()
-    if any(map(is_serial, table.samples[column])):
-        return [serial_as_text(text) if is_serial(text) else text for text in texts]
-    return texts
-
-
-def _clock_texts(table: Table, column: Column) -> list[str]:
-    texts, codes = distinct(table.cells(column))
-    if any(re.fullmatch(r"0[.,](?:\d{3,}|\d+e0)(?:e0)?", text) for text in texts):
-        for index, text in enumerate(texts):
-            if re.fullmatch(r"0|1|0[.,]\d+(?:e0)?", text):
-                texts[index] = "{}:{:02}".format(*divmod(round(float(text.replace(",", ".")) * DAY), 60))
-    return [texts[code] for code in codes.tolist()]
-
-
-def _numbers(table: Table, column: Column) -> Floats:
-    texts, codes = distinct(table.cells(column))
-    texts = [f"{float(t):g}" if re.fullmatch(r"(?i)\d+(?:\.\d+)?e\+?\d\d?", t) else t for t in texts]
-    found = [_NUMBERED.fullmatch(text) for text in texts]
-    numbers = np.array(
-        [np.nan if not f else int(f[1]) if not f[2] else 4 * int(f[1]) + int(f[2]) - 4 for f in found]
-    )
-    return _all_read(numbers[codes], table, column, "the number of an hour or a period")
-
-
-def _lengths(table: Table, column: Column) -> Floats:
-    texts, codes = distinct(table.cells(column))
-    found = [
-        re.fullmatch(r"(?i)(?:pt)?([1-9]\d{0,4})(?:[.,]0+)? ?(?:m|min|minutes|(h|hours?))?", t) for t in texts
-    ]
-    minutes = np.array([int(f[1]) * (60 if f[2] else 1) if f else np.nan for f in found])
-    return _all_read(minutes[codes], table, column, "a length in minutes")
-
-
-def _all_read(values: Floats, table: Table, column: Column, what: str) -> Floats:
-    if np.isnan(values).any():
-        row = int(np.isnan(values).argmax())
-        cell = shown(table.cells(column)[row].as_py())
-        raise InputError(
-            f"row {table.body.lines[row]}: {cell} in {shown(column.label)} is not {what}; correct it"
-        )
-    return values
-
-
-def _ends(table: Table, column: Column, starts: list[str], stamps: Stamps, date_order: str | None) -> Floats:
-    lines = table.body.lines
-    if _holds_clocks(column, table.samples[column]):
-        texts = [f"1970-01-01 {text or '?'}" for text in _clock_texts(table, column)]
-        return (
-            stamps.wall + (parse_stamps(texts, lines, None, table.layout).clock - stamps.clock - 1) % DAY + 1
-        )
-    # Beside some of the starts, so that both columns are read in one date order.
-    some = np.unique(stamps.day, return_index=True)[1]
-    texts = _stamp_texts(table, column) + [starts[row] for row in some]
-    ends = parse_stamps(texts, np.concatenate([lines, lines[some]]), date_order, table.layout)
-    return ends.wall[: len(lines)].astype(float)

@@ -94,6 +94,8 @@ def _known_unit(text: str) -> Unit | None:
         if found := _find(pattern, text):
             currencies = codes if len(codes) == 1 else currencies
             rest = text[found.end() :]
+            if re.search(r"\b(?:k|m|10+) ?$", text[: found.start()]):
+                return Unit("other")
             if per := _find("([kmg]?)wh", rest) or _find("(?:per|pr) ([kmg]?)wh", text):
                 factor /= _PREFIXES[per[1]]
             elif re.match(" ?/| per ", rest):

@@ -12,7 +12,7 @@ _NAMES = """
     LT lithuania|DE-LU de ger deutschlandluxemburg germanyluxembourg germany|DE-AT-LU|AT osterreich austria
     BE belgien belgium|FR frankreich france|NL niederlande netherlands|PL polen poland|CH schweiz switzerland
     CZ tschechien czechrepublic|SI slowenien slovenia|HU ungarn hungary|ES spain espana|PT portugal|GB uk
-    IT-NORD itnorth italiennord northernitaly|SK|HR|RO|BG|GR|RS|IE iesem|SE|NO|DK|IT|SYS
+    IT-NORD itnorth italiennord northernitaly|SK|HR|RO tel|BG|GR|RS|IE iesem|SE|NO|DK|IT|SYS
 """
 _ZONES = {
     squashed(name): names[0]
@@ -53,6 +53,8 @@ def zone_in(label: str) -> str | None:
             return zone
     # Elsewhere only capitals tell a country from a word such as `at`.
     codes = re.findall(r"(?<![A-Za-z])[A-Z]{2}(?:[-_]LU)?(?![A-Za-z])", label if not label.isupper() else "")
+    if said := re.search(r"sistema (esp|port)", plain(label)):
+        return {"esp": "ES", "port": "PT"}[said[1]]
     last = squashed(unbracketed(label).replace("_", " ").rpartition(" ")[2])
     return next((_ZONES[key] for key in (*map(squashed, codes), last) if key in _ZONES), None)
 
