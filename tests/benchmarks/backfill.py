@@ -77,9 +77,7 @@ def overhead(folder, first, last, models):
     days.backfill(folder, first, last, models, 1, None)
     wall, count = time.perf_counter() - began, (last - first).days + 1
     print("== seconds a day:", {name: round(seconds / count, 2) for name, seconds in spent.items()})
-    print(
-        f"== one worker: {wall:.1f} s, of which orchestration and storage {1 - sum(spent.values()) / wall:.1%}"
-    )
+    print(f"== one worker: {wall:.1f} s, orchestration and storage {1 - sum(spent.values()) / wall:.1%}")
     return wall
 
 

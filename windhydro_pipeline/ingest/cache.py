@@ -1,9 +1,9 @@
 """Parsed series kept on disk, so that an unchanged file is not parsed again."""
 
 import hashlib
+import io
 import os
 import time
-import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, lru_cache
@@ -11,13 +11,13 @@ from pathlib import Path
 
 import numpy as np
 
+from windhydro_pipeline.files import remove_abandoned, write_atomically
 from windhydro_pipeline.timeseries import Series
 
 FORMAT_VERSION = 1
 # File times are coarse: a file written twice within this long may show one time for both.
 _SETTLED_NS = 3 * 10**9
 _UNUSED_SECONDS = 30 * 24 * 3600
-_UNFINISHED_SECONDS = 3600
 
 
 def digest(*parts: object) -> str:
@@ -67,22 +67,11 @@ def sweep(folder: Path | None) -> None:
     """Remove entries that nothing has read for a month, and what a killed writer left."""
     if folder is None:
         return
-    for pattern, seconds in (("*.npz", _UNUSED_SECONDS), ("*.tmp", _UNFINISHED_SECONDS)):
-        for path in (folder / "series").glob(pattern):
-            with suppress(OSError):
-                if time.time() - path.stat().st_mtime > seconds:
-                    path.unlink()
-
-
-def write_atomically(path: Path, write: Callable[[Path], object]) -> None:
-    """Have `write` fill a hidden file beside `path`, and then rename it."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        write(partial)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    remove_abandoned(folder / "series")
+    for path in (folder / "series").glob("*.npz"):
+        with suppress(OSError):
+            if time.time() - path.stat().st_mtime > _UNUSED_SECONDS:
+                path.unlink()
 
 
 def _load(path: Path, key: str) -> Series | None:
@@ -100,8 +89,5 @@ def _load(path: Path, key: str) -> Series | None:
 
 
 def _store(path: Path, key: str, series: Series) -> None:
-    def write(partial: Path) -> None:
-        with partial.open("wb") as file:
-            np.savez(file, format_version=FORMAT_VERSION, key=key, **vars(series))
-
-    write_atomically(path, write)
+    np.savez(content := io.BytesIO(), format_version=FORMAT_VERSION, key=key, **vars(series))
+    write_atomically(path, content.getvalue(), durable=False)

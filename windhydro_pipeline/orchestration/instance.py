@@ -9,8 +9,8 @@ import dagster as dg
 from filelock import FileLock, Timeout
 
 from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.files import write_atomically
 from windhydro_pipeline.project.project import Project
-from windhydro_pipeline.store.files import write_atomically
 
 PROJECT_TAG = "windhydro/project"
 _ACTIVE = [

@@ -8,12 +8,12 @@ from graphlib import TopologicalSorter
 from heapq import heappop, heappush
 from pathlib import Path
 
+from windhydro_pipeline.files import write_atomically
 from windhydro_pipeline.pipeline.fingerprints import fill_minutes, step_cutoff, step_history
 from windhydro_pipeline.pipeline.ledger import Ledger
 from windhydro_pipeline.pipeline.step import DayInputs, Finished, Job, Partition, Result, Step, finish
 from windhydro_pipeline.pipeline.workers import Workers
 from windhydro_pipeline.project.project import Project
-from windhydro_pipeline.store.files import write_atomically
 from windhydro_pipeline.store.partitions import Entry
 from windhydro_pipeline.store.record import Header, Record, decode
 from windhydro_pipeline.timeseries.kinds import Known

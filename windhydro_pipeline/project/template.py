@@ -11,12 +11,12 @@ from zoneinfo import ZoneInfo
 import yaml
 
 from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.files import write_atomically
 from windhydro_pipeline.ingest import write_csv
 from windhydro_pipeline.models import REGISTRY
 from windhydro_pipeline.project.document import CONFIG_NAME
 from windhydro_pipeline.project.synthetic import SYNTHETIC_WIND_CAPACITY_MW, synthetic_series
 from windhydro_pipeline.resources import DATA_DIR
-from windhydro_pipeline.store.files import write_atomically
 
 DEMO_DAYS = 430  # a year of history for each of the last two months' days
 DEMO_MARKET = {"zone": "DEMO", "timezone": "Europe/Stockholm", "currency": "EUR", "settlement": "two_price"}
@@ -42,7 +42,10 @@ def create_project(
 
         rules, inputs = service_inputs(zone)
         market = rules.model_dump(mode="json", exclude_unset=True)
-        about = "`windhydro fetch` downloads the inputs below. The plants are examples: put in your own."
+        about = (
+            "`windhydro fetch` downloads the inputs below. Before you bid, read docs/services.md:\n"
+            "# capacity_mw is only a guess, check the settlement rule, and the plants are examples."
+        )
     head = (DATA_DIR / "demo" / "project.yaml").read_text(encoding="utf-8")
     for mark, text in {
         "ABOUT": about,

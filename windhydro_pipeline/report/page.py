@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.files import write_atomically
 from windhydro_pipeline.models.display import Study
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.report.backtest import answer, backtest_section, forecast_section, problem_section
@@ -13,7 +14,6 @@ from windhydro_pipeline.report.caveats import FORECAST_TIMING
 from windhydro_pipeline.report.day import day_section
 from windhydro_pipeline.report.figures import backtest_figures, last_planned_day
 from windhydro_pipeline.report.html import Section, Table, render
-from windhydro_pipeline.store.files import write_atomically
 
 
 def report_path(project: Project) -> Path:

@@ -12,7 +12,7 @@ from filelock import FileLock
 from pydantic import BaseModel, ValidationError
 
 from windhydro_pipeline.errors import InputError, WindhydroError
-from windhydro_pipeline.store.files import write_atomically
+from windhydro_pipeline.files import write_atomically
 
 
 class Stamp(BaseModel):

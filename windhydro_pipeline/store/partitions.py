@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from filelock import FileLock
 
-from windhydro_pipeline.store.files import remove_abandoned, write_atomically
+from windhydro_pipeline.files import remove_abandoned, write_atomically
 from windhydro_pipeline.store.record import Header
 
 _day = cache(date.fromisoformat)

@@ -1,5 +1,6 @@
 """Working out what is missing, asking for it in long ranges, and keeping it as plain CSV."""
 
+import io
 from collections.abc import Callable, Mapping
 from datetime import date, timedelta
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 from filelock import FileLock
 
 from windhydro_pipeline.errors import InputError, WindhydroError
-from windhydro_pipeline.ingest.cache import write_atomically
+from windhydro_pipeline.files import write_atomically
 from windhydro_pipeline.ingest.fetch.energinet import Energinet
 from windhydro_pipeline.ingest.fetch.web import ServiceError, Web
 from windhydro_pipeline.ingest.load import download_folder, load_input, read_file
@@ -153,11 +154,8 @@ def _keep(new: Series, name: str, folder: Path) -> None:
 
 
 def _write(series: Series, path: Path) -> None:
-    def write(partial: Path) -> None:
-        with partial.open("w", encoding="utf-8", newline="") as out:
-            write_csv(series, out)
-
-    write_atomically(path, write)
+    write_csv(series, text := io.StringIO())
+    write_atomically(path, text.getvalue().encode())
 
 
 def _summary(added: int, source: str, holes: list[Span], span: Span, timezone: str) -> str:
