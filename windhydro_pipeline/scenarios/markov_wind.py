@@ -21,7 +21,7 @@ class MarkovWind(Spec):
 
     mean_ms: PositiveFloat = 9.1
     weibull_shape: float = Field(2.0, ge=1, le=100)
-    autocorrelation: float = Field(0.9, ge=0, le=0.995)
+    autocorrelation: float = Field(0.98, ge=0, le=0.995)
     pattern_strength: float = Field(0.34, ge=0, le=1)
     peak_hour: float = 24.0
     pattern_hours: PositiveFloat = 24.0

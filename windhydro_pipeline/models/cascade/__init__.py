@@ -18,6 +18,12 @@ MODEL = Model(
     check=check,
     audit=audit,
     tables=TABLES,
+    charts=f"{__name__}.charts:charts",
+    studies={
+        "cascade": f"{__name__}.study.all_cases:study",
+        "cascade-benchmark": f"{__name__}.study.benchmark:study",
+        "cascade-frontier": f"{__name__}.study.trade_off:study",
+    },
 )
 
 __all__ = ["MODEL", "Settings", "plan"]

@@ -1,6 +1,8 @@
 """Why a case has no plan although its river alone has one."""
 
-import numpy as np
+from dataclasses import replace
+from typing import Any
+
 import pyomo.environ as pyo
 
 from windhydro_pipeline.models.cascade.case import Case
@@ -11,45 +13,50 @@ from windhydro_pipeline.planning import Fan
 
 _NOISE_M3S = 1e-4
 _CAUSES = {
-    1: ("min_volume_hm3", "short", "min_up_minutes, ramps or least discharge make it run without water"),
-    -1: (
-        "max_volume_hm3",
-        "over",
-        "min_down_minutes, ramps or least discharge keep it from passing its water",
-    ),
+    "min_volume_hm3": "min_up_minutes, ramps or least discharge make it run without water, {:.4g} hm³ short",
+    "max_volume_hm3": "min_down_minutes, ramps or least discharge hold back its water, {:.4g} hm³ too much",
+    "min_release_m3s": "unit cannot pass what max_spill_m3s leaves, {:.4g} hm³ short",
 }
 
 
 def explain_units(case: Case) -> str:
     """Let water appear and vanish at a price, under the lowest wind, and name where it first has to."""
-    steps, plants = case.steps, list(case.units)
-    calm = Fan.of(steps, 0.0, {farm: paths.min(axis=0) for farm, paths in case.fan.wind_mw.items()})
-    case = Case(case.portfolio, case.periods, calm, case.inflow_m3s, case.state, case.settings)
-    model = first_stage(case)
-    model.made_up_m3s = pyo.Var(plants, list(_CAUSES), steps.steps, domain=pyo.NonNegativeReals)
-    added = {
-        (r, k): model.made_up_m3s[r, 1, k] - model.made_up_m3s[r, -1, k] for r in plants for k in steps.steps
-    }
-    model.scenario = pyo.Block()
-    add_scenario(model.scenario, model, case, plants, 0, added)
-    problem = Problem(model)
-    problem.set_bounds(model.end_miss_hm3, 0.0, np.inf)
-    price = {name: len(case.portfolio.course(name)) for name in plants}
-    problem.set_objective(
-        -sum(price[r] * (2 - k / steps.size) * v for (r, _, k), v in model.made_up_m3s.items())
-    )
+    steps, problem = case.steps, Problem(_elastic_model(case))
     problem.solve(0.01, case.settings.time_limit_s)
     findings = []
-    for name, by_cause in zip(
-        plants, problem.values(model.made_up_m3s).reshape(-1, 2, steps.size), strict=True
-    ):
-        for (key, side, cause), flow_m3s in zip(_CAUSES.values(), by_cause, strict=True):
+    for name, unit in case.units.items():
+        for key, cause in _CAUSES.items():
+            flow_m3s = problem.values(list(problem.model.breach_m3s[name, key, :]))
             if flow_m3s.max() > _NOISE_M3S:
+                when = steps.label(int((flow_m3s > _NOISE_M3S).argmax()))
                 findings.append(
-                    f"{name} cannot keep its {key} of {getattr(case.units[name].plant, key):g} from "
-                    f"{steps.label(int((flow_m3s > _NOISE_M3S).argmax()))}: its {cause}, "
-                    f"and it is {steps.hm3_per_m3s * flow_m3s.sum():.4g} hm³ {side}"
+                    f"{name} cannot keep its {key} of {getattr(unit.plant, key):g} from {when}: "
+                    f"its {cause.format(steps.hm3_per_m3s * flow_m3s.sum())}"
                 )
-    return (
-        "; ".join(findings) or "no firm output keeps max_spill_m3s in every scenario; raise it, or drop pairs"
-    )
+    return "; ".join(findings) or "no firm output holds in every scenario; raise max_spill_m3s, or drop pairs"
+
+
+def _elastic_model(case: Case) -> pyo.ConcreteModel:
+    steps, portfolio, plants = case.steps, case.portfolio, case.portfolio.hydro_plants
+    calm = Fan.of(steps, 0.0, {farm: paths.min(axis=0) for farm, paths in case.fan.wind_mw.items()})
+    free = {name: plant.model_copy(update={"min_release_m3s": 0.0}) for name, plant in plants.items()}
+    case = replace(case, fan=calm, portfolio=portfolio.model_copy(update={"hydro_plants": free}))
+    model = first_stage(case)
+    model.end_miss_hm3.setub(None)
+    breach = model.breach_m3s = pyo.Var(list(plants), list(_CAUSES), steps.steps, domain=pyo.NonNegativeReals)
+    added = {
+        (r, k): breach[r, "min_volume_hm3", k] - breach[r, "max_volume_hm3", k]
+        for r in plants
+        for k in steps.steps
+    }
+    river = model.scenario = pyo.Block()
+    add_scenario(river, model, case, list(plants), 0, added)
+
+    @model.Constraint(list(plants), steps.steps)
+    def minimum_release(_: pyo.ConcreteModel, r: str, k: int) -> Any:
+        released_m3s = river.discharge_m3s[r, k] + river.spill_m3s[r, k]
+        return released_m3s + breach[r, "min_release_m3s", k] >= plants[r].min_release_m3s
+
+    height = {name: len(portfolio.course(name)) for name in plants}
+    model.expected_payoff.expr = -sum(height[r] * (2 - k / steps.size) * v for (r, _, k), v in breach.items())
+    return model

@@ -124,9 +124,9 @@ class _Station:
         above_plan_m3s = (
             river.available_m3s(self.name, k) - (planned.volume_hm3[k] - plant.min_volume_hm3) / per_m3s
         )
-        release = min(due_m3s, above_plan_m3s)
+        release = max(min(due_m3s, above_plan_m3s), plant.min_release_m3s)
         most_spill = np.inf if plant.max_spill_m3s is None else plant.max_spill_m3s
-        if on and unit.farms:
+        if on:
             discharge = max(discharge, min(release - most_spill, float(unit.discharge_m3s(high_mw, 1.0))))
         self.power_mw = river.release(self.name, k, discharge, min(max(release - discharge, 0.0), most_spill))
 

@@ -36,8 +36,11 @@ class Recourse:
         """Whether the river can supply these discharges; `flows` then has the schedule."""
         fixed = np.concatenate([discharge_m3s[name] for name in self.plants])
         self.problem.set_bounds(self.columns[0], fixed, fixed)
-        self._set_end(self.problem, decision)
-        return _solves(self.problem)
+        for slack_hm3 in (0.0, _SLACK_HM3):
+            self._set_volumes(self.problem, decision, slack_hm3)
+            if _solves(self.problem):
+                return True
+        return False
 
     def flows(self, decision: Decision) -> Flows:
         """The schedule of the last successful `by_spilling`."""
@@ -58,7 +61,7 @@ class Recourse:
         """Discharges for a scenario with more water than can be spilled: paired plants displace wind."""
         case, problem = self.case, self._with_turbines
         model = problem.model
-        self._set_end(problem, decision)
+        self._set_volumes(problem, decision, _SLACK_HM3 / 2)
         for name in self.plants:
             if name in model.follower:
                 block = model.follower[name]
@@ -93,8 +96,6 @@ class Recourse:
     def _river(self) -> pyo.ConcreteModel:
         model, size = pyo.ConcreteModel(), self.case.steps.size
         add_catchment(model, self.case, self.plants, self.case.steps)
-        for volume in model.volume_hm3.values():
-            volume.bounds = (volume.lb - _SLACK_HM3, volume.ub + _SLACK_HM3)
 
         @model.Constraint(list(model.transit_hm3))
         def sure_transit(m: pyo.ConcreteModel, name: str) -> Any:
@@ -104,13 +105,14 @@ class Recourse:
         model.spilled = pyo.Objective(expr=sum((2 - k / size) * v for (_, k), v in model.spill_m3s.items()))
         return model
 
-    def _set_end(self, problem: Problem, decision: Decision) -> None:
-        model, last = problem.model, self.case.steps.size - 1
-        end = np.array([decision.end_hm3[name] for name in self.plants])
-        problem.set_bounds(
-            [model.volume_hm3[n, last] for n in self.plants], end - _SLACK_HM3, end + _SLACK_HM3
-        )
-        transit = [decision.transit_hm3[name] - _SLACK_HM3 for name in model.sure_transit]
+    def _set_volumes(self, problem: Problem, decision: Decision, slack_hm3: float) -> None:
+        model, limits = problem.model, np.empty((2, len(self.plants), self.case.steps.size))
+        for row, name in enumerate(self.plants):
+            plant = self.case.units[name].plant
+            limits[0, row], limits[1, row] = plant.min_volume_hm3, plant.max_volume_hm3
+            limits[:, row, -1] = decision.end_hm3[name]
+        problem.set_bounds(model.volume_hm3, limits[0] - slack_hm3, limits[1] + slack_hm3)
+        transit = [decision.transit_hm3[name] - slack_hm3 for name in model.sure_transit]
         problem.set_row_bounds(model.sure_transit, transit, np.inf)
 
 

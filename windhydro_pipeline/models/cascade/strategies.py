@@ -49,6 +49,22 @@ def plan(
         raise InputError(
             f"cascade has no strategy {strategy}; these settings offer {', '.join(strategies(settings))}"
         )
+    solver = Solver(case_for(portfolio, scenarios, state, settings, strategy))
+    if not strategy.endswith("_risk") or settings.risk is None:
+        return plan_of(solver.neutral)
+    fan = solver.case.fan
+    limit, solution = settings.risk, solver.limited(settings.risk)
+    target, _ = limit.resolve(solver.neutral.payoffs, fan.probability)
+    risks = (limit.risk(each.payoffs, fan.probability, target) for each in (solution, solver.neutral))
+    table = pd.DataFrame([(limit.measure, target, *risks)], columns=list(TABLES["payoff_risk"]))
+    limited = plan_of(solution)
+    return replace(limited, tables={**limited.tables, "payoff_risk": table})
+
+
+def case_for(
+    portfolio: Portfolio, scenarios: Scenarios, state: State, settings: Settings, strategy: str
+) -> Case:
+    """The problem that a strategy solves."""
     words, steps = strategy.split("_"), step_grid(scenarios.grid, settings)
     if "coordinated" not in words:
         settings = settings.model_copy(update={"pairs": {}})
@@ -59,17 +75,7 @@ def plan(
         settings = settings.model_copy(update={"deviation_share": 0.0})
     else:
         fan = stochastic_fan(portfolio, scenarios, steps, settings)
-    solver = Solver(
-        Case(portfolio, scenarios.grid, fan, scenarios.inflows(portfolio, steps), state, settings)
-    )
-    if "risk" not in words or settings.risk is None:
-        return plan_of(solver.neutral)
-    limit, solution = settings.risk, solver.limited(settings.risk)
-    target, _ = limit.resolve(solver.neutral.payoffs, fan.probability)
-    risks = (limit.risk(each.payoffs, fan.probability, target) for each in (solution, solver.neutral))
-    table = pd.DataFrame([(limit.measure, target, *risks)], columns=list(TABLES["payoff_risk"]))
-    limited = plan_of(solution)
-    return replace(limited, tables={**limited.tables, "payoff_risk": table})
+    return Case(portfolio, scenarios.grid, fan, scenarios.inflows(portfolio, steps), state, settings)
 
 
 def plan_of(solution: Solution) -> Plan:

@@ -10,7 +10,8 @@ import pandas as pd
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.models.cascade.case import Case
-from windhydro_pipeline.models.cascade.paper import (
+from windhydro_pipeline.models.cascade.solve import Solver
+from windhydro_pipeline.models.cascade.study.paper import (
     CAPACITY_MW,
     PAIRS,
     START,
@@ -18,7 +19,6 @@ from windhydro_pipeline.models.cascade.paper import (
     paper_case,
     paper_portfolio,
 )
-from windhydro_pipeline.models.cascade.solve import Solver
 from windhydro_pipeline.models.display import Study, StudyContext
 from windhydro_pipeline.planning import Fan
 from windhydro_pipeline.scenarios.markov_wind import pattern

@@ -12,6 +12,10 @@ from windhydro_pipeline.models.cascade.settings import Settings
 from windhydro_pipeline.planning import Fan, State
 from windhydro_pipeline.portfolio import HydroPlant, Market, Portfolio, WindFarm
 from windhydro_pipeline.resources import DATA_DIR
+from windhydro_pipeline.scenarios.markov_wind import MarkovWind
+from windhydro_pipeline.scenarios.parametric import ParametricScenarios, draw_scenarios
+from windhydro_pipeline.timeseries import TimeGrid
+from windhydro_pipeline.timeseries.power_curve import share_at_speed
 
 PAIRS = {"H2": ("W1",), "H3": ("W2",), "H6": ("W3",)}
 CAPACITY_MW = {"W1": 200.0, "W2": 200.0, "W3": 250.0}
@@ -75,3 +79,16 @@ def paper_case(portfolio: Portfolio, fan: Fan, **keys: Any) -> Case:
 def day_ahead_prices(hours: Floats) -> Floats:
     """A synthetic day in $/MWh with an afternoon peak, since the paper does not give its prices."""
     return 40 + 43 * np.exp(-0.5 * ((hours - 15) / 3.3) ** 2) + 3 * np.exp(-0.5 * ((hours - 3.5) / 1.5) ** 2)
+
+
+def paper_scenarios(
+    portfolio: Portfolio, grid: TimeGrid, price: Floats, wind: MarkovWind, count: int, keep: int, seed: int
+) -> tuple[Fan, Fan]:
+    """A forecast from the Markov chain for each farm, and `count` paths around it reduced to `keep`."""
+    rng, farms = np.random.default_rng(seed), portfolio.wind_farms
+    speed_ms = {name: wind.speeds_ms(grid.size, grid.minutes, rng) for name in farms}
+    point = Fan.of(
+        grid, price, {n: farm.capacity_mw * share_at_speed(farm, speed_ms[n]) for n, farm in farms.items()}
+    )
+    settings = ParametricScenarios(count=count, reduce_to=keep, method="combined")
+    return point, draw_scenarios(point, farms, settings, rng, speed_ms)

@@ -1,0 +1,50 @@
+"""The report's charts of what is special to the cascade model."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from windhydro_pipeline.models.display import Chart, local_times
+
+
+def charts(tables: Mapping[str, pd.DataFrame], timezone: str) -> list[Chart]:
+    """How each stochastic plan's payoff is distributed, and the firm outputs."""
+    found = []
+    payoffs, firm = tables.get("scenario_payoffs"), tables.get("firm_output")
+    if payoffs is not None and (payoffs["probability"] < 1).any():
+        found.append(_distribution(payoffs[payoffs["probability"] < 1]))
+    if firm is not None and len(firm):
+        found.append(_firm_output(firm, timezone))
+    return found
+
+
+def _distribution(payoffs: pd.DataFrame) -> Chart:
+    lines = [
+        go.Scatter(
+            x=rows["payoff"], y=rows["probability"].cumsum(), name=str(name), mode="lines", line_shape="hv"
+        )
+        for name, rows in payoffs.sort_values("payoff").groupby("strategy")
+    ]
+    figure = go.Figure(lines).update_layout(xaxis_title="payoff of the day", yaxis_title="chance of no more")
+    return Chart(
+        "The payoffs that the plans expected",
+        figure.update_yaxes(tickformat=".0%"),
+        "Over the scenarios on which each plan was made. Further right is better; a risk limit lifts the low end.",
+    )
+
+
+def _firm_output(firm: pd.DataFrame, timezone: str) -> Chart:
+    lines = []
+    for (strategy, plant), rows in firm.sort_values("time_utc").groupby(["strategy", "plant"]):
+        end = rows["time_utc"].iloc[-1] + pd.Timedelta(minutes=int(rows["minutes"].iloc[-1]))
+        times, power_mw = pd.Series([*rows["time_utc"], end]), [*rows["firm_mw"], rows["firm_mw"].iloc[-1]]
+        name = f"{plant}, {strategy}"
+        lines.append(
+            go.Scatter(x=local_times(times, timezone), y=power_mw, name=name, mode="lines", line_shape="hv")
+        )
+    return Chart(
+        "Firm output of the paired plants",
+        go.Figure(lines).update_layout(yaxis_title="MW"),
+        "What a plant and its farms together can deliver in every scenario of the plan.",
+    )

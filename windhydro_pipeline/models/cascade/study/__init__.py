@@ -1,0 +1,1 @@
+"""The paper's cases, the benchmark, and the frontier of a project's day."""
