@@ -1,4 +1,4 @@
-"""Synthetic wind speeds: a Markov chain with a Weibull distribution and a daily pattern. Abreu et al. II-A."""
+"""Synthetic wind speeds from a Weibull Markov chain with a daily pattern. Abreu et al., section II-A."""
 
 from math import gamma
 
@@ -53,7 +53,7 @@ class MarkovWind(Spec):
         return speeds, mass, _transitions(mass, decay)
 
     def speeds_ms(self, steps: int, step_minutes: float, rng: np.random.Generator) -> Floats:
-        """One series. So short a walk strays from its mean and spread, so both are restored before the pattern."""
+        """One series. A short walk strays from the mean and the spread, so both are restored."""
         speeds, mass, transitions = self.chain()
         cumulative, states = transitions.cumsum(axis=1), [int(rng.choice(_STATES, p=mass))]
         for draw in rng.random(steps - 1):

@@ -18,7 +18,7 @@ from windhydro_pipeline.timeseries.power_curve import share_at_speed
 class GrowingError(Spec):
     """An ARMA(1,1) error whose standard deviation grows linearly from the first step to the last.
 
-    `first` and `last` are shares of the forecast. The Gaussian is cut off at `truncation` standard deviations.
+    `first` and `last` are shares of the forecast. The Gaussian is cut off at `truncation` times that.
     """
 
     first: NonNegativeFloat

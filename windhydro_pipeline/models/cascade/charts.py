@@ -1,6 +1,7 @@
 """The report's charts of what is special to the cascade model."""
 
 from collections.abc import Mapping
+from html import escape
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -30,7 +31,7 @@ def _distribution(payoffs: pd.DataFrame) -> Chart:
     return Chart(
         "The payoffs that the plans expected",
         figure.update_yaxes(tickformat=".0%"),
-        "Over the scenarios on which each plan was made. Further right is better; a risk limit lifts the low end.",
+        "Over each plan's scenarios. Further right is better, and a risk limit lifts the low end.",
     )
 
 
@@ -39,7 +40,7 @@ def _firm_output(firm: pd.DataFrame, timezone: str) -> Chart:
     for (strategy, plant), rows in firm.sort_values("time_utc").groupby(["strategy", "plant"]):
         end = rows["time_utc"].iloc[-1] + pd.Timedelta(minutes=int(rows["minutes"].iloc[-1]))
         times, power_mw = pd.Series([*rows["time_utc"], end]), [*rows["firm_mw"], rows["firm_mw"].iloc[-1]]
-        name = f"{plant}, {strategy}"
+        name = escape(f"{plant}, {strategy}")
         lines.append(
             go.Scatter(x=local_times(times, timezone), y=power_mw, name=name, mode="lines", line_shape="hv")
         )

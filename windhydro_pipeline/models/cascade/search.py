@@ -87,7 +87,7 @@ class _Tree:
         self.best: Candidate | None = None
         self.open: list[tuple[float, int, _Node]] = []
         self.closed_bound, self.pushed = -np.inf, 0
-        # What branching down and up on each binary has cost for a unit of distance, and how often it was seen.
+        # What branching down and up on each binary has cost for a unit of distance, and how often.
         self.loss, self.seen = np.zeros((2, 2, len(self.integers)))
         self._push(_Node(master.relax(), master.lower, master.upper))
 

@@ -21,7 +21,7 @@ from windhydro_pipeline.optimize.commitment import add_ramp_limits
 
 @dataclass(frozen=True, eq=False)
 class Tangent:
-    """For each step, `per_mw` x output[`period`] + `per_on` x on[`period`] + `per_own_on` x on + `constant`."""
+    """For each step: per_mw x output[period] + per_on x on[period] + per_own_on x on + constant."""
 
     period: Ints
     per_mw: Floats

@@ -85,7 +85,7 @@ class WindSeller:
         )
 
     def best_bid_mw(self) -> Floats:
-        """The newsvendor's quantile in each period; of equally good bids, the nearest to the expected wind."""
+        """The newsvendor's quantile in each period; of equally good bids, the nearest to the mean."""
         weight, bids = self.probability[:, None, None], []
         for t, gain in enumerate((weight * self.margin).sum(axis=(0, 2))):
             order = self.wind_mw[:, t].argsort(axis=None)

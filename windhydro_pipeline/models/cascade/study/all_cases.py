@@ -10,8 +10,9 @@ SEED = 2012
 _NOTES = (
     "The plants are the paper's. It gives its prices, wind series and power curves only as figures, and no "
     "start costs, so those are synthetic here: compare the findings, not the digits.",
-    "Deterministic plans are valued over the scenarios. Case 5's output is firm only for the forecast, so the "
-    "coordinated value of the stochastic solution comes from replaying both plans under the balancing price.",
+    "Deterministic plans are valued over the scenarios. Case 5's output is firm only for the forecast, "
+    "so the coordinated value of the stochastic solution comes from replaying both plans under the balancing "
+    "price. It is negative where being firm in every scenario costs more than the charges that it avoids.",
 )
 
 

@@ -37,7 +37,7 @@ def study(context: StudyContext) -> Study:
     for name in GAPS:
         context.progress(f"solving {name}")
         cases.append(_row(name, benchmark_case(fan, name)))
-    note = f"{len(fan)} equally likely scenarios of {fan.grid.size} steps. Money is in $, and seconds are CPU time."
+    note = f"{len(fan)} scenarios of {fan.grid.size} steps. Money is in $, and seconds are CPU time."
     return Study("Cascade benchmark", cases, (note,))
 
 

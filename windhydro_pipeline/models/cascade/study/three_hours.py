@@ -78,7 +78,7 @@ def three_hours(count: int, seed: int) -> tuple[Study, list[dict[str, Any]]]:
     sweep, break_even = _sweep(solved[4].case, solved[6])
     cases.append(case_row("break-even", solved[6], balancing_price=break_even))
     crossing = "do not cross" if break_even is None else f"cross at {break_even:.1f} $/MWh"
-    note = f"The uncoordinated and coordinated payoffs {crossing}; in the paper they cross at {PAPER_BREAK_EVEN}."
+    note = f"Uncoordinated and coordinated payoffs {crossing}; the paper's cross at {PAPER_BREAK_EVEN}."
     tables = {
         "Three hours: payoffs in $, beside Table III": pd.DataFrame(table),
         "Three hours: the balancing price": sweep.round(1),
