@@ -73,7 +73,7 @@ def _search(day: Day, auction: Auction, limit: RiskLimit | None) -> tuple[Search
                 raise InfeasibleError(flags[0] + unproven)
     if not search.closed:
         flags.append(
-            f"the search stopped with a proven gap of {search.gap:.2%}; raise max_integers or time_limit_s to go on"
+            f"the search stopped at a proven gap of {search.gap:.2%}; raise max_integers or time_limit_s"
         )
     return search, flags
 

@@ -53,6 +53,7 @@ class Day:
         self.trade, self.wind = problem.columns(model.trade_mw), problem.columns(model.wind_mw)
         self._imbalance, self._excess = problem.columns(model.imbalance_mw), problem.columns(model.excess_mw)
         self._in_band, self._missed = problem.columns(model.in_band_mwh), problem.columns(model.missed_mwh)
+        self.penalised = np.concatenate([self._excess, self._missed])
 
     def _build(self) -> pyo.ConcreteModel:
         portfolio, grid, model = self.portfolio, self.grid, pyo.ConcreteModel()

@@ -1,4 +1,4 @@
-"""The search for the best curves: take them from a relaxation, dispatch each scenario exactly, prove a gap."""
+"""The search for curves: take them from a relaxation, dispatch each scenario exactly, prove a gap."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -8,14 +8,14 @@ import numpy as np
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InfeasibleError, SolverError
 from windhydro_pipeline.models.portfolio.day import Day
-from windhydro_pipeline.models.portfolio.stack import Auction, Stack, best_curves_at
+from windhydro_pipeline.models.portfolio.first_order import lagrangian_bound, solve_roughly
+from windhydro_pipeline.models.portfolio.stack import Auction, Stack
 from windhydro_pipeline.optimize.risk import RiskLimit
 from windhydro_pipeline.optimize.solver import relative_gap
 from windhydro_pipeline.planning import Bids
 
 # From this many columns on, a first-order method is tried before the interior point method.
 LARGE_COLUMNS = 100_000
-_FIRST_ORDER_ITERATIONS = 3000
 _REFITS = 2
 
 
@@ -54,8 +54,10 @@ class Search:
         self.day, self.auction, self.cap, self.bound = day, auction, cap, np.inf
         self._candidates: list[Candidate] = []
         stack = self._stack()
-        if cap is None and stack.highs.getNumCol() >= LARGE_COLUMNS:
-            self._first_order(stack)
+        large = cap is None and stack.highs.getNumCol() >= LARGE_COLUMNS
+        if large and (prices := solve_roughly(day, stack)) is not None:
+            self._dispatch(stack.volumes_mw())
+            self.bound = lagrangian_bound(day, auction, prices)
             if self.closed:
                 return
         self.cap = self._solve(stack)
@@ -79,19 +81,6 @@ class Search:
     @property
     def closed(self) -> bool:
         return self.gap <= self.day.settings.gap + 1e-7 and not self._excess(self.best)
-
-    def _first_order(self, stack: Stack) -> None:
-        """Rough curves and rough prices for their volumes. Any prices give a valid Lagrangian bound."""
-        day, auction = self.day, self.auction
-        if (prices := stack.solve_roughly(_FIRST_ORDER_ITERATIONS)) is None:
-            return
-        self._dispatch(stack.volumes_mw())
-        self.bound = best_curves_at(auction, prices)
-        for case, probability, price in zip(auction.cases, auction.probability, prices, strict=True):
-            if probability > 0:
-                day.set_recourse(case, auction.premium)
-                day.charge_sales(price / probability)
-                self.bound += probability * day.problem.solve(relax=True).objective
 
     def _refit(self, stack: Stack) -> None:
         """Hold each scenario's commitment and modes, and fit the curves to those."""

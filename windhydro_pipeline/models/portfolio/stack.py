@@ -10,12 +10,13 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.errors import InputError, SolverError
 from windhydro_pipeline.models.portfolio.day import Day
 from windhydro_pipeline.models.portfolio.outlook import Case
 from windhydro_pipeline.optimize.bidding import add_bid_curves
 from windhydro_pipeline.optimize.risk import RiskLimit, add_risk
 from windhydro_pipeline.optimize.solver import MAX_VARIABLES, Problem
+from windhydro_pipeline.planning import SolveResult
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ class Stack(Problem):
         self._width, count = lp.num_col_, len(auction.cases)
         if count * self._width > MAX_VARIABLES:
             raise InputError(f"the model has over {MAX_VARIABLES:,} variables; lower scenarios.reduce_to")
-        self._links = self.rows(model.auction_clears)
+        self.links = self.rows(model.auction_clears)
         cost, lower, upper = np.array([_columns_of(day, case, auction) for case in auction.cases]).swapaxes(
             0, 1
         )
@@ -55,22 +56,37 @@ class Stack(Problem):
             (np.repeat([1.0, -1.0], day.grid.size), (np.tile(day.grid.steps, 2), day.trade)),
             shape=(day.grid.size, self._width),
         )
-        entries = self._into(self._links) @ sparse.block_diag([trades] * count)
+        entries = self._into(self.links) @ sparse.block_diag([trades] * count)
         if risk is not None:
             entries += self._into(self.rows(model.scenario_profit)) @ sparse.block_diag(list(-cost[:, None]))
             self.set_row_bounds(model.scenario_profit, lp.offset_, lp.offset_)
         self._checked(
             self.highs.addCols(cost.size, self._cost, lower.ravel(), upper.ravel(), *_arrays(entries.tocsc()))
         )
-        copies = sparse.block_diag([sparse.csr_array((0, self._first)), *[_matrix(lp)] * count], format="csr")
+        copies = sparse.block_diag(
+            [sparse.csr_array((0, self._first)), *[matrix_of(lp)] * count], format="csr"
+        )
         bounds = (np.tile(lp.row_lower_, count), np.tile(lp.row_upper_, count))
         self._checked(self.highs.addRows(copies.shape[0], *bounds, *_arrays(copies)))
         self.highs.changeObjectiveOffset(lp.offset_)
         self._whole = np.flatnonzero([kind == highspy.HighsVarType.kInteger for kind in lp.integrality_])
 
+    def solve(
+        self, gap: float = 1e-6, time_limit_s: float | None = None, *, relax: bool = False
+    ) -> SolveResult:
+        """By the interior point method, which is several times faster here, or by simplex if it stalls."""
+        try:
+            return super().solve(gap, time_limit_s, relax=relax)
+        except SolverError:
+            if self._integers or self.highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
+                raise
+        self.highs.clearSolver()
+        self.highs.setOptionValue("solver", "simplex")
+        return super().solve(gap, time_limit_s, relax=relax)
+
     def require_integers(self) -> None:
         """Until this is called, the problem is the relaxation."""
-        columns = (self._starts[:, None] + self._whole).ravel().astype(np.int32)
+        columns = self.copies_of(self._whole)
         self.highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
         self._integers = len(columns) > 0
         self.highs.setOptionValue("solver", "choose")
@@ -84,18 +100,9 @@ class Stack(Problem):
         """Fix some of the day's columns in one scenario."""
         self.set_bounds((self._starts[scenario] + columns).astype(np.int32), values, values)
 
-    def solve_roughly(self, iterations: int) -> Floats | None:
-        """Run a first-order method this long. Returns the duals of `auction_clears`, scenarios x periods."""
-        self.highs.setOptionValue("solver", "hipdlp")
-        self.highs.setOptionValue("pdlp_iteration_limit", iterations)
-        self.highs.run()
-        found = self.highs.getSolution()
-        self.solution, duals = np.array(found.col_value), np.array(found.row_dual)
-        self.highs.clearSolver()
-        self.highs.setOptionValue("solver", "ipm")
-        if len(self.solution) != self.highs.getNumCol() or not np.isfinite([*self.solution, *duals]).all():
-            return None
-        return duals[self._links].reshape(len(self.auction.cases), -1)
+    def copies_of(self, columns: np.ndarray) -> np.ndarray:
+        """Where some of the day's columns are in all scenarios."""
+        return (self._starts[:, None] + columns).ravel().astype(np.int32)
 
     def aim_at_least_risk(self, yes: bool) -> None:
         """Make the objective the least risk, or the expected profit again."""
@@ -163,7 +170,7 @@ def _columns_of(day: Day, case: Case, auction: Auction) -> tuple[Floats, Floats,
     return day.columns()
 
 
-def _matrix(lp: highspy.HighsLp) -> sparse.csr_array:
+def matrix_of(lp: highspy.HighsLp) -> sparse.csr_array:
     matrix = lp.a_matrix_
     form = sparse.csc_array if matrix.format_ == highspy.MatrixFormat.kColwise else sparse.csr_array
     return form((matrix.value_, matrix.index_, matrix.start_), shape=(lp.num_row_, lp.num_col_)).tocsr()

@@ -1,0 +1,47 @@
+"""The portfolio model's speed on real days: `python -m tests.benchmarks.portfolio_speed`."""
+
+import time
+from datetime import date
+
+from tests.benchmarks.portfolio_days import MARKETS, demo, real_day
+from tests.builders import PAPER_STORAGE
+from windhydro_pipeline.models.congestion.skellefte import skellefte_plants
+from windhydro_pipeline.models.portfolio import MODEL, Settings
+from windhydro_pipeline.planning import State
+from windhydro_pipeline.portfolio import Portfolio, WindFarm
+
+DAYS = (("se2", date(2016, 11, 9)), ("no1", date(2025, 10, 15)), ("no1", date(2025, 11, 20)))
+
+
+def skellefte(market):
+    """All 15 plants, a seventh of the way to their week's end, with pumped storage and three farms."""
+    plants = {}
+    for name, plant in skellefte_plants().items():
+        end_hm3 = plant.start_volume_hm3 + (plant.end_volume_hm3 - plant.start_volume_hm3) / 7
+        plants[name] = plant.model_copy(update={"end_volume_hm3": end_hm3})
+    farms = {name: WindFarm(capacity_mw=mw) for name, mw in (("north", 200), ("coast", 100), ("ridge", 52))}
+    portfolio = Portfolio(
+        market=market, hydro_plants=plants, pumped_storage={"lake": PAPER_STORAGE}, wind_farms=farms
+    )
+    return portfolio, Settings(gap=0.005)
+
+
+def main():
+    for case in (skellefte, demo):
+        for zone, day in DAYS:
+            portfolio, settings = case(MARKETS[zone])
+            scenarios, outcome = real_day(zone, day, portfolio.wind_farms, minutes=15)
+            state, began = State.initial(portfolio), time.process_time()
+            plan = MODEL.audited_plan(portfolio, scenarios, state, settings, "curve")
+            planned = time.process_time()
+            MODEL.evaluate(portfolio, plan, scenarios, outcome, state, settings)
+            print(
+                f"{case.__name__} {zone} {day}: {scenarios.grid.size} periods, {len(scenarios.reduced)} scenarios, "
+                f"objective {plan.solve.objective:,.0f}, gap {plan.solve.gap:.3%}, CPU {planned - began:.1f} s to "
+                f"plan and {time.process_time() - planned:.1f} s to operate",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
