@@ -146,6 +146,6 @@ models:
     buses: {g1: 1, g2: 2, g3: 13, g4: 22, g5: 23, nova_ponte: 27, miranda: 27, reversible: 11, atlantic: 5}
     confidence: 0.95  # of the interval that the band tries to cover
     hydro_agc: true  # whether hydro units follow the wind
-    gap: 0.01
-    branch_and_bound: false  # keep the search's best plan even where it cannot prove that gap
+    gap: 0.05  # the search aims at 0.01 all the same, and most days prove that
+    branch_and_bound: false  # keep the search's best plan rather than branch for a proof
     # budgets: {up_hours: 12, down_hours: 12}  # open the band for at most so long

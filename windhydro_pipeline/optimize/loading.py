@@ -20,9 +20,10 @@ from windhydro_pipeline.portfolio import HydroPlant, Portfolio
 from windhydro_pipeline.timeseries import TimeGrid
 
 _BISECTIONS = 36
+_SAMPLES = 9
 # Flow, volume and spill may each use this share of the error that the audit allows.
 _ERROR_SHARE = 0.25
-_MAX_PIECES = 32
+_MAX_PIECES = 64
 
 Zones = tuple[tuple[float, float], ...]
 
@@ -147,36 +148,48 @@ def discharge_for(
 def surface(name: str, plant: HydroPlant, reach: Reach, flow_segments: int, volume_segments: int) -> Surface:
     """Cut a plant's range into at least so many segments, and into more where its tolerance needs them."""
     allowed_mw = _ERROR_SHARE * plant.head.tolerance * plant.max_power_mw if plant.head else np.inf
-    full, spills = plant.max_discharge_m3s, (plant.min_spill_m3s, reach.spill_m3s)
-    swing_mw = float(np.abs(plant.power_mw(full, reach.high_hm3) - plant.power_mw(full, reach.low_hm3)).max())
-    by_volume = swing_mw / 2 > allowed_mw or (volume_segments > 1 and swing_mw > 0)
-    by_spill = float(np.ptp(plant.power_mw(full, reach.high_hm3[-1], spills))) / 2 > allowed_mw
-    volumes = [[(reach.low_hm3 + reach.high_hm3) / 2]]
-    if by_volume:
-        # A cell misses the product of flow and head by at most a quarter of what both span.
-        count = max(volume_segments, _pieces(name, swing_mw / 4, allowed_mw, order=1))
-        volumes = [list(pair) for pair in pairwise(np.linspace(reach.low_hm3, reach.high_hm3, count + 1))]
-    spill_corners = spills if by_spill else (sum(spills) / 2,)
+    full, zeros = plant.max_discharge_m3s, np.zeros(len(reach.low_hm3))
+    volume_range = np.linspace(reach.low_hm3, reach.high_hm3, _SAMPLES)
+    spill_range = np.linspace(zeros + plant.min_spill_m3s, zeros + reach.spill_m3s, _SAMPLES)
+    volumes = _axis(name, volume_range, plant.power_mw(full, volume_range), volume_segments, allowed_mw)
+    spills = _axis(name, spill_range, plant.power_mw(full, reach.high_hm3, spill_range), 1, allowed_mw)
+    by_volume, by_spill = len(volumes[0]) > 1, len(spills[0]) > 1
 
-    zeros = np.zeros(len(reach.low_hm3))
-    everywhere = [reach.low_hm3, reach.high_hm3] if by_volume else volumes[0]
-    still = np.array([(zeros, zeros, v, zeros + s) for v, s in product(everywhere, spill_corners)])
-    cells = [Cell(0, 0.0, zeros, *still.swapaxes(0, 1))]
-    for zones, ends in product(_unit_zones(plant), volumes):
+    anywhere = product(volume_range[[0, -1][: 1 + by_volume]], spill_range[[0, -1][: 1 + by_spill]])
+    cells = [Cell(0, 0.0, zeros, *np.array([(zeros, zeros, v, s) for v, s in anywhere]).swapaxes(0, 1))]
+    for zones, volume_ends, spill_ends in product(_unit_zones(plant), volumes, spills):
         units, low_mw, _ = _joint(zones)
-        lowest_hm3 = ends[0] if len(volumes) > 1 else reach.low_hm3
-        capable_mw = plant.power_mw(full_discharge_m3s(plant, units), lowest_hm3, reach.spill_m3s, units)
-        high_mw = np.sum([np.minimum(high, capable_mw / units) for _, high in zones], axis=0)
-        high_mw[capable_mw / units < max(low for low, _ in zones)] = 0.0
-        if high_mw.max() < low_mw or high_mw.max() <= 0:
+        lowest_hm3 = volume_ends[0] if by_volume else reach.low_hm3
+        most_spill_m3s = spill_ends[-1] if by_spill else reach.spill_m3s
+        full_mw = zeros + plant.power_mw(full_discharge_m3s(plant, units), lowest_hm3, most_spill_m3s, units)
+        high_mw = np.sum([np.minimum(high, full_mw / units) for _, high in zones], axis=0)
+        high_mw[full_mw / units < max(low for low, _ in zones)] = 0.0
+        if high_mw.max() <= 0:
             continue
         points = _power_points(name, plant, units, (low_mw, high_mw), lowest_hm3, flow_segments, allowed_mw)
-        for piece in pairwise(points):
-            corners = np.array([(p, v, zeros + s) for p, v, s in product(piece, ends, spill_corners)])
-            power, volume, spill = corners.swapaxes(0, 1)
+        for power_ends in pairwise(points):
+            power, volume, spill = np.array(list(product(power_ends, volume_ends, spill_ends))).swapaxes(0, 1)
             discharge = discharge_for(plant, power, volume, spill, units)
             cells.append(Cell(units, low_mw, high_mw, power, discharge, volume, spill))
     return Surface(cells, reach, by_volume, by_spill)
+
+
+def _axis(
+    name: str, samples: Floats, full_mw: Floats, segments: int, allowed_mw: float
+) -> list[list[Floats]]:
+    """The ends of each piece of volume or spill, or only the middle if the power hardly depends on it."""
+    full_mw = np.broadcast_to(full_mw, samples.shape)
+    swing_mw = float(np.ptp(full_mw, axis=0).max())
+    if not swing_mw or (segments == 1 and np.abs(full_mw - full_mw[_SAMPLES // 2]).max() <= allowed_mw):
+        return [[samples[_SAMPLES // 2]]]
+    # A cell misses the product of flow and head by at most a quarter of what both span.
+    count = max(segments, _pieces(name, swing_mw / 4 + _sag(full_mw), allowed_mw, order=1))
+    return [list(ends) for ends in pairwise(np.linspace(samples[0], samples[-1], count + 1))]
+
+
+def _sag(power_mw: Floats) -> float:
+    """How far evenly spaced samples lie from the line through the outer two."""
+    return float(np.abs(power_mw - np.linspace(power_mw[0], power_mw[-1], len(power_mw))).max())
 
 
 def _power_points(
@@ -193,9 +206,8 @@ def _power_points(
         points = _rising_curve(plant)[1]
         return np.outer(points if len(points) > 1 else points.repeat(2), np.ones(len(volume_hm3)))
     low_mw, high_mw = range_mw[0], np.maximum(*range_mw)
-    flows = np.linspace(*discharge_for(plant, [low_mw, high_mw[0]], volume_hm3[0], 0.0, units), 9)
-    power = plant.power_mw(flows, volume_hm3[0], 0.0, units)
-    sag_mw = float(np.abs(power - np.linspace(power[0], power[-1], 9)).max())
+    flows = np.linspace(*discharge_for(plant, [low_mw, high_mw[0]], volume_hm3[0], 0.0, units), _SAMPLES)
+    sag_mw = _sag(plant.power_mw(flows, volume_hm3[0], 0.0, units))
     asked = ceil(segments * (flows[-1] - flows[0]) / plant.max_discharge_m3s - 1e-6)
     return np.linspace(low_mw, high_mw, max(asked, _pieces(name, sag_mw, allowed_mw, order=2)) + 1)
 

@@ -21,6 +21,12 @@ MODEL = Model(
     tables=TABLES,
     uses_load=lambda _: True,
     market_profit=False,
+    charts=f"{__name__}.charts:charts",
+    studies={
+        "robust": f"{__name__}.studies:thirty",
+        "robust-118": f"{__name__}.studies:ieee_118",
+        "robust-2736": f"{__name__}.studies:polish_2736",
+    },
 )
 
 __all__ = ["MODEL", "Budgets", "Settings", "plan"]

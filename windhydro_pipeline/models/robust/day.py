@@ -1,7 +1,7 @@
 """What a plan is made from, and what it decides beyond the plants' schedules."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -37,6 +37,10 @@ class Forecast:
         return cls(
             grid, load_mw(scenarios, grid, settings), wind, *errors, scenarios.inflows(portfolio, grid)
         )
+
+    def certain(self) -> "Forecast":
+        """The paper's ideal situation, in which the forecast has no error."""
+        return replace(self, error_up_mw=0 * self.wind_mw, error_down_mw=0 * self.wind_mw)
 
 
 def load_mw(conditions: Conditions, grid: TimeGrid, settings: Settings) -> Floats:

@@ -137,27 +137,28 @@ def _cells(problem: Problem, block: pyo.Block, surface: Surface) -> Iterator[Flo
     power, up, down = (
         problem.values(v) for v in (block.power_mw, block.reserve_up_mw, block.reserve_down_mw)
     )
-    volumes = np.concatenate([cell.volume_hm3 for cell in surface.cells])
-    volume = (problem.values(block.weight).reshape(volumes.shape) * volumes).sum(axis=0)
-    on = problem.values(block.on) if hasattr(block, "on") else None
-    misfits = []
-    for cell in surface.cells:
-        off_mw = np.abs(power - np.clip(power, cell.power_mw.min(axis=0), cell.power_mw.max(axis=0)))
-        off_hm3 = np.abs(volume - np.clip(volume, cell.volume_hm3.min(axis=0), cell.volume_hm3.max(axis=0)))
-        lost_mw = np.maximum(power + up - cell.high_mw, 0) + np.maximum(cell.low_mw - power + down, 0)
-        barred = (cell.high_mw < cell.low_mw) | (surface.by_volume & (off_hm3 > 1e-6))
-        if on is not None:
-            barred |= (on > 0.5) != (cell.units > 0)
-        misfits.append(
-            (0.1 * off_mw + lost_mw - 1e-3 * cell.units + 2 * _BARRED * barred, cell.power_mw.min(axis=0))
-        )
-    misfit, least_mw = np.array(misfits).swapaxes(0, 1)
-    ranked, cells = np.argsort(misfit, axis=0, kind="stable"), np.arange(len(misfit))[:, None]
+    cells, on = surface.cells, problem.values(block.on) if hasattr(block, "on") else None
+
+    def distances(key: str) -> Floats:
+        """Cells x steps: how far the relaxation lies outside each cell along one axis."""
+        corners = [getattr(cell, key) for cell in cells]
+        stacked = np.concatenate(corners)
+        value = (problem.values(block.weight).reshape(stacked.shape) * stacked).sum(axis=0)
+        return np.array([np.abs(value - np.clip(value, c.min(axis=0), c.max(axis=0))) for c in corners])
+
+    high_mw, least_mw = np.array([(cell.high_mw, cell.power_mw.min(axis=0)) for cell in cells]).swapaxes(0, 1)
+    units, low_mw = np.array([(cell.units, cell.low_mw) for cell in cells]).T[:, :, None]
+    barred = (high_mw < low_mw) | (False if on is None else (on > 0.5) != (units > 0))
+    barred |= surface.by_volume & (distances("volume_hm3") > 1e-6)
+    barred |= surface.by_spill & (distances("spill_m3s") > 1e-6)
+    lost_mw = np.maximum(power + up - high_mw, 0) + np.maximum(low_mw - power + down, 0)
+    misfit = lost_mw + 0.1 * distances("power_mw") - 1e-3 * units + 2 * _BARRED * barred
+    ranked, numbers = np.argsort(misfit, axis=0, kind="stable"), np.arange(len(misfit))[:, None]
     for chosen in ranked[:_CELLS_TRIED]:
         allowed = np.take_along_axis(misfit, chosen[None], axis=0)[0] < _BARRED
-        yield (cells == np.where(allowed, chosen, ranked[0])).ravel() * 1.0
+        yield (numbers == np.where(allowed, chosen, ranked[0])).ravel() * 1.0
     # The last rounding never raises the output, for a plant that is short of water.
-    yield (cells == (misfit + 0.01 * _BARRED * (least_mw > power + 1e-6)).argmin(axis=0)).ravel() * 1.0
+    yield (numbers == (misfit + 0.01 * _BARRED * (least_mw > power + 1e-6)).argmin(axis=0)).ravel() * 1.0
 
 
 def _openings(

@@ -1,8 +1,9 @@
-"""Solving the MILP: the relaxation gives a bound, a dive gives a plan, and HiGHS branches only if needed."""
+"""Solving the MILP: the relaxation gives a bound, dives give plans, and HiGHS branches only if needed."""
 
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any, get_args
 
 import numpy as np
@@ -18,6 +19,20 @@ from windhydro_pipeline.planning import SolveResult
 
 _WHOLE = 1e-6
 _SWEEPS = 3
+# Dives are cheap, so they aim at this gap even where a wider one is allowed.
+_WIDEST_AIM = 0.01
+# With more fractional units than this, rounding them all at once is tried first.
+_MANY_UNITS = 5
+# Shares of the allowed gap: a loss that is not worth a second try, and one that a batch may cause.
+_TRIFLE, _BATCH_LOSS = 0.02, 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    values: Floats
+    cost: float
+    step_costs: Floats
+    basis: Any
 
 
 class Search:
@@ -26,8 +41,9 @@ class Search:
     def __init__(
         self, problem: Problem, lines: LineLimits, choices: list[Choice], settings: Settings
     ) -> None:
-        self.problem, self.lines, self.choices, self.gap = problem, lines, choices, settings.gap
-        self.may_branch = settings.branch_and_bound
+        self.problem, self.lines, self.choices = problem, lines, choices
+        self.gap, self.may_branch = settings.gap, settings.branch_and_bound
+        self.aim = min(settings.gap, _WIDEST_AIM)
         self.deadline = time.perf_counter() + settings.time_limit_s
         self.bound, self.cost = -np.inf, np.inf
         self.best: Floats = np.empty(0)
@@ -38,21 +54,17 @@ class Search:
         self.bound = self.relax()
         try:
             self._dive(self.choices)
+            if not self._within(self.aim):
+                self._dive(self.choices, generous=True)
             self._improve()
-            if not self._proven() and (self.may_branch or not len(self.best)):
+            if not self._within(self.gap) and (self.may_branch or not len(self.best)):
                 self._branch()
         except SolverError:
             if not len(self.best):
                 raise
         self.problem.solution = self.best
         gap = relative_gap(self.cost, min(self.bound, self.cost))
-        return SolveResult("optimal" if self._proven() else "time_limit", self.cost, gap)
-
-    def _proven(self) -> bool:
-        return len(self.best) > 0 and self.cost - self.bound <= (self.gap + 1e-9) * max(abs(self.cost), 1.0)
-
-    def _left_s(self) -> float:
-        return max(self.deadline - time.perf_counter(), 1e-3)
+        return SolveResult("optimal" if self._within(self.gap) else "time_limit", self.cost, gap)
 
     def relax(self, *, all_lines: bool = True) -> float:
         """The cost of the LP under the present bounds."""
@@ -61,13 +73,24 @@ class Search:
             if not (all_lines and self.lines.add_broken()):
                 return cost
 
+    def _within(self, gap: float) -> bool:
+        return len(self.best) > 0 and self.cost - self.bound <= (gap + 1e-7) * max(abs(self.cost), 1.0)
+
+    def _allowed(self, share: float) -> float:
+        return (share * self.aim + 1e-9) * abs(self.bound)
+
+    def _left_s(self) -> float:
+        if (left_s := self.deadline - time.perf_counter()) <= 0:
+            raise SolverError("no plan was found in time; raise time_limit_s")
+        return left_s
+
     def _keep(self, cost: float) -> None:
         if cost < self.cost:
             self.cost, self.best = cost, self.problem.solution
 
-    def _is_fractional(self, choice: Choice) -> bool:
-        values = self.problem.solution[choice.columns]
-        return bool(np.abs(values - values.round()).max() > _WHOLE)
+    def _fractional(self, choices: list[Choice]) -> list[Choice]:
+        off = np.abs(self.problem.solution - self.problem.solution.round())
+        return [choice for choice in choices if off[choice.columns].max() > _WHOLE]
 
     def _hold_all_but(self, free: list[Choice]) -> None:
         for choice in self.choices:
@@ -75,74 +98,94 @@ class Search:
             bounds = (choice.lower, choice.upper) if held is None else (held, held)
             self.problem.set_bounds(choice.columns, *bounds)
 
-    def _dive(self, free: list[Choice]) -> None:
-        """Fix one plant after another at its cheapest rounding, and let the others adapt."""
+    def _dive(self, free: list[Choice], *, generous: bool = False) -> None:
+        """Fix one plant after another at its cheapest rounding, and let the others adapt.
+
+        Rounding a unit down looks cheap while a fraction of another can stand in, so that the last is left
+        with a need that it cannot meet. A `generous` dive rounds commitments only up.
+        """
         self._hold_all_but(free)
         with suppress(InfeasibleError):
-            cost = self.relax()
-            while cost < self.cost - self._trifle and (
-                choice := next(filter(self._is_fractional, free), None)
-            ):
-                cost = self._round(choice, cost)
-            if not any(map(self._is_fractional, free)):
-                self._keep(cost)
+            cost, in_batches = self.relax(), True
+            while fractional := self._fractional(free):
+                if cost >= self.cost - self._allowed(_TRIFLE):
+                    return
+                units = [choice for choice in fractional if choice.kind == "commitment"]
+                if in_batches and len(units) > _MANY_UNITS:
+                    in_batches = self._fix_together(units, cost, generous)
+                else:
+                    self._fix_cheapest(fractional[0], cost, generous)
+                cost = self.relax()
+            self._keep(cost)
 
-    @property
-    def _trifle(self) -> float:
-        return 0.02 * self.gap * abs(self.bound)
+    def _roundings(self, choice: Choice, generous: bool) -> list[Floats]:
+        upwards = generous and choice.kind == "commitment"
+        least = self.problem.solution[choice.columns] - 0.05 if upwards else choice.lower
+        return list({(v + 0.0).tobytes(): v for v in choice.roundings() if (v >= least).all()}.values())
+
+    def _fix_together(self, units: list[Choice], before: float, generous: bool) -> bool:
+        """Fix each at its first rounding, unless that costs too much."""
+        for unit in units:
+            for values in self._roundings(unit, generous)[:1]:
+                self.problem.set_bounds(unit.columns, values, values)
+        with suppress(InfeasibleError):
+            if self.relax(all_lines=False) - before <= self._allowed(_BATCH_LOSS):
+                return not self._fractional(units)
+        for unit in units:
+            self.problem.set_bounds(unit.columns, unit.lower, unit.upper)
+        return False
+
+    def _fix_cheapest(self, choice: Choice, before: float, generous: bool) -> None:
+        problem, tried = self.problem, list[_Trial]()
+
+        def is_good(values: Floats) -> bool:
+            problem.set_bounds(choice.columns, values, values)
+            with suppress(InfeasibleError):
+                cost = self.relax(all_lines=False)
+                tried.append(
+                    _Trial(values, cost, self.step_costs @ problem.solution, problem.highs.getBasis())
+                )
+                return cost - before <= self._allowed(_TRIFLE)
+            return False
+
+        if any(map(is_good, self._roundings(choice, generous))):
+            return
+        if not tried:
+            raise InfeasibleError("no rounding is feasible")
+        if choice.kind == "cells" and len(tried) > 1:
+            # Steps hardly depend on each other's cells, so each takes those of the trial that suited it.
+            suited = np.argmin([trial.step_costs for trial in tried], axis=0)
+            by_step = np.array([trial.values.reshape(-1, len(suited)) for trial in tried])
+            is_good(np.take_along_axis(by_step, suited[None, None], axis=0).ravel())
+        best = min(tried, key=lambda trial: trial.cost)
+        problem.set_bounds(choice.columns, best.values, best.values)
+        if best is not tried[-1]:
+            problem.highs.setBasis(best.basis)
 
     def _improve(self) -> None:
         """Dive again in parts of the best plan, for as long as that helps and the gap is open."""
         for _ in range(_SWEEPS if len(self.best) else 0):
             before = self.cost
-            for free in self._neighbourhoods():
-                if self._proven():
+            for free in filter(None, self._neighbourhoods()):
+                if self._within(self.aim):
                     return
                 self._dive(free)
-            if before - self.cost <= 5 * self._trifle:
+            if before - self.cost <= self._allowed(5 * _TRIFLE):
                 return
 
     def _neighbourhoods(self) -> Iterator[list[Choice]]:
-        units, storage, cells, budgets = (
-            [c for c in self.choices if c.kind == kind] for kind in get_args(Kind)
-        )
+        units, storage, cells, budgets = ([c for c in self.choices if c.kind == k] for k in get_args(Kind))
         yield units[::-1] + budgets
         yield storage + budgets
         yield cells[::-1] + budgets
-        for unit in units[::-1]:
-            yield [unit]
+        yield from ([unit] for unit in units[::-1])
         yield storage + cells + budgets
 
-    def _round(self, choice: Choice, before: float) -> float:
-        roundings = {values.tobytes(): values for values in (r + 0.0 for r in choice.roundings())}
-        tried: list[tuple[float, Floats, Floats, Any]] = []
-
-        def is_good(values: Floats) -> bool:
-            self.problem.set_bounds(choice.columns, values, values)
-            with suppress(InfeasibleError):
-                cost = self.relax(all_lines=False)
-                tried.append(
-                    (cost, values, self.step_costs @ self.problem.solution, self.problem.highs.getBasis())
-                )
-                return cost - before <= self._trifle
-            return False
-
-        if not any(map(is_good, roundings.values())) and choice.kind == "cells" and len(tried) > 1:
-            # Steps hardly depend on each other's cells, so each takes those of the trial that suited it.
-            every, step_costs = (np.array([trial[part] for trial in tried]) for part in (1, 2))
-            steps = np.arange(every.shape[1]) % step_costs.shape[1]
-            is_good(every[step_costs.argmin(axis=0)[steps], np.arange(len(steps))])
-        if not tried:
-            raise InfeasibleError("no rounding is feasible")
-        _, values, _, basis = min(tried, key=lambda trial: trial[0])
-        self.problem.set_bounds(choice.columns, values, values)
-        self.problem.highs.setBasis(basis)
-        return self.relax()
-
     def _branch(self) -> None:
+        """Branch from the best plan. A result that breaks lines not yet added is repaired by an LP."""
         problem = self.problem
-        self._hold_all_but(self.choices)
-        while True:
+        while not self._within(self.gap):
+            self._hold_all_but(self.choices)
             if len(self.best):
                 problem.start_from(np.arange(len(self.best), dtype=np.int32), self.best)
             result = problem.solve(self.gap, self._left_s())
@@ -150,5 +193,8 @@ class Search:
             if not self.lines.add_broken():
                 self._keep(result.objective)
                 return
-            if self._proven():
-                return
+            for choice in self.choices:
+                values = problem.solution[choice.columns].round()
+                problem.set_bounds(choice.columns, values, values)
+            with suppress(InfeasibleError):
+                self._keep(self.relax())

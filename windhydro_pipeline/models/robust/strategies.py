@@ -1,7 +1,5 @@
 """The strategies of the robust model."""
 
-from dataclasses import replace
-
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.models.robust.day import Forecast
 from windhydro_pipeline.models.robust.flags import plan_flags
@@ -23,7 +21,7 @@ def plan(
     if problems := check(portfolio, settings):
         raise InputError("; ".join(problems))
     day = Forecast.of(portfolio, scenarios, settings)
-    solution = solve_day(portfolio, day if strategy == "robust" else without_errors(day), state, settings)
+    solution = solve_day(portfolio, day if strategy == "robust" else day.certain(), state, settings)
     return Plan(
         Bids.fixed(scenarios.grid, 0.0),
         solution.schedule,
@@ -32,8 +30,3 @@ def plan(
         tables=plan_tables(portfolio, day, solution.schedule, solution.policy, settings),
         flags=tuple(plan_flags(portfolio, solution.schedule, day.load_mw)),
     )
-
-
-def without_errors(day: Forecast) -> Forecast:
-    """The paper's ideal situation, in which the forecast is taken for certain."""
-    return replace(day, error_up_mw=0 * day.wind_mw, error_down_mw=0 * day.wind_mw)
