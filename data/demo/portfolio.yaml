@@ -25,3 +25,9 @@ models:
   portfolio:
     plants: [upper_fall, lower_fall, upper_lake]
     farms: [iberia]
+    deviation_limit_mw: 0  # imbalance that may be planned beyond the wind's own forecast error
+    end_band_hours: 4  # a reservoir may end this much full discharge away from its target
+    # end_condition: cuts  # value the water left with water_value, whose plants must then be in plants
+    # connections: {grid: {export_limit_mw: 700, import_limit_mw: 100}}
+    # risk: {measure: cvar, share: 0.98}
+    # unit_commitment: true

@@ -1,5 +1,6 @@
 """The demo's portfolio, and real days as the pipeline would hand them to it."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache
 
@@ -34,11 +35,13 @@ NO1_FILES = {
 }
 
 
+def fragment(model):
+    return yaml.safe_load((DATA_DIR / "demo" / f"{model}.yaml").read_text())
+
+
 def demo(market, **changes):
     """The portfolio and the settings of the demo's portfolio model."""
-    parts = [
-        yaml.safe_load((DATA_DIR / "demo" / f"{n}.yaml").read_text()) for n in ("pumped_storage", "portfolio")
-    ]
+    parts = [fragment(name) for name in ("pumped_storage", "water_value", "portfolio")]
     settings = Settings(**parts[-1]["models"]["portfolio"] | changes)
     kinds = ("wind_farms", "hydro_plants", "pumped_storage")
     plants = {kind: {name: x for part in parts for name, x in part.get(kind, {}).items()} for kind in kinds}
@@ -65,7 +68,7 @@ def history(zone):
 def real_day(zone, day, farms, minutes=None):
     """A day's scenarios and outcome, with forecasts fitted on what was known. Raises `MissingDataError`."""
     market, real, settings = MARKETS[zone], history(zone), ForecastSettings()
-    known = real.known(Cutoff(day, market.timezone))
+    known = replace(real, farms=farms).known(Cutoff(day, market.timezone))
     grid = market_grid(day, market, known)
     grid = grid.with_minutes(minutes or grid.minutes)
     actual = real_prices(real, grid, market).with_wind({SHARED: real_wind_share(real, SHARED, grid)[None]})
@@ -81,7 +84,8 @@ def real_day(zone, day, farms, minutes=None):
         return fan.with_wind({name: farm.capacity_mw * fan.wind_mw[SHARED] for name, farm in farms.items()})
 
     full = scaled(full)
-    scenarios = Scenarios(full=full, reduced=full.take(kept.indices, kept.probability), point=scaled(point))
+    reduced = full.take(kept.indices, kept.probability)
+    scenarios = Scenarios(full=full, reduced=reduced, point=scaled(point), history=known)
     return scenarios, Outcome(actual=scaled(actual))
 
 

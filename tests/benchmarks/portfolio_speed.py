@@ -35,12 +35,12 @@ def main():
             plan = MODEL.audited_plan(portfolio, scenarios, state, settings, "curve")
             planned = time.process_time()
             MODEL.evaluate(portfolio, plan, scenarios, outcome, state, settings)
-            print(
-                f"{case.__name__} {zone} {day}: {scenarios.grid.size} periods, {len(scenarios.reduced)} scenarios, "
-                f"objective {plan.solve.objective:,.0f}, gap {plan.solve.gap:.3%}, CPU {planned - began:.1f} s to "
-                f"plan and {time.process_time() - planned:.1f} s to operate",
-                flush=True,
+            size = f"{scenarios.grid.size} periods, {len(scenarios.reduced)} scenarios"
+            found = f"objective {plan.solve.objective:,.0f}, gap {plan.solve.gap:.3%}"
+            spent = (
+                f"CPU {planned - began:.1f} s to plan and {time.process_time() - planned:.1f} s to operate"
             )
+            print(f"{case.__name__} {zone} {day}: {size}, {found}, {spent}", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """The end of the day: target levels or cuts, and the water that is still on its way."""
 
+from collections.abc import Mapping
+from statistics import median
 from typing import Any
 
 import pyomo.environ as pyo
@@ -96,10 +98,14 @@ def _full_load_mwh_per_hm3(portfolio: Portfolio, name: str) -> float:
     return sum(float(power[-1] / discharge[-1]) for discharge, power in curves) / HM3_PER_M3S_HOUR
 
 
-def cut_water_price(portfolio: Portfolio, state: State) -> float:
-    """What the cuts pay for a MWh of water at the day's starting volumes, weighted by reservoir size."""
-    cut = min(state.cuts, key=lambda cut: end_value([cut], state.volume_hm3))
-    plants = portfolio.hydro_plants
-    size_hm3 = {name: plants[name].max_volume_hm3 - plants[name].min_volume_hm3 for name in cut.slope_per_hm3}
-    energy_mwh = sum(hm3 * portfolio.mwh_per_hm3(name) for name, hm3 in size_hm3.items())
-    return sum(hm3 * cut.slope_per_hm3[name] for name, hm3 in size_hm3.items()) / max(energy_mwh, 1e-9)
+def cut_water_price(portfolio: Portfolio, state: State, end_volume_hm3: Mapping[str, float]) -> float:
+    """What the cuts pay for a MWh of the day's change in volumes, within the range of their slopes."""
+    names, start_hm3 = valued_reservoirs(state.cuts), state.volume_hm3
+    slopes = [x / portfolio.mwh_per_hm3(r) for cut in state.cuts for r, x in cut.slope_per_hm3.items()] or [
+        0.0
+    ]
+    change_mwh = sum((end_volume_hm3[r] - start_hm3[r]) * portfolio.mwh_per_hm3(r) for r in names)
+    if abs(change_mwh) < 1e-3:
+        return median(slopes)
+    gain = end_value(state.cuts, end_volume_hm3) - end_value(state.cuts, start_hm3)
+    return min(max(gain / change_mwh, min(slopes)), max(slopes))

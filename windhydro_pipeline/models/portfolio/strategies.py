@@ -59,7 +59,8 @@ def operate(
     cashflows = {"running_cost": -_running_cost(portfolio, schedule)}
     if settings.unit_commitment:
         cashflows["start_cost"] = -_switching_cost(portfolio, schedule, state)
-    water_price = cut_water_price(portfolio, state) if settings.end_condition == "cuts" else None
+    end_hm3 = room.river.volume_hm3
+    water_price = cut_water_price(portfolio, state, end_hm3) if settings.end_condition == "cuts" else None
     return Operation(schedule, cashflows, water_price=water_price, flags=(*flags, *room.river.flags()))
 
 
