@@ -9,6 +9,8 @@ import resource
 import time
 from datetime import date
 
+import numpy as np
+
 from tests.models.congestion.cases import demo, scenarios_of
 from tests.real_data import se2_history
 from windhydro_pipeline.evaluate.audit import audit_plan
@@ -23,7 +25,7 @@ MONDAY = date(2017, 1, 9)
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("wind_leaves", type=int, nargs="?", default=8)
+    parser.add_argument("wind_leaves", type=int, nargs="?", default=4)
     parser.add_argument("--price-leaves", type=int, default=82)
     parser.add_argument("--full", action="store_true")
     arguments = parser.parse_args()
@@ -32,13 +34,16 @@ def main():
     )
     history, state = se2_history(portfolio.wind_farms), State.initial(portfolio)
     scenarios = scenarios_of(history, MONDAY, 1000, spot={"method": "history", "window_days": 82})
-    price_fan = scenarios_of(history, MONDAY, 82, spot={"method": "history", "window_days": 82}).full
+    price_fan = scenarios.full.take(np.unique(scenarios.full.spot_price, axis=0, return_index=True)[1])
 
     began = time.process_time()
     prices = price_tree(price_fan, portfolio.market, settings.price_tree)
     wind = wind_tree(scenarios.full.total_wind_mw, scenarios.full.probability, settings.wind_tree)
     week, _ = outlook(portfolio, scenarios, state, settings, prices)
-    print(f"{len(prices.tree.paths)} price leaves, {len(wind.tree.paths)} wind leaves", flush=True)
+    print(
+        f"{len(prices.tree.paths)} price leaves of {len(price_fan)}, {len(wind.tree.paths)} wind leaves",
+        flush=True,
+    )
     if arguments.full:
         base = base_plan(week, prices, settings)
         for in_full in (False, True):

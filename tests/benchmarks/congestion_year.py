@@ -19,7 +19,8 @@ def main(count=WHOLE_DAYS):
     study = rolling.study(StudyContext(lambda _: days, progress=lambda text: print(text, file=sys.stderr)))
     cases, weeks = pd.DataFrame(study.cases).set_index("case"), study.tables["weeks"]
     print(cases.T.to_string(float_format="{:,.4f}".format), *study.notes, sep="\n")
-    before, after = weeks["uncoordinated_curtailed_mwh"], weeks["coordinated_curtailed_mwh"]
+    weeks = weeks.pivot(index="week_of", columns="strategy", values="curtailed_mwh")
+    before, after = weeks["uncoordinated"], weeks["coordinated"]
     binds = before > 1
     falls = binds & (after < before)
     print(f"The line binds in {binds.sum()} of {len(weeks)} weeks; curtailment falls in {falls.sum()}.")

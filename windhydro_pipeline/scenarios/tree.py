@@ -46,7 +46,7 @@ class Tree:
     @property
     def probability(self) -> Floats:
         """Each node's probability."""
-        return np.bincount(self.paths.ravel(), np.repeat(self.leaf_probability, self.paths.shape[1]))
+        return _sums(self.paths.ravel(), np.repeat(self.leaf_probability, self.paths.shape[1]))
 
     def values(self, paths: Floats) -> Floats:
         """Each node's value in an array of the fan's shape, scenarios x steps."""
@@ -104,6 +104,10 @@ def cross(first: Tree, second: Tree) -> tuple[Tree, Ints, Ints]:
     return Tree(nodes.reshape(pairs.shape), probability, first.source[in_first]), in_first, in_second
 
 
+def _sums(group: Ints, values: Floats) -> Floats:
+    return np.bincount(group, values).astype(float)
+
+
 def _spread(points: Floats, weights: Floats) -> float:
     """The distance from a set of paths to the best single one."""
     return reduce_paths(points, weights, count=1).distance
@@ -114,7 +118,7 @@ def _bundle(past: Floats, sources: Ints, probability: Floats, allowed: float) ->
     rows, of_leaf = np.unique(sources, return_inverse=True)
     if len(rows) == 1:
         return sources
-    points, weights = past[rows].reshape(len(rows), -1), np.bincount(of_leaf, probability)
+    points, weights = past[rows].reshape(len(rows), -1), _sums(of_leaf, probability)
     spread = _spread(points, weights)
     kept = reduce_paths(points, weights, None, allowed / spread if spread else 1.0, "backward").indices
     return rows[kept[cdist(points, points[kept]).argmin(axis=1)]][of_leaf]

@@ -15,6 +15,7 @@ from tests.models.congestion.small import (
 )
 from tests.real_data import REAL_DATA, needs_real_data, se2_history
 from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.evaluate.water import stored_mwh
 from windhydro_pipeline.models.congestion import MODEL, reference_week, rolling
 from windhydro_pipeline.models.congestion.charts import charts
 from windhydro_pipeline.models.congestion.skellefte import skellefte_plants
@@ -54,6 +55,15 @@ def test_the_study_carries_each_strategys_water_and_draws_three_charts():
     study = rolling.study(StudyContext(lambda _: iter(days)))
     alone, together = json.loads(json.dumps(study.cases))
     assert together["curtailed_mwh"] < alone["curtailed_mwh"]
+    # Had each day begun afresh, the water gained would not be that of the last state.
+    state = start
+    for day in days:
+        state = rolling.roll_day(day, state, "uncoordinated").evaluation.end_state
+    price = sum(fan.spot_price.mean() for fan in fans) / 3
+    assert alone["water_gained"] == pytest.approx(
+        price * (stored_mwh(portfolio, state) - stored_mwh(portfolio, start))
+    )
+    assert study.tables["weeks"]["days"].tolist() == [3, 3]
     assert [len(chart.figure.data) for chart in study.charts] == [2, 3, 3]
     assert len(study.charts[0].figure.data[0].y) == 73
     assert charts({}, "UTC") == []

@@ -217,8 +217,11 @@ def _template(rivers: str, line_plants: tuple[str, ...], hours: int) -> Template
     entries: highspy.HighsSparseMatrix = lp.a_matrix_
     matrix = sparse.csc_array((entries.value_, entries.index_, entries.start_), (lp.num_row_, lp.num_col_))
     return Template(
-        matrix.tocsr(),
-        *(np.array(x) for x in (lp.col_lower_, lp.col_upper_, lp.row_lower_, lp.row_upper_)),  # type: ignore[arg-type]
+        matrix=matrix.tocsr(),
+        lower=np.array(lp.col_lower_),
+        upper=np.array(lp.col_upper_),
+        row_lower=np.array(lp.row_lower_),
+        row_upper=np.array(lp.row_upper_),
         columns=columns,
         water_rows=problem.rows(model.water_balance).reshape(len(plants), -1),
         target_rows=problem.rows(model.week_end),

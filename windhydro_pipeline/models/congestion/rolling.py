@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import pandas as pd
@@ -47,15 +47,8 @@ def study(context: StudyContext) -> Study:
 
     cases = [_case([day for day in rolled if day.strategy == strategy]) for strategy in STRATEGIES]
     weeks = _weeks(rolled)
-    shown = weeks.loc[weeks["uncoordinated_curtailed_mwh"].idxmax(), "last_day"]
-    shown_days = (
-        rolled
-        if len(rolled) <= _DAYS * len(STRATEGIES)
-        else [d for d in rolled if _week(d.day) == _week(shown)]
-    )
-    line = pd.concat(
-        [d.evaluation.operation.tables["shared_line"].assign(strategy=d.strategy) for d in shown_days]
-    )
+    totals = pd.DataFrame(cases).set_index("case").drop(columns=["gap", "seconds"]).T
+    tables = {"totals": totals.rename_axis(index="figure", columns=None).reset_index(), "weeks": weeks}
     flags = [f"{day.day}, {day.strategy}: {flag}." for day in rolled for flag in day.flags]
     notes = (
         _finding(*(case["curtailed_mwh"] for case in cases)),
@@ -64,7 +57,9 @@ def study(context: StudyContext) -> Study:
         *([f"There are {len(flags) - _FLAGS_SHOWN} more flags."] if len(flags) > _FLAGS_SHOWN else []),
     )
     title = f"Hydro and wind behind one line, {rolled[0].day} to {rolled[-1].day}"
-    return Study(title, cases, notes, {"weeks": weeks}, tuple(charts({"shared_line": line}, timezone)))
+    return Study(
+        title, cases, notes, tables, tuple(charts({"shared_line": _shown_line(rolled, weeks)}, timezone))
+    )
 
 
 def roll_day(given: StudyDay, state: State, strategy: str) -> RolledDay:
@@ -108,22 +103,29 @@ def _balancing_gain(evaluation: Evaluation) -> float:
 
 
 def _weeks(rolled: Sequence[RolledDay]) -> pd.DataFrame:
-    """One row for each week, or the part of it that was rolled."""
-    rows = []
-    for week in dict.fromkeys(_week(day.day) for day in rolled):
-        days = [day for day in rolled if _week(day.day) == week]
-        row: dict[str, Any] = {"first_day": days[0].day, "last_day": days[-1].day}
-        for strategy in STRATEGIES:
-            case = _case([day for day in days if day.strategy == strategy])
-            row |= {
-                f"{strategy}_{key}": case[key] for key in ("curtailed_mwh", "hydro_income", "wind_income")
-            }
-        rows.append(row)
-    return pd.DataFrame(rows)
+    """One row for each strategy and week, or the part of it that was rolled."""
+    runs: dict[tuple[date, str], list[RolledDay]] = {}
+    for day in rolled:
+        runs.setdefault((_monday(day.day), day.strategy), []).append(day)
+    rows = [
+        {"week_of": monday, "days": len(days), "strategy": strategy} | _case(days)
+        for (monday, strategy), days in runs.items()
+    ]
+    return pd.DataFrame(rows)[["week_of", "days", "strategy", "curtailed_mwh", "hydro_income", "wind_income"]]
 
 
-def _week(day: date) -> tuple[int, int]:
-    return day.isocalendar()[:2]
+def _monday(day: date) -> date:
+    return day - timedelta(day.weekday())
+
+
+def _shown_line(rolled: Sequence[RolledDay], weeks: pd.DataFrame) -> pd.DataFrame:
+    """The line's table for the charts: of up to seven days, else of the week with the most curtailment."""
+    if len(rolled) > _DAYS * len(STRATEGIES):
+        monday = weeks.loc[weeks["curtailed_mwh"].idxmax(), "week_of"]
+        rolled = [day for day in rolled if _monday(day.day) == monday]
+    return pd.concat(
+        [d.evaluation.operation.tables["shared_line"].assign(strategy=d.strategy) for d in rolled]
+    )
 
 
 def _finding(before_mwh: float, after_mwh: float) -> str:

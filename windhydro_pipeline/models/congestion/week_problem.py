@@ -81,7 +81,8 @@ class WeekProblem:
         self.copies = [self._add_copy(np.flatnonzero(groups == group)) for group in range(groups.max() + 1)]
         self._shared = np.flatnonzero(np.bincount(groups)[groups] > 1)
         self._alone: highspy.Highs | None = None
-        self._worth = self._loss = np.empty(0, dtype=np.int32)
+        self._worth: Ints = np.empty(0, dtype=np.int64)
+        self._loss = self._worth
         self._first_worth, self._unit = np.zeros(len(groups)), later.week.penalty
 
     def solve(self, gap: float = 0.0, time_limit_s: float = np.inf) -> Solution:
