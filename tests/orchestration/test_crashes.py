@@ -71,7 +71,7 @@ def test_kill_9_at_20_random_moments(tmp_path, expected):
 
 
 def test_a_full_disk(tmp_path, expected):
-    """A limit on file size stands in: it stops Dagster's history, then the warehouse, then the report."""
+    """A limit on file size stands in: it stops Dagster's history, or the warehouse early or late."""
     folder = small_project(tmp_path)
     windhydro(folder, *backfill_words(0, 0))
     for limit in (4_000, 1_000_000, 4_500_000):

@@ -3,7 +3,9 @@
 import logging
 import pickle
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
+from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Protocol
 
 from windhydro_pipeline.errors import InputError, WindhydroError
@@ -47,6 +49,7 @@ class OnDask:
     def __init__(self, client: "Client") -> None:
         self._client = client
         self._running: dict[Future, Job] = {}
+        self._done: SimpleQueue[Future] = SimpleQueue()
         self._room = 3 * max(1, sum(client.nthreads().values()))
 
     def has_room(self) -> bool:
@@ -54,22 +57,27 @@ class OnDask:
 
     def submit(self, job: Job) -> None:
         # As bytes, so that the scheduler passes it on without unpacking its arrays.
-        self._running[self._client.submit(_run_pickled, pickle.dumps(job), pure=False)] = job
+        future = self._client.submit(_run_pickled, pickle.dumps(job), pure=False)
+        self._running[future] = job
+        future.add_done_callback(self._done.put)
 
     def next_finished(self) -> tuple[Job, Finished]:
-        from distributed import KilledWorker, wait
+        from distributed import KilledWorker
 
-        while not (done := [future for future in self._running if future.done()]):
+        while True:
             try:
-                wait(list(self._running), timeout=_NO_WORKERS_S, return_when="FIRST_COMPLETED")
-            except TimeoutError:
+                future = self._done.get(timeout=_NO_WORKERS_S)
+                break
+            except Empty:
                 if not self._client.nthreads():
                     raise WindhydroError(
                         "the Dask scheduler has no workers; start some and run again"
                     ) from None
-        job = self._running.pop(done[0])
+        job = self._running.pop(future)
         try:
-            return job, done[0].result()
+            return job, future.result()
+        except CancelledError:
+            raise WindhydroError("the Dask scheduler went away; run again to carry on") from None
         except KilledWorker as error:
             return job, job.failed(
                 WindhydroError(f"its worker died again and again, perhaps of memory: {error}")
