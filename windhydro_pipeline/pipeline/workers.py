@@ -3,7 +3,6 @@
 import logging
 import pickle
 from collections.abc import Iterator
-from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Protocol
@@ -62,7 +61,7 @@ class OnDask:
         future.add_done_callback(self._done.put)
 
     def next_finished(self) -> tuple[Job, Finished]:
-        from distributed import KilledWorker
+        from distributed import CancelledError, KilledWorker
 
         while True:
             try:
