@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from tests.models.robust.small import highest_flows_mw
+from tests.models.robust.small import Day, highest_flows_mw, storage, thermal
 from tests.real_data import REAL_DATA, needs_real_data
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.models.display import StudyContext
@@ -31,13 +31,20 @@ def test_pumped_storage_lowers_the_cost_by_more_than_the_gap(with_storage, witho
     assert case(with_storage).solution.solve.objective < 0.99 * dearer.objective * (1 - dearer.gap)
 
 
-def test_it_saves_more_and_widens_the_band_when_hydro_is_not_on_agc():
+def test_it_saves_more_when_hydro_is_not_on_agc():
     rows = {number: case(number).row("") for number in (1, 2, 3, 4)}
     assert rows[3]["objective"] / rows[1]["objective"] > rows[4]["objective"] / rows[2]["objective"]
-    windy = SWEEPS[1].change(hourly(), 2.0)
-    wide, narrow = (windy.case(number).solve().row("")["accommodation_index"] for number in (1, 3))
-    assert wide > narrow + 0.02
     assert case(1).reserves()["hydro reserve (MWh)"] == 0 < case(2).reserves()["hydro reserve (MWh)"]
+
+
+def test_it_widens_the_band_where_thermal_ramps_limit_it():
+    def band_mw(stores):
+        units = {"coal": thermal(ramp_up_mw_per_h=20, ramp_down_mw_per_h=20)}
+        band = Day([150] * 6, 50, 20, units=units, stores=stores).plan().tables["wind_band"]
+        return (band.high_mw - band.low_mw).mean()
+
+    assert band_mw({}) == pytest.approx(20)
+    assert band_mw({"lake": storage()}) > 25
 
 
 def test_zero_budgets_give_the_deterministic_commitment():

@@ -26,7 +26,7 @@ def test_no_line_is_overloaded_at_any_corner_or_at_random_points(farm_buses, err
     day = ring(farm_buses, error)
     plan = day.plan()
     highest_mw = highest_flows_mw(day.portfolio, day.settings, plan.schedule, day.policy(plan))
-    assert (highest_mw.T <= day.settings.network.limits_mw + 1e-4).all()
+    assert (day.settings.network.limits_mw + 1e-4 >= highest_mw.T).all()
     worst_mw = PowerFlow(day.portfolio, day.settings).worst_mw(plan.schedule, day.policy(plan))
     assert (highest_mw <= worst_mw + 1e-6).all()
     assert highest_mw == pytest.approx(worst_mw, abs=0.1 * error if len(farm_buses) > 1 else 1e-6)

@@ -69,7 +69,12 @@ class Search:
     def relax(self, *, all_lines: bool = True) -> float:
         """The cost of the LP under the present bounds."""
         while True:
-            cost = self.problem.solve(time_limit_s=self._left_s(), relax=True).objective
+            try:
+                cost = self.problem.solve(time_limit_s=self._left_s(), relax=True).objective
+            except SolverError:
+                # A basis that has been through many changes can be too ill-conditioned to go on from.
+                self.problem.highs.clearSolver()
+                cost = self.problem.solve(time_limit_s=self._left_s(), relax=True).objective
             if not (all_lines and self.lines.add_broken()):
                 return cost
 

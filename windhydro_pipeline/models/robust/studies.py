@@ -37,7 +37,7 @@ def large_bus_system(buses: int, context: StudyContext, **changes: Any) -> Syste
 
 
 def thirty(context: StudyContext) -> Study:
-    """Cases 1 to 4 at 15 minutes, and the sweeps by the hour."""
+    """Cases 1 to 4 at 15 minutes, and the sweeps at 30."""
     base = thirty_bus_system()
     results = _solve_cases(base, tuple(CASES), context)
     ideal = {CASES[number][0]: base.case(number).ideal_cost() for number in (1, 3)}
@@ -45,15 +45,18 @@ def thirty(context: StudyContext) -> Study:
     total = {n: result.solution.solve.objective for n, result in results.items()}
     saving = (
         f"Pumped storage lowers the objective by {1 - total[2] / total[4]:.1%} with hydro on AGC and by "
-        f"{1 - total[1] / total[3]:.1%} without. The sweeps have hourly periods and do not branch."
+        f"{1 - total[1] / total[3]:.1%} without. "
+        "The sweeps have half-hourly periods, aim at a gap of 1 % and do not branch."
     )
     study = _study("Robust commitment on 30 buses", rows, results, saving)
-    hourly, drawn = thirty_bus_system(period_minutes=60, branch_and_bound=False), list(study.charts)
+    coarse, drawn = thirty_bus_system(period_minutes=30, gap=0.01, branch_and_bound=False), list(study.charts)
+    tables = dict(study.tables)
     for sweep in SWEEPS:
-        swept = list(sweep.rows(hourly, context.progress))
+        swept = list(sweep.rows(coarse, context.progress))
         drawn.append(Chart(f"Sweep: {sweep.name}", charts.sweep_figure(pd.DataFrame(swept), sweep.axis)))
+        tables[sweep.axis] = _table(swept)
         rows += [{key: row[key] for key in rows[0]} for row in swept]
-    return replace(study, cases=rows, charts=tuple(drawn))
+    return replace(study, cases=rows, tables=tables, charts=tuple(drawn))
 
 
 def ieee_118(context: StudyContext) -> Study:
@@ -85,8 +88,24 @@ def _solve_cases(system: System, numbers: tuple[int, ...], context: StudyContext
     return results
 
 
+def _table(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    cases = pd.DataFrame(rows)
+    shares = {"economic_index": "economic index", "accommodation_index": "accommodation", "gap": "gap"}
+    return pd.DataFrame(
+        {
+            "case": cases.case,
+            "total cost": cases.objective.round(),
+            "operating cost": cases.operating_cost.round(),
+            **{f"{title} (%)": (100 * cases[key]).round(2) for key, title in shares.items() if key in cases},
+            "periods": cases.periods,
+            "CPU (s)": cases.cpu_seconds.round(1),
+        }
+    )
+
+
 def _study(title: str, rows: list[dict[str, Any]], results: dict[int, Result], note: str) -> Study:
     tables = {
+        "Cases": _table(rows),
         "Reserve and commitment": pd.DataFrame([{"case": n} | r.reserves() for n, r in results.items()]),
         "The band's promise": pd.DataFrame([{"case": n} | r.promise() for n, r in results.items()]),
     }
