@@ -75,8 +75,8 @@ def _running_cost(portfolio: Portfolio, schedule: Schedule) -> Floats:
 def _switching_cost(portfolio: Portfolio, schedule: Schedule, state: State) -> Floats:
     cost = np.zeros(schedule.grid.size)
     for name, hydro in schedule.hydro.items():
-        plant = portfolio.hydro_plants[name]
-        change = np.diff(np.sign(hydro.units_on), prepend=np.sign(state.units[name].units_on))
+        plant, on = portfolio.hydro_plants[name], np.asarray(hydro.units_on)
+        change = np.diff(np.sign(on), prepend=np.sign(state.units[name].units_on))
         cost += plant.start_cost * (change > 0) + plant.stop_cost * (change < 0)
     for name, flows in schedule.storage.items():
         pumped, before = portfolio.pumped_storage[name], state.units[name].units_on
