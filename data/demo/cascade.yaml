@@ -11,6 +11,7 @@ hydro_plants:
     max_volume_hm3: 16
     start_volume_hm3: 10
     inflow_hm3h: 0.3
+    prior_discharge_hm3h: 0.3  # on its way down when the first day begins
     max_spill_hm3h: 1
     start_cost: 100
     ramp_up_mw_per_h: 79.8
@@ -28,6 +29,7 @@ hydro_plants:
     max_volume_hm3: 14
     start_volume_hm3: 9
     inflow_hm3h: 0.2
+    prior_discharge_hm3h: 0.5
     max_spill_hm3h: 1
     start_cost: 100
     ramp_up_mw_per_h: 60

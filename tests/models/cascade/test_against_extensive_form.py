@@ -5,7 +5,7 @@ from tests.models.cascade.random_cases import random_case, random_fan
 from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.evaluate.audit import audit_schedule
 from windhydro_pipeline.evaluate.water import state_after
-from windhydro_pipeline.models.cascade.audit import audit
+from windhydro_pipeline.models.cascade.audit import audit_promises
 from windhydro_pipeline.models.cascade.extensive import extensive_form
 from windhydro_pipeline.models.cascade.operation import run_day
 from windhydro_pipeline.models.cascade.solve import Solver
@@ -17,7 +17,7 @@ def assert_sound(solution):
     case, plan = solution.case, plan_of(solution)
     for schedule in (plan.schedule, *plan.recourse):
         assert audit_schedule(case.portfolio, case.state, schedule) == []
-    assert audit(case.portfolio, plan, None, case.state, case.settings) == []
+    assert audit_promises(case.portfolio, plan, None, case.state, case.settings) == []
 
 
 def assert_operable(solution, rng):
@@ -28,7 +28,7 @@ def assert_operable(solution, rng):
         wind = {farm: rng.choice([0, 1, 1]) * paths[0] for farm, paths in real.wind_mw.items()}
         day = run_day(case.portfolio, plan, wind, real.spot_price[0], case.inflow_m3s, state, case.settings)
         assert audit_schedule(case.portfolio, state, day.schedule, operated=True) == []
-        assert audit(case.portfolio, plan, day, state, case.settings) == []
+        assert audit_promises(case.portfolio, plan, day, state, case.settings) == []
         state = state_after(case.portfolio, state, day.schedule)
 
 

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from tests.builders import grid_of, hydro
-from windhydro_pipeline.errors import InfeasibleError, InputError
+from windhydro_pipeline.errors import InfeasibleError, InputError, SolverError
 from windhydro_pipeline.models.cascade import MODEL, Settings
 from windhydro_pipeline.models.cascade.frontier import frontier
 from windhydro_pipeline.models.cascade.solve import Solver
 from windhydro_pipeline.models.cascade.strategies import case_for
 from windhydro_pipeline.optimize.risk import RiskLimit
+from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.planning import Fan, Outcome, Scenarios, State, UnitState
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.timeseries import MINUTE, History, Series, TimeGrid
@@ -241,3 +242,18 @@ def test_bad_settings_are_explained():
         assert expected in problems
     with pytest.raises(InputError, match="no strategy coordinated"):
         plan(system(), GAMBLE, "coordinated")
+
+
+def test_the_simplex_method_never_has_to_prove_a_risk_limit_infeasible(monkeypatch):
+    """On real days it gave up instead, with the status Unknown."""
+    solve = Problem.solve
+
+    def undecided(problem, *arguments, **keys):
+        try:
+            return solve(problem, *arguments, **keys)
+        except InfeasibleError:
+            raise SolverError("Unknown") from None
+
+    monkeypatch.setattr(Problem, "solve", undecided)
+    made = plan(system(inflow_m3s=50), GAMBLE, "uncoordinated_risk", risk={"target": 1100, "share": 0})
+    assert "least reachable is 75.00" in made.flags[0]

@@ -1,9 +1,9 @@
 """Cascaded hydro plants that firm up wind, under a risk limit, after Abreu et al. (2012)."""
 
-from windhydro_pipeline.models.cascade.audit import audit
+from windhydro_pipeline.models.cascade.audit import audit_promises
 from windhydro_pipeline.models.cascade.operation import operate
 from windhydro_pipeline.models.cascade.settings import Settings, check
-from windhydro_pipeline.models.cascade.strategies import TABLES, plan, strategies
+from windhydro_pipeline.models.cascade.strategies import TABLES, offered_strategies, plan
 from windhydro_pipeline.models.model import Model
 
 MODEL = Model(
@@ -11,12 +11,12 @@ MODEL = Model(
     description="Unit commitment of cascaded hydro with wind, under a risk limit (Abreu et al. 2012)",
     version="1",
     settings=Settings,
-    strategies=strategies,
+    strategies=offered_strategies,
     plan=plan,
     operate=operate,
     baseline="deterministic",
     check=check,
-    audit=audit,
+    audit=audit_promises,
     tables=TABLES,
     charts=f"{__name__}.charts:charts",
     studies={

@@ -11,7 +11,7 @@ from windhydro_pipeline.planning import Operation, Plan, Schedule, State
 from windhydro_pipeline.portfolio import Portfolio
 
 
-def audit(
+def audit_promises(
     portfolio: Portfolio, plan: Plan, operation: Operation | None, state: State, settings: Settings
 ) -> list[str]:
     """Findings for every scenario of a plan, or for its operation."""

@@ -7,6 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.models.cascade.case import Case, Decision
 from windhydro_pipeline.models.cascade.catchment import Catchment
 from windhydro_pipeline.models.cascade.first_stage import first_stage, read_decision
@@ -16,6 +17,7 @@ from windhydro_pipeline.optimize.solver import Problem
 
 _ROUGH_M3S = 0.05  # good enough for a bound
 _EXACT_M3S = 1e-6
+_NO_EXCESS = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,9 @@ class Master:
         # Wind bids stand apart from the rest until a risk limit joins them.
         best_bids = tuple(seller.best_bid_mw() for seller in case.sellers)
         self.wind_bids: Callable[[], tuple[Floats, ...]] = lambda: best_bids
+        # The simplex method often fails to prove a risk limit infeasible, so the limit may be exceeded at a
+        # high price, and an LP that pays it counts as infeasible.
+        self.excess: list[pyo.Var] = []
         self.integers = np.empty(0, dtype=np.int32)
         self.lower, self.upper = np.empty(0), np.empty(0)
         self._find_integers()
@@ -56,10 +61,17 @@ class Master:
     def decision(self) -> Decision:
         return read_decision(self.problem, self.case, self.wind_bids())
 
+    def solve(self) -> float:
+        """The value of the LP as it stands. Raises `InfeasibleError` if it has no solution."""
+        objective = solve_warm(self.problem)
+        if self.problem.values(self.excess).sum() > _NO_EXCESS:
+            raise InfeasibleError("no schedule meets the risk limit")
+        return objective
+
     def relax(self) -> float:
         """Solve the LP, adding tangents and scenarios until they hardly matter. Its value is a bound."""
         while True:
-            objective, decision = solve_warm(self.problem), self.decision()
+            objective, decision = self.solve(), self.decision()
             if not self._tighten(decision, _ROUGH_M3S):
                 return objective
 
@@ -82,7 +94,7 @@ class Master:
         try:
             while candidate is None and len(integers) == len(self.integers):
                 self.problem.set_bounds(self.integers, integers, integers)
-                candidate = self.verify(solve_warm(self.problem))
+                candidate = self.verify(self.solve())
         finally:
             self.release()
         return candidate

@@ -16,7 +16,6 @@ import numpy as np
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InfeasibleError, SolverError
 from windhydro_pipeline.models.cascade.master import Candidate, Master
-from windhydro_pipeline.models.cascade.warm import solve_warm
 from windhydro_pipeline.planning.plan import Status
 
 _NODES = 400
@@ -115,7 +114,7 @@ class _Tree:
         master, problem = self.master, self.master.problem
         problem.set_bounds(self.integers, node.lower, node.upper)
         try:
-            value = solve_warm(problem)
+            value = master.solve()
         except InfeasibleError:
             return None
         if node.moved is not None:
@@ -158,7 +157,11 @@ def _hand_over(
     """Let HiGHS branch on the master as it stands: whether it finished, its bound, and its whole numbers."""
     problem = master.problem
     problem.highs.setOptionValue("mip_abs_gap", max(_MARGIN * tolerance, 1e-9))
+    problem.set_bounds(master.excess, 0.0, 0.0)
     if best is not None:
         problem.start_from(master.integers[: len(best.integers)], best.integers)
-    result = problem.solve(0.0, max(deadline - time.perf_counter(), 1e-3))
+    try:
+        result = problem.solve(0.0, max(deadline - time.perf_counter(), 1e-3))
+    finally:
+        problem.set_bounds(master.excess, 0.0, np.inf)
     return result.status == "optimal", problem.bound, problem.solution[master.integers].round()

@@ -22,6 +22,7 @@ from windhydro_pipeline.optimize.solver import relative_gap
 from windhydro_pipeline.planning import SolveResult, State
 
 _MONEY = 1e-3  # too little to count as a risk
+_EXCESS_PRICE = 1e4  # payoff for a unit of risk; a limit that costs more is taken to be out of reach
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,14 +83,14 @@ class Solver:
         target, most = limit.resolve(neutral.payoffs, probability)
         if limit.risk(neutral.payoffs, probability, target) <= most + _MONEY:
             return neutral
-        risk = self._risk_block(limit)
-        self.master.problem.set_objective(risk.expected_payoff)
-        self.master.problem.set_bounds([risk.risk], -np.inf, most)
+        self._maximise_payoff(self._risk_block(limit), most)
         try:
             found = search(self.master, self._tolerance, self.deadline)
         except InfeasibleError:
             safest = self.safest(limit)
-            message = limit.unreachable(target, most, limit.risk(safest.payoffs, probability, target))
+            if (least := limit.risk(safest.payoffs, probability, target)) <= most + 2 * _MONEY:
+                return safest
+            message = limit.unreachable(target, most, least)
             if limit.limit is not None:
                 raise InfeasibleError(f"{message}; raise risk.limit or lower risk.target") from None
             return replace(safest, flags=(*safest.flags, message))
@@ -100,16 +101,19 @@ class Solver:
         risk, problem = self._risk_block(limit), self.master.problem
         # A gap relative to a risk of nearly nothing could never be proven.
         scale = max(0.001 * abs(self.neutral.result.objective), 1.0)
-        problem.set_objective(-risk.risk)
-        problem.set_bounds([risk.risk], -np.inf, np.inf)
+        problem.set_objective(-risk.risk - risk.excess)
+        problem.set_row_bounds([risk.risk_limit], -np.inf, np.inf)
         found = search(self.master, lambda value: self._tolerance(max(abs(value), scale)), self.deadline)
         best, least = found.best, -found.best.objective
-        problem.set_objective(risk.expected_payoff)
-        problem.set_bounds([risk.risk], -np.inf, least + _MONEY)
+        self._maximise_payoff(risk, least + _MONEY)
         with suppress(InfeasibleError):
             best = self.master.complete(best.integers) or best
         solution, gap = self._solution(best, 0.0, found), (found.bound + least) / max(abs(least), scale)
         return replace(solution, result=replace(solution.result, gap=gap))
+
+    def _maximise_payoff(self, risk: pyo.Block, most: float) -> None:
+        self.master.problem.set_objective(risk.expected_payoff - _EXCESS_PRICE * risk.excess)
+        self.master.problem.set_row_bounds([risk.risk_limit], -np.inf, most)
 
     def _tolerance(self, objective: float) -> float:
         return self.case.settings.gap * max(abs(objective), 1.0)
@@ -120,7 +124,10 @@ class Solver:
         if self.measured is None:
             self.measured = (limit.label, target)
             add_payoff_risk(model, self.case, limit, target)
+            model.risk.excess = pyo.Var(domain=pyo.NonNegativeReals)
+            model.risk.risk_limit = pyo.Constraint(expr=model.risk.risk - model.risk.excess <= 0)
             problem.add(model.risk)
+            self.master.excess = [model.risk.excess]
             self.master.wind_bids = lambda: tuple(
                 problem.values(b.bid_mw) for b in model.risk.seller.values()
             )

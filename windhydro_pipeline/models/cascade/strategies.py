@@ -22,7 +22,7 @@ TABLES = {
 }
 
 
-def strategies(settings: Settings) -> tuple[str, ...]:
+def offered_strategies(settings: Settings) -> tuple[str, ...]:
     """Coordination needs `pairs`, and the risk-limited forms need `risk`."""
     paired, limited = bool(settings.pairs), settings.risk is not None
     offered = {
@@ -45,10 +45,8 @@ def plan(
     strategy: str = "uncoordinated",
 ) -> Plan:
     """Plan a day for cascaded hydro plants and wind farms."""
-    if strategy not in strategies(settings):
-        raise InputError(
-            f"cascade has no strategy {strategy}; these settings offer {', '.join(strategies(settings))}"
-        )
+    if strategy not in (offered := offered_strategies(settings)):
+        raise InputError(f"cascade has no strategy {strategy}; these settings offer {', '.join(offered)}")
     solver = Solver(case_for(portfolio, scenarios, state, settings, strategy))
     if not strategy.endswith("_risk") or settings.risk is None:
         return plan_of(solver.neutral)
