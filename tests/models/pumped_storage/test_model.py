@@ -135,6 +135,7 @@ def test_the_study_settles_the_papers_cases():
     result = study(StudyContext(lambda _: iter(days)))
     cases = {case["case"]: case for case in json.loads(json.dumps(result.cases, allow_nan=False))}
     revenue = {name: case["objective"] for name, case in cases.items()}
+    assert revenue == pytest.approx({name: c["profit"] + c["water_value"] for name, c in cases.items()})
     at_spot = sum(float(d.outcome.actual.spot_price[0] @ d.outcome.actual.total_wind_mw[0]) for d in days)
     known = "perfect_price perfect_wind"
     for strategy in ("wind_only", "filter", "strategic"):

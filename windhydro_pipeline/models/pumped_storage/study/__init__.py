@@ -13,7 +13,7 @@ def study(context: StudyContext) -> Study:
     tables = results.tables(run)
     cases = [
         {"case": case.name, "objective": run.revenue(case), "gap": totals.gap, "seconds": totals.seconds}
-        | {"days": len(run.days), **totals.sums}
+        | {"days": len(run.days), **totals.sums, "water_value": run.water_value(case)}
         for case, totals in run.totals.items()
     ]
     notes = (

@@ -72,10 +72,14 @@ class Run:
     def sum(self, case: Case, quantity: str) -> float:
         return self.totals[case].sums.get(quantity, 0.0)
 
+    def water_value(self, case: Case) -> float:
+        """Each day's water left at that day's price, or what was carried to the end at the mean price."""
+        if case.carries_water:
+            return self.sum(case, "water_left_mwh") * float(np.mean(self.water_prices))
+        return self.sum(case, "water_value")
+
     def revenue(self, case: Case) -> float:
-        """Profit with the water left: each day's at that day's price, or what is carried at the mean."""
-        carried = self.sum(case, "water_left_mwh") * float(np.mean(self.water_prices))
-        return self.sum(case, "profit") + (carried if case.carries_water else self.sum(case, "water_value"))
+        return self.sum(case, "profit") + self.water_value(case)
 
 
 def run_cases(cases: Iterable[Case], days: Iterable[StudyDay], progress: Callable[[str], None]) -> Run:
