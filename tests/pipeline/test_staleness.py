@@ -200,3 +200,11 @@ def test_carried_levels_pass_from_day_to_day_and_a_change_reruns_the_days_after(
     assert {when for name, when in rerun if name == PLAN} == {day(3)}
     refresh(project)
     assert_as_fresh(project, tmp_path)
+
+
+def test_a_farms_intraday_update_reruns_no_plan(project):
+    configure(
+        project,
+        **{"inputs__wind_forecast_update.farm": {"files": "inputs/wind_actual.csv", "capacity_mw": 1000}},
+    )
+    assert refresh(project) == on([EVALUATION], SPAN)

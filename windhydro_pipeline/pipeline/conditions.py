@@ -9,7 +9,7 @@ import numpy as np
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError, MissingDataError
 from windhydro_pipeline.planning import Fan, State
-from windhydro_pipeline.planning.fan import PRICES
+from windhydro_pipeline.planning.fan import PRICES, derive_prices
 from windhydro_pipeline.portfolio import Market, Portfolio
 from windhydro_pipeline.timeseries import MINUTE, History, Series, TimeGrid
 
@@ -49,10 +49,8 @@ def real_prices(real: History, grid: TimeGrid, market: Market) -> Fan:
     by_two = two_given and (market.settlement == "two_price" or not one_given)
     for name in ("spot_price", *(("up_price", "down_price") if by_two else ("imbalance_price",))):
         complete(real[name], name, grid)
-    spot, up, down, imbalance = (real[name].on(grid) for name in PRICES)
-    imbalance = np.where(np.isnan(imbalance), np.where(up - spot >= spot - down, up, down), imbalance)
-    up = np.where(np.isnan(up), np.maximum(spot, imbalance), up)
-    down = np.where(np.isnan(down), np.minimum(spot, imbalance), down)
+    spot, *others = (real[name].on(grid) for name in PRICES)
+    up, down, imbalance = derive_prices(spot, *others)
     return Fan.of(grid, spot, up_price=up, down_price=down, imbalance_price=imbalance)
 
 

@@ -29,7 +29,7 @@ class _Names:
         return tuple(sorted({self.named.source(farm) for farm in farms}))
 
     def wind(self, farms: Iterable[str], *kinds: str) -> tuple[str, ...]:
-        names = (self.named.wind_name(source, kind) for source in self.sources(farms) for kind in kinds)
+        names = (self.named.wind_name(farm, kind) for farm in farms for kind in kinds)
         return tuple(sorted(set(filter(None, names))))
 
     def known_wind(self, farms: Iterable[str]) -> tuple[str, ...]:

@@ -12,6 +12,17 @@ from windhydro_pipeline.timeseries import TimeGrid
 PRICES = ("spot_price", "up_price", "down_price", "imbalance_price")
 
 
+def derive_prices(spot: Floats, up: Floats, down: Floats, imbalance: Floats) -> tuple[Floats, Floats, Floats]:
+    """The up, down and imbalance prices, with each that is NaN derived from the other kind.
+
+    The imbalance price is the regulating price that is further from spot.
+    """
+    imbalance = np.where(np.isnan(imbalance), np.where(up - spot >= spot - down, up, down), imbalance)
+    up = np.where(np.isnan(up), np.maximum(spot, imbalance), up)
+    down = np.where(np.isnan(down), np.minimum(spot, imbalance), down)
+    return up, down, imbalance
+
+
 @dataclass(frozen=True, eq=False)
 class Fan:
     """Joint paths; each price and each farm's wind is an array of scenarios x steps.

@@ -135,6 +135,8 @@ def _follow_quantiles(shares: Floats, scores: Floats, quantiles: dict[float, Flo
     """Move each step's values onto the given quantiles; beyond the outermost, the fitted tails go on."""
     if not quantiles:
         return shares
+    # Ranks in place of the drawn scores, so that the paths meet the quantiles without sampling noise.
+    scores = ndtri((scores.argsort(axis=0).argsort(axis=0) + 0.5) / len(scores))
     all_levels, table, moved = np.array(list(quantiles)), np.array(list(quantiles.values())), shares.copy()
     for step in np.flatnonzero(np.isfinite(table).any(axis=0)):
         given = np.isfinite(table[:, step])

@@ -78,8 +78,12 @@ class History:
         return replace(self, series={name: self.series[name] for name in names if name in self.series})
 
     def source(self, farm: str) -> str:
-        """Whose wind a farm has: its own if any series carries its name, else `SHARED`."""
-        return farm if any(split_name(name)[1] == farm for name in self.series) else SHARED
+        """Whose wind a farm has: its own if any series carries its name, else `SHARED`.
+
+        An intraday update does not count, or having one would change the day-ahead bids.
+        """
+        kinds = {kind for kind, owner in map(split_name, self.series) if owner == farm}
+        return farm if kinds - {"wind_forecast_update"} else SHARED
 
     def wind_name(self, source: str, kind: str) -> str | None:
         """The series that gives a source's wind of some kind, such as `wind_actual` or `wind_q10`.
@@ -105,7 +109,7 @@ class History:
 
     def wind_mw(self, farm: str, kind: str) -> Series:
         """A farm's wind series of some kind, in MW."""
-        share = self.wind_share(self.source(farm), kind)
+        share = self.wind_share(farm, kind)
         return share.with_values(share.value * self.farms[farm].capacity_mw)
 
     def peak_load_mw(self) -> float | None:

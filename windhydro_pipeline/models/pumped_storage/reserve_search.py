@@ -13,6 +13,7 @@ from windhydro_pipeline.models.pumped_storage.margins import Margins
 from windhydro_pipeline.models.pumped_storage.reserve_use import use_reserve
 from windhydro_pipeline.models.pumped_storage.settings import Settings
 from windhydro_pipeline.planning import Fan, Schedule, State
+from windhydro_pipeline.planning.fan import PRICES, derive_prices
 from windhydro_pipeline.portfolio import Portfolio, Rules
 from windhydro_pipeline.timeseries import MINUTE, History, TimeGrid
 
@@ -42,7 +43,7 @@ def past_profits(
     rules = portfolio.market.on(today.day)
     cycles: dict[int, HydroCycle] = {}
     profits = []
-    for day in _past_days(portfolio, history, today, settings.reserve.search_days, rules):
+    for day in _past_days(portfolio, history, today, settings.reserve.search_days):
         grid = day.prices.grid
         if grid.size not in cycles:
             cycles[grid.size] = HydroCycle(portfolio.pumped_storage, grid, state, settings)
@@ -70,9 +71,7 @@ def _profit(portfolio: Portfolio, cycle: HydroCycle, day: _PastDay, margins: Mar
     return float((income - costs - running_cost(portfolio, real)).sum() + left_mwh * max(0.0, spot.mean()))
 
 
-def _past_days(
-    portfolio: Portfolio, history: History, today: TimeGrid, count: int, rules: Rules
-) -> list[_PastDay]:
+def _past_days(portfolio: Portfolio, history: History, today: TimeGrid, count: int) -> list[_PastDay]:
     """Those of the `count` days up to the day before yesterday that have all their data."""
     if any(farm not in history.farms for farm in portfolio.wind_farms):
         return []
@@ -85,7 +84,8 @@ def _past_days(
     deviation_mw = actual_mw - forecast_mw
     if not np.isfinite(deviation_mw).any():
         return []
-    spot, up, down, single = _prices(history, window, rules)
+    spot, *others = (history[name].on(window) for name in PRICES)
+    up, down, single = derive_prices(spot, *others)
     price_forecast = history["spot_price"].on(replace(window, start=window.start - 24 * 60 * MINUTE))
     complete = np.isfinite(deviation_mw + price_forecast + spot + up + down + single)
     margins = _margins(forecast_mw, deviation_mw, capacity_mw(portfolio))
@@ -104,18 +104,6 @@ def _past_days(
             own = [Margins(m.deficit_mw[at], m.surplus_mw[at]) for m in margins]
             days.append(_PastDay(fan, price_forecast[at], deviation_mw[at], own))
     return days
-
-
-def _prices(history: History, window: TimeGrid, rules: Rules) -> tuple[Floats, ...]:
-    """A fan's four prices. Where the kind that settles is missing, it follows from the other kind."""
-    spot, up, down, single = (history[f"{n}_price"].on(window) for n in ("spot", "up", "down", "imbalance"))
-    if rules.settlement == "single_price":
-        up = down = single = np.where(np.isnan(single), np.where(up - spot >= spot - down, up, down), single)
-    else:
-        up = np.where(np.isnan(up), np.maximum(spot, single), up)
-        down = np.where(np.isnan(down), np.minimum(spot, single), down)
-        single = spot
-    return spot, up, down, single
 
 
 def _margins(forecast_mw: Floats, deviation_mw: Floats, most_mw: float) -> list[Margins]:
