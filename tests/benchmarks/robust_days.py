@@ -54,7 +54,7 @@ def main():
     print(table.drop(columns="day").groupby("strategy").agg(["mean", "max"]).T.round(4).to_string())
     cpu_s = table.groupby("day").cpu_s.sum()
     print(
-        f"{len(cpu_s)} days; both strategies take {cpu_s.mean():.1f} s of CPU a day, at most {cpu_s.max():.1f}"
+        f"{len(cpu_s)} days, each {cpu_s.mean():.1f} s of CPU for both strategies, at most {cpu_s.max():.1f}"
     )
     print(f"{(table.gap <= 0.01).mean():.0%} of the plans are proven to 1 %")
 

@@ -187,6 +187,13 @@ def test_storage_units_start_one_by_one_and_an_unreachable_end_level_is_flagged(
     assert day.evaluate(plan).operation.cashflows["start_stop"] == pytest.approx([-10])
 
 
+def test_the_search_alone_reaches_an_end_level_that_takes_only_a_short_run():
+    lake = storage(end_mwh=180, turbine_start_cost=100, pump_mw=0, min_pump_unit_mw=0)
+    plan = Day([100] * 12, 0, stores={"lake": lake}, branch_and_bound=False).plan()
+    assert plan.flags == ()
+    assert plan.solve.objective == pytest.approx(30 * (1200 - 18) + 100)
+
+
 def test_an_infeasible_day_is_explained():
     stuck = thermal(min_power_mw=80, min_up_hours=5, initial_minutes=0)
     with pytest.raises(InfeasibleError, match="30 MW more than the load at 2017-01-16 01:00"):

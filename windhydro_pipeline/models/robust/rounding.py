@@ -127,9 +127,13 @@ def _directions(problem: Problem, block: pyo.Block, day: Forecast) -> Iterator[F
 
 
 def _counts(problem: Problem, running: pyo.Var) -> Iterator[Floats]:
+    """Round by thresholds, or keep each mode's running time, which keeps the end level within reach."""
     fractions = problem.values(running)
-    for threshold in _THRESHOLDS:
-        yield np.ceil(fractions - threshold)
+    yield from (np.ceil(fractions - threshold) for threshold in _THRESHOLDS[:2])
+    whole, rest = np.divmod(fractions.reshape(2, -1) + 1e-6, 1)
+    # Smoothing favours steps next to each other, which share a start.
+    ranks = np.argsort(np.argsort(-gaussian_filter1d(whole + rest, 1.0) * (rest > 1e-5), kind="stable"))
+    yield (whole + (ranks < np.ceil(rest.sum(axis=1, keepdims=True) - 1e-3))).ravel()
 
 
 def _cells(problem: Problem, block: pyo.Block, surface: Surface) -> Iterator[Floats]:

@@ -18,7 +18,7 @@ from windhydro_pipeline.optimize.solver import Problem, relative_gap
 from windhydro_pipeline.planning import SolveResult
 
 _WHOLE = 1e-6
-_SWEEPS = 3
+_SWEEPS = 2
 # Dives are cheap, so they aim at this gap even where a wider one is allowed.
 _WIDEST_AIM = 0.01
 # With more fractional units than this, rounding them all at once is tried first.
