@@ -54,5 +54,4 @@ def test_bids_and_margins_follow_the_users_quantiles(owner):
         found = [
             np.interp(mw, (0, middle, 352), LEVELS) for mw, middle in zip(wind_mw, forecast_mw, strict=True)
         ]
-        standard_error = np.sqrt(level * (100 - level) / len(full))
-        assert found == pytest.approx([level] * grid.size, abs=3.5 * standard_error)
+        assert found == pytest.approx([level] * grid.size, abs=100 / len(full))  # one path
