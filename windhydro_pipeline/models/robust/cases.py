@@ -1,6 +1,7 @@
 """The paper's four cases, solved, audited and measured by its indices (62) and (63)."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from windhydro_pipeline.planning import Bids, Plan, State
 from windhydro_pipeline.portfolio import Portfolio
 
 RANDOM_POINTS = 1000
+_IDEAL_GAP = 0.003
 # Whether there is pumped storage, and whether hydro units are on AGC.
 CASES = {1: (True, False), 2: (True, True), 3: (False, False), 4: (False, True)}
 
@@ -40,10 +42,6 @@ class System:
         findings = audit_schedule(portfolio, state, found.schedule)
         require_clean(findings or audit(portfolio, plan, None, state, self.settings), "the study's plan")
         return Result(self, found, cpu_seconds)
-
-    def ideal_cost(self) -> float:
-        """The operating cost if the forecast were certain."""
-        return System(self.portfolio, self.settings, self.day.certain()).solve().solution.operating_cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,3 +90,21 @@ class Result:
             "line rows added": found.line_rows,
             "line rows in all": found.all_line_rows,
         }
+
+
+def indexed_rows(results: Mapping[int, Result], prefix: str = "") -> list[dict[str, Any]]:
+    """A row for each case, with its economic index against the same plants under a certain forecast.
+
+    AGC then makes no difference. A robust plan would do for a certain forecast too, so the ideal cost is
+    the least of all that were found.
+    """
+    rows = {}
+    for storage in (True, False):
+        if not (alike := {n: result for n, result in results.items() if CASES[n][0] == storage}):
+            continue
+        system = next(iter(alike.values())).system
+        settings = system.settings.model_copy(update={"gap": _IDEAL_GAP, "branch_and_bound": False})
+        ideal = System(system.portfolio, settings, system.day.certain()).solve()
+        least = min(result.solution.operating_cost for result in (ideal, *alike.values()))
+        rows |= {n: result.row(f"{prefix}case {n}", least) for n, result in alike.items()}
+    return [rows[number] for number in results]

@@ -96,4 +96,4 @@ def sweep_figure(rows: pd.DataFrame, axis: str) -> go.Figure:
             name, line = f"case {number}", {"color": _CASE_COLOURS[number - 1]}
             trace = go.Scatter(x=case.level, y=case[measure].round(4), name=name, legendgroup=name, line=line)
             figure.add_trace(trace.update(showlegend=not panel), row=panel // 2 + 1, col=panel % 2 + 1)
-    return figure.update_layout(height=520, showlegend=True, margin={"t": 70, "b": 70})
+    return figure.update_layout(height=520, showlegend=True, legend={"y": 1.08}, margin={"t": 70, "b": 70})

@@ -106,7 +106,8 @@ class _Day:
         return costs
 
     def step(self, t: int) -> None:
-        ranges_mw = np.array([run.commit(t) for run in (*self.units.values(), *self.stores.values())])
+        runs: list[UnitRun | StorageRun] = [*self.units.values(), *self.stores.values()]
+        ranges_mw = np.array([run.commit(t) for run in runs])
         wanted_mw = self.planned_mw[:, t] + self.policy.response_mw(t, self.error_mw[:, t].sum())
         given = self.marginal_cost[:, t], self.available_mw[:, t], self.load_mw[t]
         balance = self.balancer.balance(wanted_mw, ranges_mw, *given)

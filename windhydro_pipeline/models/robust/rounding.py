@@ -118,7 +118,7 @@ def _directions(problem: Problem, block: pyo.Block, day: Forecast) -> Iterator[F
         yield np.full(size, np.round(problem.values(block.set_to_generate)[0]))
         return
     following = active[np.minimum(np.searchsorted(active, day.grid.steps), len(active) - 1)]
-    yield (power_mw[following] > 0) * 1.0
+    yield (power_mw[following] > 0).astype(float)
     generating, pumping = problem.values(block.running).reshape(2, size)
     count = round(size * generating.sum() / max(generating.sum() + pumping.sum(), 1e-9))
     for hours in _SMOOTHING_HOURS:

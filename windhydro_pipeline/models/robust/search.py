@@ -54,7 +54,7 @@ class Search:
         self.bound = self.relax()
         try:
             self._dive(self.choices)
-            if not self._within(self.aim):
+            if not self._within(self.aim / 2):
                 self._dive(self.choices, generous=True)
             self._improve()
             if not self._within(self.gap) and (self.may_branch or not len(self.best)):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from windhydro_pipeline.models.display import Chart, Study, StudyContext
 from windhydro_pipeline.models.robust import charts
-from windhydro_pipeline.models.robust.cases import CASES, RANDOM_POINTS, Result, System
+from windhydro_pipeline.models.robust.cases import CASES, RANDOM_POINTS, Result, System, indexed_rows
 from windhydro_pipeline.models.robust.large_systems import LAYOUTS, SEED, large_system
 from windhydro_pipeline.models.robust.sweeps import SWEEPS
 from windhydro_pipeline.models.robust.systems import synthetic_day, thirty_buses
@@ -40,8 +40,7 @@ def thirty(context: StudyContext) -> Study:
     """Cases 1 to 4 at 15 minutes, and the sweeps at 30."""
     base = thirty_bus_system()
     results = _solve_cases(base, tuple(CASES), context)
-    ideal = {CASES[number][0]: base.case(number).ideal_cost() for number in (1, 3)}
-    rows = [result.row(f"case {n}", ideal[CASES[n][0]]) for n, result in results.items()]
+    rows = indexed_rows(results)
     total = {n: result.solution.solve.objective for n, result in results.items()}
     saving = (
         f"Pumped storage lowers the objective by {1 - total[2] / total[4]:.1%} with hydro on AGC and by "

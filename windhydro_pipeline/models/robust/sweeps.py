@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from windhydro_pipeline.models.robust.cases import CASES, System
+from windhydro_pipeline.models.robust.cases import CASES, System, indexed_rows
 from windhydro_pipeline.models.robust.large_systems import scaled_storage
 from windhydro_pipeline.models.robust.settings import Budgets
 
@@ -23,14 +23,8 @@ class Sweep:
         for level in self.levels:
             progress(f"{self.name} {level:g}")
             system = self.change(base, level)
-            # AGC makes no difference to a certain forecast, so cases 1 and 3 stand for 2 and 4.
-            ideal = {CASES[n][0]: system.case(n).ideal_cost() for n in self.cases if n % 2}
-            for number in self.cases:
-                row = (
-                    system.case(number)
-                    .solve()
-                    .row(f"{self.name} {level:g}, case {number}", ideal[CASES[number][0]])
-                )
+            results = {number: system.case(number).solve() for number in self.cases}
+            for number, row in zip(results, indexed_rows(results, f"{self.name} {level:g}, "), strict=True):
                 yield row | {"sweep": self.name, "level": level, "case_number": number}
 
 
