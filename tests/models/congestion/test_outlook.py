@@ -104,7 +104,7 @@ def test_a_target_out_of_reach_is_missed_at_the_stated_penalty(strategy):
         "up misses its week-end target of 7.52 hm³ by 0.36 hm³ (50 MWh): "
         "it ends below, at a penalty of 200 EUR/MWh"
     )
-    assert made.flags == evaluation.operation.flags == (flag,)
+    assert (made.flags, evaluation.operation.flags) == ((flag,), ())
     assert made.solve.objective == pytest.approx(-50 * 200)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
+from tests.builders import hydro
 from tests.models.congestion.small import (
     FRIDAY,
     SATURDAY,
@@ -14,11 +15,13 @@ from tests.models.congestion.small import (
     run,
     settings_for,
     three_plants,
+    with_farm,
 )
 from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.models.congestion import plan
 from windhydro_pipeline.models.congestion.planning import outlook
 from windhydro_pipeline.models.congestion.programmes import base_plan, replan
+from windhydro_pipeline.models.congestion.stations import RiverColumns
 from windhydro_pipeline.models.congestion.trees import price_tree, wind_tree
 from windhydro_pipeline.optimize.river import add_river
 from windhydro_pipeline.optimize.solver import Problem
@@ -101,6 +104,38 @@ def test_shared_later_days_reach_the_optimum_of_the_full_form(seed):
     ).solution.result
     assert hurried.status == "time_limit"
     assert hurried.objective < best <= hurried.objective * (1 + hurried.gap) + 1e-6
+
+
+def test_a_huge_penalty_does_not_loosen_the_gap_on_the_income():
+    portfolio, far = three_plants(), {SUNDAY: {"far": 900}}
+    portfolio = with_farm(portfolio.hydro_plants | {"far": hydro(max_volume_hm3=900)})
+    settings = settings_for(portfolio, line_mw=75, week_end_volume_hm3=far)
+    week, prices, _ = inputs(portfolio, settings, random_fan(day_grid(FRIDAY), 1))
+    short, full = (
+        base_plan(week, prices, settings, in_full=x).solution.result.objective for x in (False, True)
+    )
+    income = full + week.penalty * 895 * portfolio.mwh_per_hm3("far")
+    assert full - short <= settings.gap * income
+
+
+def test_a_solvers_rounding_is_not_taken_for_a_station_off_its_curve():
+    portfolio = three_plants()
+    settings = settings_for(portfolio)
+    week, prices, _ = inputs(portfolio, settings, random_fan(day_grid(), 1, count=1))
+    solved = base_plan(week, prices, settings)
+    values = solved.solution.values.copy()
+    values[solved.river.discharge] += 1e-4
+    assert not solved.river.off_curve(values).any()
+    values[solved.river.segments[1][7]] = [0, 10]
+    assert np.argwhere(solved.river.off_curve(values)).tolist() == [[1, 7]]
+
+
+def test_holding_stations_to_their_curves_ends_whatever_the_solver_returns(monkeypatch):
+    monkeypatch.setattr(
+        RiverColumns, "off_curve", lambda river, _: np.ones(river.discharge.shape, dtype=bool)
+    )
+    made = planned(one_plant(), Fan.of(day_grid(), PEAK, {"farm": 0}))
+    assert made.solve.objective == pytest.approx(300 * 40)
 
 
 def test_the_base_plan_takes_the_dearest_hours_within_the_line_and_the_load():

@@ -43,7 +43,8 @@ def operate(
     # Hydro is paid for the room that it gave up in the auction, as far as it then left it free.
     taken_mw = np.maximum(line_mw, hydro_on_line_mw(hydro, settings.line_plants) - day.regulation_mw[0])
     reduction_mw = np.maximum(base_mw - taken_mw, 0.0)
-    operation = Operation(schedule, regulation_mw=day.regulation_mw.sum(axis=0), flags=day.flags())
+    flags = tuple(flag for flag in day.flags() if flag not in plan.flags)
+    operation = Operation(schedule, regulation_mw=day.regulation_mw.sum(axis=0), flags=flags)
     rules = portfolio.market.on(grid.day)
     owners = _settle_owners(plan, operation, outcome, rules, grid.hours * week.service_price * reduction_mw)
     # The owners answer for their own imbalances, which the portfolio's settlement nets.

@@ -183,7 +183,9 @@ def _solve(joined: WeekProblem, tree: Tree, settings: Settings, safe_m3s: Floats
     """
     problem, river = joined.problem, joined.river
     solution = first = joined.solve(settings.gap, settings.time_limit_s)
-    while (off_curve := river.off_curve(solution.values)).any():
+    held = np.zeros(river.discharge.shape, dtype=bool)
+    while (off_curve := river.off_curve(solution.values) & ~held).any():
+        held |= off_curve
         river.hold_to_segments(
             problem, off_curve, solution.values[river.discharge] if safe_m3s is None else safe_m3s
         )

@@ -99,10 +99,10 @@ class RiverColumns:
         )
 
     def off_curve(self, solution: Floats) -> Bools:
-        """Where a station's discharge would give more power than its segments do."""
+        """Where the flow in a station's segments would give more power if they were filled in order."""
         true_mw = [
-            np.diff(np.minimum(joints, solution[discharge][:, None])) @ slope
-            for joints, discharge, slope in zip(self._joints_m3s, self.discharge, self.slopes, strict=True)
+            np.diff(np.minimum(joints, solution[segments].sum(axis=1, keepdims=True))) @ slope
+            for joints, segments, slope in zip(self._joints_m3s, self.segments, self.slopes, strict=True)
         ]
         return np.array(true_mw) - self.power_mw(solution) > _OFF_CURVE_MW
 

@@ -100,8 +100,10 @@ class WeekProblem:
             if best is None or earned > best[0]:
                 best = (float(earned), values, later)
             reached, seconds = relative_gap(best[0], bound), time.perf_counter() - began
-            late = reached > gap and seconds > time_limit_s
-            if reached <= gap or late or not self._add_cuts(leaves, values):
+            # The penalty for a target far out of reach must not loosen the gap on the income.
+            close = max(reached, relative_gap(*(x + self._penalty(values) for x in (best[0], bound)))) <= gap
+            late = not close and seconds > time_limit_s
+            if close or late or not self._add_cuts(leaves, values):
                 result = SolveResult("time_limit" if late else "optimal", best[0], reached, seconds)
                 return Solution(result, *best[1:])
 
@@ -110,6 +112,11 @@ class WeekProblem:
         _run(self.problem.highs)
         self.problem.solution = np.array(self.problem.highs.getSolution().col_value)
         return self.problem.highs.getObjectiveValue()
+
+    def _penalty(self, values: Floats) -> float:
+        """What the copies of the later days expect to pay for ending below the targets."""
+        short, weights = self.later.columns["short_he"], np.bincount(self._groups, self._probability)
+        return -float(weights @ values[np.array(self.copies)[:, short]] @ self.later.costs[short])
 
     def _add_copy(self, leaves: Ints) -> Ints:
         """Add later days that start from the mean of some leaves, and return their columns."""
