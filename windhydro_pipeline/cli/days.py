@@ -100,7 +100,7 @@ def _print_day(ledger: Ledger, wanted: Wanted, day: date) -> None:
                 "model": model,
                 "strategy": strategy,
                 "offered MWh": row.get("offered_mwh"),
-                "gap %": 100 * row["gap"] if "gap" in row else None,
+                "gap %": round(100 * row["gap"], 2) if "gap" in row else None,
                 "profit": row.get("profit"),
                 "with water left": row.get("profit_with_water"),
             }
