@@ -11,6 +11,7 @@ from tests.projects import (
     edit_series,
     end_series,
     query,
+    refresh,
     small_project,
     windhydro,
 )
@@ -31,7 +32,15 @@ def test_a_day_whose_data_has_not_come_is_planned_and_says_so(tmp_path):
     assert done.out.splitlines()[-1] == f"Report: {tmp_path / 'output' / 'report.html'}"
     assert query(tmp_path, "SELECT count(*), (SELECT count(*) FROM settlement) FROM bids") == [(48, 0)]
     assert (tmp_path / "output" / "orders" / str(DAY) / "pumped_storage.wind_only.order.csv").exists()
-    assert "Everything is up to date" in windhydro(tmp_path, "run", "--date", DAY).err
+    again = windhydro(tmp_path, "run", "--date", DAY)
+    assert "Everything is up to date" in again.err
+    assert "out of date" not in again.out
+
+
+def test_a_run_says_if_it_leaves_other_days_out_of_date(tmp_path):
+    refresh(small_project(tmp_path), [DAY])
+    configure(tmp_path, wind_farms__farm__capacity_mw=5)
+    assert f"windhydro backfill --from {DAY} --to {DAY}" in windhydro(tmp_path, "run", "--date", day(1)).out
 
 
 def test_a_backfill_goes_on_past_a_bad_day_lists_it_and_calls_the_webhook(tmp_path):

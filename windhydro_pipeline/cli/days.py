@@ -127,6 +127,12 @@ def _conclude(ledger: Ledger, wanted: Wanted) -> None:
     found = standing(ledger, wanted)
     for (day, cause), _ in sorted(found.unsettled.items()):
         print(f"{day} is planned but not yet settled: {cause}")
+    after = Ledger(ledger.project, ledger.inputs)
+    if outdated := sorted({day for _, day in after.stale(after.tracked(), max_attempts=0)}):
+        print(
+            f"Other stored results are out of date, on {len(outdated)} day{'s' * (len(outdated) != 1)}. "
+            f"To redo them: windhydro backfill --from {outdated[0]} --to {outdated[-1]}"
+        )
     print(f"Warehouse: {ledger.project.output / 'warehouse.duckdb'}")
     print(f"Report: {report_path(ledger.project)}")
     if found.failures:
