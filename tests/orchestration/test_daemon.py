@@ -1,7 +1,6 @@
 """`windhydro ui` as people run it: the real web server, daemon and run processes."""
 
 import shutil
-import signal
 import sys
 import time
 from contextlib import suppress
@@ -51,7 +50,9 @@ class Stack:
             str(self.port),
         ]
         with (folder / "ui.log").open("w") as log:
-            self.process = psutil.Popen(words, stdout=log, stderr=log)
+            self.process = psutil.Popen(
+                ["sh", "-c", 'trap "" INT; exec "$@"', "as a background job", *words], stdout=log, stderr=log
+            )
         self.seen = set()
 
     def wait(self, condition, seconds=600):
@@ -88,9 +89,11 @@ class Stack:
 
     def stop(self):
         family = [self.process, *self.process.children(recursive=True)]
-        self.process.send_signal(signal.SIGINT)
-        for survivor in psutil.wait_procs(family, timeout=20)[1]:
+        self.process.terminate()
+        survivors = psutil.wait_procs(family, timeout=60)[1]
+        for survivor in survivors:
             survivor.kill()
+        assert self.process not in survivors
 
 
 def on(names, when):

@@ -1,6 +1,7 @@
 """Starting the Dagster UI and daemon for a project."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -26,6 +27,8 @@ def serve(project: Project, port: int) -> None:
     command = [sys.executable, "-m", "dagster", "dev", "--module-name", "windhydro_pipeline.definitions"]
     command += ["--host", HOST, "--port", str(port)]
     os.chdir(home)
+    # A shell starts background jobs with SIGINT ignored, and Dagster would then ignore SIGTERM as well.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     if os.name == "posix":
         os.execve(sys.executable, command, environment)
     raise SystemExit(subprocess.call(command, env=environment))
