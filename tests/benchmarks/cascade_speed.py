@@ -39,7 +39,7 @@ def tight_limit(case):
 
 
 def apart(function, *arguments, cpu_s=None):
-    """The result, the CPU seconds and the peak memory in MB; None if the time ran out."""
+    """The result, the CPU seconds and the peak memory in MB; only the seconds if it was stopped."""
 
     def child():
         if cpu_s is not None:
@@ -55,9 +55,9 @@ def apart(function, *arguments, cpu_s=None):
     if not results.empty():
         return results.get()
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    if cpu_s is None or after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime < cpu_s - 1:
+    if cpu_s is None or process.exitcode >= 0:
         raise SystemExit(f"{function.__name__} failed")
-    return None
+    return None, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, None
 
 
 def describe(run):
@@ -70,10 +70,11 @@ def compare(label, case, limit, ratio):
     print(f"{label}: {describe(own)}", flush=True)
     if ratio is None:
         return
-    allowed_s = ceil(ratio * own[1]) or None
-    if (plain := apart(extensive, case, limit, cpu_s=allowed_s)) is None:
+    plain = apart(extensive, case, limit, cpu_s=ceil(ratio * own[1]) or None)
+    if plain[0] is None:
         print(
-            f"  extensive form: stopped at {allowed_s} s, at least {allowed_s / own[1]:.0f} times", flush=True
+            f"  extensive form: stopped at {plain[1]:.0f} s, at least {plain[1] / own[1]:.0f} times",
+            flush=True,
         )
     else:
         print(f"  extensive form: {describe(plain)}, {plain[1] / own[1]:.0f} times", flush=True)

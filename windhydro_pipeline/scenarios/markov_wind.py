@@ -3,6 +3,7 @@
 from math import gamma
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, PositiveFloat
 from scipy.optimize import brentq
 
@@ -10,7 +11,7 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.portfolio import Spec
 
 _STATES = 60
-_TOP_TAIL = 1e-4  # the probability of speeds above the highest state
+_TAIL = 1e-4  # the probability of speeds below the lowest state, and above the highest
 
 
 class MarkovWind(Spec):
@@ -40,7 +41,8 @@ class MarkovWind(Spec):
         """
         shape = self.weibull_shape
         scale = self.mean_ms / gamma(1 + 1 / shape)
-        edges = np.linspace(*(scale * (-np.log([1 - _TOP_TAIL, _TOP_TAIL])) ** (1 / shape)), _STATES + 1)
+        lowest, highest = scale * (-np.log([1 - _TAIL, _TAIL])) ** (1 / shape)
+        edges = np.linspace(lowest, highest, _STATES + 1)
         speeds, mass = (edges[1:] + edges[:-1]) / 2, -np.diff(np.exp(-((edges / scale) ** shape)))
         mass /= mass.sum()
         centred = speeds - mass @ speeds
@@ -66,9 +68,9 @@ class MarkovWind(Spec):
         )
 
 
-def pattern(hours: Floats, strength: float, peak_hour: float, length_hours: float) -> Floats:
+def pattern(hours: ArrayLike, strength: float, peak_hour: float, length_hours: float) -> Floats:
     """A cosine around 1."""
-    return 1 + strength * np.cos(2 * np.pi * (hours - peak_hour) / length_hours)
+    return 1 + strength * np.cos(2 * np.pi * (np.asarray(hours, dtype=float) - peak_hour) / length_hours)
 
 
 def _transitions(mass: Floats, decay: float) -> Floats:

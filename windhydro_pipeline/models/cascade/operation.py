@@ -64,7 +64,8 @@ def run_day(
     alone = accounts([farm for farm in portfolio.wind_farms if farm not in paired], settings)
     owed = [(unit.farms, sold_mw[name] - hydro[name].power_mw) for name, unit in units.items()]
     owed += zip(alone, periods.convert(plan.details["wind_bid_mw"], grid), strict=True)
-    wind, imbalance_mw = {}, zeros.copy()
+    wind: dict[str, WindFlows] = {}
+    imbalance_mw = zeros.copy()
     for farms, owed_mw in owed:
         available = sum((wind_mw[farm] for farm in farms), zeros)
         output = delivered_mw(available, np.maximum(owed_mw, 0), surplus_price, deficit_price)

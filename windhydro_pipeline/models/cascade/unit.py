@@ -47,7 +47,7 @@ class Unit:
 
     def discharge_m3s(self, power_mw: Floats | float, on: Floats | float) -> Floats:
         """The curve read backwards."""
-        return on * np.interp(power_mw, self.curve[1], self.curve[0])
+        return np.asarray(on * np.interp(power_mw, self.curve[1], self.curve[0]))
 
     def water_lines(self) -> tuple[Floats, Floats]:
         """Slopes and intercepts of lines whose maximum is the convex envelope of discharge against power."""

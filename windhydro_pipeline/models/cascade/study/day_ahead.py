@@ -40,7 +40,8 @@ def day_ahead(
     price = np.repeat(day_ahead_prices(np.arange(24.0)), 6)
     progress(f"reducing {count:,} scenarios to {keep}")
     point, fan = paper_scenarios(portfolio, grid, price, MarkovWind(), count, keep, seed)
-    solved, frontiers, rows, cases, information = {}, {}, [], [], []
+    solved: dict[int, Solution] = {}
+    frontiers, rows, cases, information = {}, [], [], []
     for name, pairs in (("uncoordinated", {}), ("coordinated", PAIRS)):
         progress(f"the {name} day and its frontier")
         case = paper_case(portfolio, fan, pairs=pairs, balancing_price=30, gap=2e-4 if pairs else 1e-6)

@@ -34,11 +34,11 @@ _AS_GIVEN = (
 )
 
 
-def paper_portfolio(ramped: Iterable[str] | None = None, *, minimum_spill: bool = False) -> Portfolio:
+def paper_portfolio(ramped: Iterable[str] | None = None) -> Portfolio:
     """Table I and the three farms, in a market whose one imbalance price is the real-time price.
 
     Only the plants in `ramped` have ramp limits, or all if it is None. The table's minimum spill
-    contradicts the paper's own results, and is left out unless asked for.
+    contradicts the paper's own results, and is left out.
     """
     table = pd.read_csv(DATA_DIR / "cascade" / "plants.csv", comment="#", keep_default_na=False)
     ramped = set(table.plant if ramped is None else ramped)
@@ -50,7 +50,6 @@ def paper_portfolio(ramped: Iterable[str] | None = None, *, minimum_spill: bool 
             {
                 "downstream": row.downstream or None,
                 "curve": [{"discharge_hm3h": q, "power_mw": row.a * q**2 + row.b * q + row.c} for q in flows],
-                "min_spill_hm3h": row.min_spill_hm3h if minimum_spill else 0.0,
                 "ramp_up_mw_per_h": ramp_mw_per_h,
                 "ramp_down_mw_per_h": ramp_mw_per_h,
                 "start_cost": START_COST,

@@ -158,5 +158,7 @@ def _schedules(solved: dict[int, Solution]) -> Chart:
             figure.add_trace(
                 line.update(legendgroup=name, showlegend=not place), place // 2 + 1, place % 2 + 1
             )
-    figure.update_yaxes(title="MW", col=1).update_xaxes(title="hour", row=3).update_layout(height=680)
+    figure.update_yaxes(title="MW", col=1).update_xaxes(title="hour", row=3).update_layout(
+        height=680, legend_y=1.06
+    )
     return Chart("Three-hour schedules (Figs. 3 to 8)", figure, "In the likeliest scenario of each case.")
