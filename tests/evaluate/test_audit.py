@@ -104,3 +104,11 @@ def test_two_days_with_a_carried_state_equal_one_long_day(delay, discharges):
     ends = state_after(portfolio, between, second), state_after(portfolio, state, whole)
     assert stored_mwh(portfolio, ends[0]) == pytest.approx(stored_mwh(portfolio, ends[1]))
     assert ends[0].units["top"].minutes == ends[1].units["top"].minutes
+
+
+def test_a_stopped_station_may_spill_its_minimum_flow_on_the_real_day_but_not_in_a_plan():
+    portfolio = system(min_release_m3s=30, max_spill_m3s=10)
+    state = State.initial(portfolio)
+    schedule = replayed(portfolio, grid_of(1), state, [(0, 0)])
+    assert audit_schedule(portfolio, state, schedule, operated=True) == []
+    assert audit_schedule(portfolio, state, schedule)[0].startswith("top: spill outside its limits")

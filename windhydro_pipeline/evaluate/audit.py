@@ -50,7 +50,8 @@ def audit_schedule(
 ) -> list[str]:
     """Check balances, limits, power curves, modes and minimum times.
 
-    When `operated`, a full reservoir may overflow and an empty one may fall short of its minimum flow.
+    When `operated`, a full reservoir may overflow, an empty one may fall short of its minimum flow, and
+    that flow goes before the limit on spill. The replay flags all three.
     """
     if malformed := list(_malformed(schedule)):
         return malformed
@@ -125,6 +126,7 @@ def _hydro(portfolio: Portfolio, state: State, schedule: Schedule, operated: boo
         empty = operated & (volume <= plant.min_volume_hm3 + TOLERANCE["hm³"])
         full = operated & (volume >= plant.max_volume_hm3 - TOLERANCE["hm³"])
         most_spill = np.where(full | (plant.max_spill_m3s is None), np.inf, plant.max_spill_m3s or 0.0)
+        most_spill = np.maximum(most_spill, operated * (plant.min_release_m3s - discharge))
         yield (
             f"{name}: spill outside its limits",
             _outside(spill, ~empty * plant.min_spill_m3s, most_spill),

@@ -67,7 +67,10 @@ class RiverReplay:
                 plant.min_spill_m3s - flows.spill_m3s,
             )
             over = flows.spill_m3s - (np.inf if plant.max_spill_m3s is None else plant.max_spill_m3s)
-            for excess, what in ((short, "was empty and released too little"), (over, "overflowed")):
+            for excess, what in (
+                (short, "was empty and released too little"),
+                (over, "spilled more than its limit"),
+            ):
                 if excess.max() > 1e-3:
                     when = self.grid.label(int(excess.argmax()))
                     flags.append(f"{name} {what}, by up to {excess.max():.3g} m³/s at {when}")
