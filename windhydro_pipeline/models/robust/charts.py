@@ -46,9 +46,14 @@ def charts(tables: Mapping[str, pd.DataFrame], timezone: str) -> list[Chart]:
     return drawn
 
 
+def _middles(starts: pd.Series, table: pd.DataFrame, timezone: str) -> pd.Series:
+    """Steps and heatmap cells are drawn around their x, which must therefore be the period's middle."""
+    return local_times(starts + pd.Timedelta(minutes=float(table.minutes.iloc[0]) / 2), timezone)
+
+
 def band_figure(bands: pd.DataFrame, balance: pd.DataFrame | None, timezone: str) -> go.Figure:
     total = bands.groupby("time_utc", as_index=False).sum(numeric_only=True)
-    x, figure = local_times(total.time_utc, timezone), go.Figure()
+    x, figure = _middles(total.time_utc, bands, timezone), go.Figure()
     for prefix, name, colour in (
         ("outer_", "forecast interval", "rgba(128,128,128,0.25)"),
         ("", "admissible band", "rgba(0,114,178,0.35)"),
@@ -68,7 +73,11 @@ def band_figure(bands: pd.DataFrame, balance: pd.DataFrame | None, timezone: str
         real = balance.sort_values("time_utc")
         line = {"color": "#d55e00", "shape": "hvh"}
         figure.add_scatter(
-            x=local_times(real.time_utc, timezone), y=real.wind_mw, mode="lines", name="real wind", line=line
+            x=_middles(real.time_utc, real, timezone),
+            y=real.wind_mw,
+            mode="lines",
+            name="real wind",
+            line=line,
         )
     return figure.update_layout(yaxis={"title": "MW", "rangemode": "tozero"}, showlegend=True)
 
@@ -78,7 +87,7 @@ def loading_figure(lines: pd.DataFrame, column: str, timezone: str) -> go.Figure
     table = percent.pivot(index="line", columns="time_utc", values="percent")
     table = table.loc[table.mean(axis=1).add(table.max(axis=1)).sort_values().index[-MOST_LOADED_LINES:]]
     heatmap = go.Heatmap(
-        x=local_times(table.columns.to_series(), timezone),
+        x=_middles(table.columns.to_series(), lines, timezone),
         y=[escape(name) for name in table.index],
         z=table.round(1).to_numpy().tolist(),
         zmin=0,
