@@ -98,7 +98,7 @@ def indexed_rows(results: Mapping[int, Result], prefix: str = "") -> list[dict[s
     AGC then makes no difference. A robust plan would do for a certain forecast too, so the ideal cost is
     the least of all that were found.
     """
-    rows = {}
+    rows: dict[int, dict[str, Any]] = {}
     for storage in (True, False):
         if not (alike := {n: result for n, result in results.items() if CASES[n][0] == storage}):
             continue
