@@ -56,7 +56,7 @@ class Rows:
         self._add("solves", strategy, asdict(plan.solve))
         steps = int((grid.end - grid.start) / MINUTE) // plan.schedule.grid.minutes
         self._add_dispatch(strategy, "planned", plan.schedule, steps)
-        late = (f"stopped at the time limit with a gap of {plan.solve.gap:.2%}",)
+        late = (f"stopped before proving the gap asked for, at {plan.solve.gap:.2%}",)
         self.add_flags(strategy, plan.flags + (late if plan.solve.status == "time_limit" else ()))
         self._add_own(strategy, plan.tables)
 

@@ -129,7 +129,7 @@ def _operation(rows: pd.DataFrame) -> Table:
             "mean solve s": rows.mean_seconds.map("{:.2f}".format),
             "longest solve s": rows.max_seconds.map("{:.2f}".format),
             "largest gap": rows.max_gap.map(lambda x: percent(x, 2)),
-            "stopped at time limit": rows.time_limits,
+            "gap not proven": rows.time_limits,
         }
     )
     return Table.of("Operation and solving", frame, text_columns=1)
