@@ -57,7 +57,8 @@ def test_the_backtest_by_hand():
     )
     assert (smart.downside_risk, smart.worst_days_profit) == (5, 90)
     assert answer(table, "EUR") == (
-        "Over 2 settled days, the m model's smart strategy earned 20 EUR more than base "
+        "Over 2 settled days, the m model's smart strategy earned 20 EUR more than base, "
+        "counting the water left "
         "(10.0 %; too few days to tell that from luck)."
     )
     assert "cost 5 EUR less" in answer(

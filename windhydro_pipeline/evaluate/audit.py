@@ -104,7 +104,7 @@ def _malformed(schedule: Schedule) -> Iterator[str]:
                 yield f"{name}: {field.name} is not one finite number for each step"
 
 
-def _outside(values: Floats, low: float | Floats, high: float | Floats) -> Floats:
+def _outside(values: Floats, low: float | np.ndarray, high: float | np.ndarray) -> Floats:
     return np.maximum(low - values, values - high)
 
 

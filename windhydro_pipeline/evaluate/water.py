@@ -26,7 +26,7 @@ def state_after(portfolio: Portfolio, state: State, schedule: Schedule) -> State
         # Clipping takes off rounding noise, which would make the next day infeasible.
         volume[name] = float(np.clip(flows.volume_hm3[-1], plant.min_volume_hm3, plant.max_volume_hm3))
         releases[name] = _releases_after(plant, releases[name], flows, minutes)
-        running = (flows.discharge_m3s > RUNNING) * 1.0 if flows.units_on is None else flows.units_on
+        running = (flows.discharge_m3s > RUNNING).astype(float) if flows.units_on is None else flows.units_on
         units[name] = _unit_after(units[name], running, flows.power_mw, minutes)
     for name, thermal in schedule.thermal.items():
         units[name] = _unit_after(units[name], thermal.units_on, thermal.power_mw, minutes)

@@ -141,7 +141,9 @@ def discharge_for(
     low, width = np.zeros(shape), full_discharge_m3s(plant, units)
     for _ in range(_BISECTIONS):
         width /= 2
-        low += width * (plant.power_mw(low + width, volume_hm3, spill_m3s, units) <= power_mw)
+        low += width * (
+            plant.power_mw(low + width, volume_hm3, spill_m3s, units) <= np.asarray(power_mw, dtype=float)
+        )
     return low
 
 
@@ -206,7 +208,8 @@ def _power_points(
         points = _rising_curve(plant)[1]
         return np.outer(points if len(points) > 1 else points.repeat(2), np.ones(len(volume_hm3)))
     low_mw, high_mw = range_mw[0], np.maximum(*range_mw)
-    flows = np.linspace(*discharge_for(plant, [low_mw, high_mw[0]], volume_hm3[0], 0.0, units), _SAMPLES)
+    least_m3s, most_m3s = discharge_for(plant, [low_mw, high_mw[0]], volume_hm3[0], 0.0, units)
+    flows = np.linspace(least_m3s, most_m3s, _SAMPLES)
     sag_mw = _sag(plant.power_mw(flows, volume_hm3[0], 0.0, units))
     asked = ceil(segments * (flows[-1] - flows[0]) / plant.max_discharge_m3s - 1e-6)
     return np.linspace(low_mw, high_mw, max(asked, _pieces(name, sag_mw, allowed_mw, order=2)) + 1)

@@ -86,7 +86,8 @@ def daily_assets(project: Project, runtime: Runtime) -> dg.AssetsDefinition:
             fresh = _bring_up_to_date(context, runtime, ledger, wanted)
             for name, wanted_days in wanted.items():
                 headers = {
-                    day: fresh.pop((name, day), None) or header_of(ledger, name, day) for day in wanted_days
+                    day: fresh.pop((name, day)) if (name, day) in fresh else header_of(ledger, name, day)
+                    for day in wanted_days
                 }
                 yield from _events(context, ledger.steps[name], headers, whole=True)
             for (name, day), header in fresh.items():  # stale partitions that the selected ones read
@@ -107,7 +108,8 @@ def _bring_up_to_date(
     project, tags = ledger.project, context.run.tags
     fallback = SCHEDULED_TAG in tags and project.planning.late_inputs == "fallback"
     attempts = project.execution.retries + 1 if SENSOR_TAG in tags else None
-    stale, fresh = ledger.stale(wanted, attempts, retry_waiting=fallback), {}
+    stale = ledger.stale(wanted, attempts, retry_waiting=fallback)
+    fresh: dict[Partition, Header] = {}
     if not stale:
         return fresh
     with runtime.open_workers(project) as workers:

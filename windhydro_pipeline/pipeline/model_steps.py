@@ -18,7 +18,8 @@ def plan(inputs: DayInputs, setup: ModelSetup) -> Result:
     """Plan and audit every strategy that needs no hindsight, and write its order and plant schedule."""
     day = ModelDay(inputs, setup)
     rows = Rows(inputs.day, day.model, day.portfolio, f"{setup.name}_plan")
-    payload, files, table = {}, {}, []
+    payload, files = {}, {}
+    table: list[dict[str, Any]] = []
     for strategy in day.model.chosen_strategies(day.settings):
         if is_perfect(strategy):
             continue

@@ -77,7 +77,7 @@ def river_problems(downstream: Mapping[str, str | None]) -> dict[str, str]:
         if below is not None and below not in downstream:
             problems[name] = f"{name} flows into {below}, which is not among hydro_plants"
         path = [name]
-        while below in downstream and below not in path:
+        while below is not None and below in downstream and below not in path:
             path.append(below)
             below = downstream[below]
         if below == name and name not in in_loop:

@@ -66,7 +66,7 @@ def _verdict(row: pd.Series, currency: str) -> str:
         sure += "" if row.uplift_low > 0 else ", so it may be luck"
     share = percent(row.uplift_share, 2 if row.uplift_share < 0.01 else 1)
     who = f"the {row.model} model's {row.strategy} strategy"
-    return f"{span}, {who} {gain} than {row.baseline} ({share}; {sure})."
+    return f"{span}, {who} {gain} than {row.baseline}, counting the water left ({share}; {sure})."
 
 
 def backtest_section(figures: dict[str, pd.DataFrame], currency: str) -> Section:

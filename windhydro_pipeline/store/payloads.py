@@ -29,7 +29,7 @@ def dump_fan(fan: Fan) -> Tree:
 
 
 def load_fan(tree: Tree) -> Fan:
-    return Fan(**tree | {"grid": _load_grid(tree["grid"])})
+    return Fan(_load_grid(tree["grid"]), **{name: paths for name, paths in tree.items() if name != "grid"})
 
 
 def dump_plan(plan: Plan) -> Tree:
@@ -85,4 +85,4 @@ def _dump_grid(grid: TimeGrid) -> Tree:
 
 
 def _load_grid(tree: Tree) -> TimeGrid:
-    return TimeGrid(**tree | {"start": np.datetime64(tree["start"])})
+    return TimeGrid(np.datetime64(tree["start"]), tree["minutes"], tree["size"], tree["timezone"])

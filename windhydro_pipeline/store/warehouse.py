@@ -174,8 +174,8 @@ class Warehouse:
         # Only plans issue bids; those in an evaluation were made with hindsight.
         if "bids" in record.tables and entry.asset.endswith("_plan"):
             issued = record.tables["bids"]
-            about = {"version": entry.version, "issued_at": computed_at, "fingerprint": entry.fingerprint}
-            for name, value in {**about, "is_current": current}.items():
+            version = {"version": entry.version, "issued_at": computed_at, "fingerprint": entry.fingerprint}
+            for name, value in {**version, "is_current": current}.items():
                 issued = issued.append_column(name, pa.repeat(value, issued.num_rows))
             rows["bid_history"] = issued
         return rows

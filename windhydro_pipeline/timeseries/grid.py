@@ -37,7 +37,7 @@ class TimeGrid:
     timezone: str = "UTC"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "start", np.datetime64(self.start, "m"))
+        object.__setattr__(self, "start", self.start.astype("datetime64[m]"))
 
     @classmethod
     def for_day(cls, day: date, timezone: str, minutes: int = 60, days: int = 1) -> "TimeGrid":

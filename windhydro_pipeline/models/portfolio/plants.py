@@ -8,12 +8,13 @@ import pyomo.environ as pyo
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.portfolio.settings import Settings
-from windhydro_pipeline.optimize.commitment import add_commitment
+from windhydro_pipeline.optimize.commitment import add_commitment, add_ramp_limits
 from windhydro_pipeline.optimize.pump import add_storage, forbid_both
 from windhydro_pipeline.optimize.river import add_river
+from windhydro_pipeline.optimize.thermal import step_ramps_mw
 from windhydro_pipeline.optimize.turbine import add_turbine, is_concave
 from windhydro_pipeline.planning import State, UnitState
-from windhydro_pipeline.portfolio import HydroPlant, Portfolio, PumpedStorage
+from windhydro_pipeline.portfolio import Portfolio, PumpedStorage
 from windhydro_pipeline.timeseries import TimeGrid
 
 
@@ -38,7 +39,10 @@ def add_plants(
             costs.append(station.switching_cost)
         add_turbine(station, curve, _discharge(model, name, grid), station.component("on"))
         if settings.unit_commitment:
-            _add_ramps(station, plant, grid, state.units[name], float(curve[1][0]))
+            power_mw, on = list(station.power_mw.values()), list(station.on.values())
+            add_ramp_limits(
+                station, power_mw, on, step_ramps_mw(plant, grid), float(curve[1][0]), state.units[name]
+            )
     for name, pumped in storage.items():
         add_storage(model.storage[name], pumped, grid, state.energy_mwh[name])
         costs.append(model.storage[name].running_cost)
@@ -85,21 +89,6 @@ def running(station: pyo.Block) -> pyo.Var | None:
 
 def _discharge(model: pyo.ConcreteModel, name: str, grid: TimeGrid) -> dict[int, Any]:
     return {t: model.river.discharge_m3s[name, t] for t in grid.steps}
-
-
-def _add_ramps(
-    station: pyo.Block, plant: HydroPlant, grid: TimeGrid, before: UnitState, least_mw: float
-) -> None:
-    ramps_mw_per_h = {1: plant.ramp_up_mw_per_h, -1: plant.ramp_down_mw_per_h}
-
-    @station.Constraint(grid.steps, [1, -1])
-    def ramp_limit(b: pyo.Block, t: int, sign: int) -> Any:
-        """Output changes no faster than the ramp, but a start or stop may always pass the least output."""
-        if (ramp := ramps_mw_per_h[sign]) is None or (t == 0 and before.power_mw is None):
-            return pyo.Constraint.Skip
-        change_mw = b.power_mw[t] - (b.power_mw[t - 1] if t else before.power_mw)
-        switched = b.start[t] if sign > 0 else b.stop[t]
-        return sign * change_mw <= ramp * grid.hours + max(0.0, least_mw - ramp * grid.hours) * switched
 
 
 def _commit_storage(block: pyo.Block, plant: PumpedStorage, grid: TimeGrid, before: UnitState) -> None:
