@@ -1,3 +1,5 @@
 # Settings for `dagster dev` in this checkout.
 telemetry:
   enabled: false
+nux:
+  enabled: false

@@ -101,7 +101,7 @@ def _shared_steps(project: Project, names: _Names) -> list[Step]:
         ),
         Step(
             name="real_prices",
-            group="inputs",
+            group="outcome",
             description="The spot, regulating and imbalance prices that came: one value per quarter hour.",
             compute=shared_steps.prices,
             real=names.given(*PRICES),

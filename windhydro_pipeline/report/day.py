@@ -180,12 +180,13 @@ def _curves(bids: pd.DataFrame, project: Project) -> Chart:
     market = project.market
     figure = go.Figure(layout={"xaxis_title": "MW", "yaxis_title": f"{market.currency}/MWh"})
     periods = list(bids.assign(local=local_times(bids.time_utc, market.timezone)).groupby("time_utc"))
-    for _, curve in periods[:: max(1, len(periods) // 6)]:
-        curve = curve.sort_values("price")
+    shown = [curve.sort_values("price") for _, curve in periods[:: max(1, len(periods) // 6)]]
+    for curve in shown:
         figure.add_scatter(
             x=curve.volume_mw, y=curve.price, name=f"{curve.local.iloc[0]:%H:%M}", mode="lines+markers"
         )
-    inner = bids.price[(bids.price > market.price_floor) & (bids.price < market.price_ceiling)]
+    prices = pd.concat(shown).price
+    inner = prices[(prices > market.price_floor) & (prices < market.price_ceiling)]
     if len(inner):
         figure.update_yaxes(range=[inner.min() - 5, inner.max() + 5])
     return Chart("Bid curves of some periods", figure)
