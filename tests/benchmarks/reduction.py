@@ -1,7 +1,7 @@
 """Reducing 10,000 paths of 168 steps to 30, against the PyPI package ScenarioReducer.
 
-    python -m venv /tmp/rival && /tmp/rival/bin/pip install ScenarioReducer numba
-    python -m tests.benchmarks.reduction --rival /tmp/rival/bin/python
+    python -m venv ../rival && ../rival/bin/pip install ScenarioReducer numba
+    python -m tests.benchmarks.reduction --rival ../rival/bin/python
 
 Each contender runs in its own process on one thread, after a small warm-up that lets numba compile.
 The distance of what each keeps is measured here, in the same way for all.

@@ -98,3 +98,20 @@ def test_it_settles_100_quarter_hours_under_one_price_with_negative_prices(tmp_p
     )
     assert set(query(tmp_path, periods)) == {(100, True)}
     assert model in write_report(project).read_text()
+
+
+def test_water_values_reach_the_model_that_ends_on_them(tmp_path):
+    create_project(tmp_path, last_day=DAY)
+    river = list(load_project(tmp_path).models["water_value"].plants)
+    configure(tmp_path, models__portfolio={"plants": river, "farms": ["iberia"], "end_condition": "cuts"})
+    configure(tmp_path, models__water_value__horizon_days=2, scenarios__reduce_to=5)
+
+    def sold_mwh(end_price):
+        configure(tmp_path, models__water_value__end_price_per_mwh=end_price)
+        ledger = run(load_project(tmp_path), None, {"portfolio_evaluation": [DAY]})
+        rows = decode(ledger.store.path(ledger.store.current("portfolio_evaluation", DAY)), ["settlement"])
+        return sum(
+            row["sold_mw"] for row in rows.tables["settlement"].to_pylist() if row["strategy"] == "curve"
+        )
+
+    assert sold_mwh(300) < sold_mwh(1) - 2000
