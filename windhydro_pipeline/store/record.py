@@ -85,7 +85,8 @@ def decode(source: bytes | Path, tables: Iterable[str] = (), *, payload: bool = 
         metadata = file.metadata.metadata
         if int(metadata[b"windhydro.format_version"]) > FORMAT_VERSION:
             raise WindhydroError(f"{where} was written by a newer windhydro; upgrade to read it")
-        names = [name for name in tables if name in file.schema_arrow.names]
+        present = set(file.schema_arrow.names)
+        names = [name for name in tables if name in present]
         wanted = [*names, "_payload", "_values"] if payload else names
         row = file.read(wanted, use_threads=False) if wanted else {}
     except (pa.ArrowException, OSError, KeyError, TypeError) as error:
