@@ -4,10 +4,11 @@ BIN := $(VENV)/bin
 
 .PHONY: demo test lint install pins
 
-# Starts afresh each time, so that the synthetic inputs reach tomorrow.
+# Renews the synthetic inputs, so that they reach tomorrow, and keeps any edits to demo/windhydro.yaml.
 demo: install
-	rm -rf demo
-	$(BIN)/windhydro init demo
+	@rm -rf $(VENV)/demo && $(BIN)/windhydro init $(VENV)/demo >/dev/null
+	@mkdir -p demo && cp -R $(VENV)/demo/inputs demo/
+	@test -f demo/windhydro.yaml || cp $(VENV)/demo/windhydro.yaml demo/
 	$(BIN)/windhydro run --project demo
 
 test: install
