@@ -1,4 +1,6 @@
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import duckdb
@@ -185,3 +187,26 @@ def test_a_plants_name_stays_text_in_the_report(project):
     page = write_report(load_project(project)).read_text()
     assert "DROP TABLE bids" in page
     assert '<b>"x"' not in page
+
+
+READER = """
+import sys, duckdb
+db = duckdb.connect(sys.argv[1], read_only=True)
+print(flush=True)
+sys.stdin.read()
+print(db.execute("SELECT count(DISTINCT day) FROM bids").fetchall()[0][0])
+"""
+
+
+def test_earlier_files_are_reused_but_never_under_a_reader(project):
+    words = [sys.executable, "-c", READER, project / "output" / "warehouse.duckdb"]
+    with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as reader:
+        reader.stdout.readline()
+        for last in (3, 4, 5):
+            refresh(project, [day(last)])
+            publish(project)
+        assert reader.communicate()[0].strip() == "3"
+    reused = results(project)
+    shutil.rmtree(project / "output" / "warehouse")
+    publish(project)
+    assert reused == results(project)

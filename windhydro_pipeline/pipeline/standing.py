@@ -40,9 +40,8 @@ def standing(ledger: Ledger, wanted: Wanted) -> Standing:
     """The wanted partitions that are not done, by cause."""
     found = Standing()
     for name, days in wanted.items():
-        stored = ledger.store.latest(name)
         for day in days:
-            if day in stored and stored[day].status == "done":
+            if (entry := ledger.store.current(name, day)) and entry.status == "done":
                 continue
             header = header_of(ledger, name, day)
             if (day, header.message) in found.failures or not is_unsettled(ledger.steps[name], header):

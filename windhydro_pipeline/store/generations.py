@@ -43,19 +43,36 @@ class Generations:
 
     @contextmanager
     def next(self, schema_digest: str) -> Iterator[tuple[Path, Stamp]]:
-        """A new file to fill, and what it holds already: a copy of the published one, where that is sound."""
+        """A file to fill, and what it holds already: an earlier file, or a copy of the published one."""
         for abandoned in self.folder.glob("building.*"):
             shutil.rmtree(abandoned) if abandoned.is_dir() else abandoned.unlink()
-        path, stamp = self.folder / "building.duckdb", self.stamp()
+        path = self.folder / "building.duckdb"
         try:
-            if stamp.schema_digest == schema_digest:
-                shutil.copyfile(self.link, path)
-            if stamp.schema_digest != schema_digest or self.stamp() != stamp:
-                path.unlink(missing_ok=True)
-                stamp = Stamp()
-            yield path, stamp
+            yield path, self._take_over(path, schema_digest) or self._copy(path, schema_digest)
         finally:
             path.unlink(missing_ok=True)
+
+    def _take_over(self, path: Path, schema_digest: str) -> Stamp | None:
+        """Reuse a file that is no longer published and that nobody has open, which saves copying years."""
+        for old in self.folder.glob("warehouse_*.duckdb"):
+            stamp = self._stamp_of(old)
+            if (
+                stamp.schema_digest == schema_digest
+                and old.resolve() != self.link.resolve()
+                and _is_free(old)
+            ):
+                old.rename(path)
+                self._stamp_path(old).unlink()
+                return stamp
+        return None
+
+    def _copy(self, path: Path, schema_digest: str) -> Stamp:
+        if (stamp := self.stamp()).schema_digest == schema_digest:
+            shutil.copyfile(self.link, path)
+            if self.stamp() == stamp:
+                return stamp
+            path.unlink()
+        return Stamp()
 
     def swap(self, built: Path, stamp: Stamp) -> None:
         """Publish a finished file."""
@@ -80,16 +97,13 @@ class Generations:
 
     def _replace_in_place(self, new: Path) -> None:
         """Where links are not allowed: replace the file itself, but only if nobody has it open."""
-        try:
-            if self.link.exists():
-                duckdb.connect(self.link).close()
-            new.replace(self.link)
-        except (duckdb.Error, OSError):
+        if self.link.exists() and not _is_free(self.link):
             self._remove_old({new})
             raise WindhydroError(
                 f"{self.link} is open in another program, and this file system allows no links; "
                 f"close it and run again, or open {new}"
-            ) from None
+            )
+        new.replace(self.link)
         self._stamp_path(new).replace(self._stamp_path(self.link))
 
     def _remove_old(self, keep: set[Path]) -> None:
@@ -128,6 +142,15 @@ def open_warehouse(output: Path) -> Iterator[duckdb.DuckDBPyConnection]:
             yield connection
     finally:
         copy.unlink(missing_ok=True)
+
+
+def _is_free(path: Path) -> bool:
+    """Whether no other program has a database open, be it only for reading."""
+    try:
+        duckdb.connect(path).close()
+    except duckdb.Error:
+        return False
+    return True
 
 
 def _identity(path: Path) -> tuple[int, int]:

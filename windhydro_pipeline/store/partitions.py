@@ -5,8 +5,9 @@ fingerprint of its inputs, so that listing the folders is enough to tell what is
 """
 
 import os
+from contextlib import suppress
 from datetime import date
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -50,20 +51,22 @@ class Store:
     def versions(self, asset: str) -> list[Entry]:
         """Every file of an asset, by day and then version."""
         folder = self.root / asset
-        return sorted(entry for month in _names(folder) for entry in _entries(asset, folder / month))
+        return [
+            entry for month in sorted(_names(folder)) for entry in _entries(asset, _names(folder / month))
+        ]
 
     def latest(self, asset: str) -> dict[date, Entry]:
         """The current partition of each stored day."""
         return {entry.day: entry for entry in self.versions(asset)}
 
     def current(self, asset: str, day: date) -> Entry | None:
-        return max(_entries(asset, self._folder(asset, day), f"{day}."), default=None)
+        return max(self._of_day(asset, day), default=None)
 
     def put(self, asset: str, day: date, header: Header, content: bytes, *, keep_done: bool = False) -> Entry:
         """Make this the current partition. With `keep_done`, earlier results stay beside it."""
         folder = self._folder(asset, day)
         with self.lock:
-            earlier = sorted(_entries(asset, folder, f"{day}."))
+            earlier = self._of_day(asset, day)
             last = earlier[-1] if earlier else Entry(asset, day, 0, "", 0, "")
             same = last.fingerprint == header.fingerprint
             if same and last.status == "done":
@@ -80,21 +83,24 @@ class Store:
     def _folder(self, asset: str, day: date) -> Path:
         return self.root / asset / day.isoformat()[:7]
 
+    def _of_day(self, asset: str, day: date) -> list[Entry]:
+        return [entry for entry in _entries(asset, _names(self._folder(asset, day))) if entry.day == day]
 
-def _names(folder: Path) -> list[str]:
+
+def _names(folder: Path) -> tuple[str, ...]:
     try:
-        return os.listdir(folder)  # noqa: PTH208 - several times faster, over years of files
+        return tuple(os.listdir(folder))  # noqa: PTH208 - several times faster, over years of files
     except (FileNotFoundError, NotADirectoryError):
-        return []
+        return ()
 
 
-def _entries(asset: str, folder: Path, prefix: str = "") -> list[Entry]:
+@lru_cache(maxsize=8192)
+def _entries(asset: str, names: tuple[str, ...]) -> tuple[Entry, ...]:
+    """A month's files in order. Few months change between two listings, so most are parsed only once."""
     entries = []
-    for name in _names(folder):
-        if name.startswith(prefix) and name.endswith(".parquet"):
-            try:
-                day, version, status, attempts, fingerprint, _ = name.split(".")
+    for name in names:
+        with suppress(ValueError):  # somebody else's file
+            day, version, status, attempts, fingerprint, suffix = name.split(".")
+            if suffix == "parquet":
                 entries.append(Entry(asset, _day(day), int(version), status, int(attempts), fingerprint))
-            except ValueError:
-                continue  # somebody else's file
-    return entries
+    return tuple(sorted(entries))
