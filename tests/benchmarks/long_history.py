@@ -64,6 +64,7 @@ def fill(folder, years):
         }
         ledger.stored[name][day] = ledger.store.put(name, day, header, encode(Record(header, rows)))
     publish(folder)
+    publish(folder)  # from the second publish on there is an earlier file to reuse, as in daily use
 
 
 def tick(folder):
