@@ -118,7 +118,8 @@ def _strategy_charts(project: Project, tables: Tables) -> list[Chart]:
     zone, settlement, dispatch = project.market.timezone, tables["settlement"], tables["dispatch"]
     stage = "operated" if len(settlement) else "planned"
     plants = dict(list(dispatch[dispatch.stage == stage].groupby("plant", sort=False)))
-    charts = [Chart(f"Dispatch, as {stage}", _dispatch(plants, settlement, zone), "Pumping is below zero.")]
+    caption = "Pumping is below zero." if (dispatch.kind == "pumped_storage").any() else ""
+    charts = [Chart(f"Dispatch, as {stage}", _dispatch(plants, settlement, zone), caption)]
     stored = {name: rows for name, rows in plants.items() if rows.stored_share.notna().any()}
     if stored:
         charts.append(Chart(f"Reservoirs, as {stage}", _reservoirs(stored, zone)))
