@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.planning import Bids, Fan, Operation
-from windhydro_pipeline.portfolio import Rules
+from windhydro_pipeline.planning import Bids, Fan, Operation, Schedule
+from windhydro_pipeline.portfolio import Portfolio, Rules
 from windhydro_pipeline.timeseries import TimeGrid
 
 
@@ -43,6 +43,15 @@ def imbalance_cashflow(imbalance_mw: Floats, fan: Fan, rules: Rules) -> Floats:
     """The money for delivering `imbalance_mw` more than was sold, in each scenario and period."""
     surplus_price, deficit_price = imbalance_prices(fan, rules)
     return fan.grid.hours * imbalance_mw * np.where(imbalance_mw > 0, surplus_price, deficit_price)
+
+
+def running_cost(portfolio: Portfolio, schedule: Schedule) -> Floats:
+    """What pumping and generating cost in each step, the power aside."""
+    cost = np.zeros(schedule.grid.size)
+    for name, flows in schedule.storage.items():
+        plant = portfolio.pumped_storage[name]
+        cost += plant.pump_cost_per_mwh * flows.pump_mw + plant.turbine_cost_per_mwh * flows.turbine_mw
+    return schedule.grid.hours * cost
 
 
 def settle(bids: Bids, operation: Operation, actual: Fan, rules: Rules) -> Settlement:

@@ -22,6 +22,7 @@ from windhydro_pipeline.forecast import (
     fit_spot,
     fit_wind,
 )
+from windhydro_pipeline.forecast.wind import wind_label
 from windhydro_pipeline.pipeline.conditions import market_grid, real_prices, real_wind_share
 from windhydro_pipeline.pipeline.step import DayInputs, Result, day_seed
 from windhydro_pipeline.planning import Fan
@@ -129,7 +130,7 @@ def forecast_scores(inputs: DayInputs, _: None) -> Result:
 
 
 def _variables(fan: Fan) -> dict[str, Floats]:
-    wind = {f"wind.{source}" if source else "wind": paths for source, paths in fan.wind_mw.items()}
+    wind = {wind_label(source): paths for source, paths in fan.wind_mw.items()}
     return {name: getattr(fan, name) for name in PRICES} | wind
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.evaluate.settlement import running_cost
 from windhydro_pipeline.models.portfolio.control_room import ControlRoom
 from windhydro_pipeline.models.portfolio.curves import plan_curves
 from windhydro_pipeline.models.portfolio.day import Day
@@ -56,20 +57,12 @@ def operate(
     else:
         follow(room, plan, spot_price <= portfolio.market.on(outcome.grid.day).trading_fee_per_mwh)
     schedule = room.schedule()
-    cashflows = {"running_cost": -_running_cost(portfolio, schedule)}
+    cashflows = {"running_cost": -running_cost(portfolio, schedule)}
     if settings.unit_commitment:
         cashflows["start_cost"] = -_switching_cost(portfolio, schedule, state)
     end_hm3 = room.river.volume_hm3
     water_price = cut_water_price(portfolio, state, end_hm3) if settings.end_condition == "cuts" else None
     return Operation(schedule, cashflows, water_price=water_price, flags=(*flags, *room.river.flags()))
-
-
-def _running_cost(portfolio: Portfolio, schedule: Schedule) -> Floats:
-    cost_per_h = np.zeros(schedule.grid.size)
-    for name, flows in schedule.storage.items():
-        plant = portfolio.pumped_storage[name]
-        cost_per_h += plant.pump_cost_per_mwh * flows.pump_mw + plant.turbine_cost_per_mwh * flows.turbine_mw
-    return schedule.grid.hours * cost_per_h
 
 
 def _switching_cost(portfolio: Portfolio, schedule: Schedule, state: State) -> Floats:

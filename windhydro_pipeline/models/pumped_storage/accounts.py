@@ -7,21 +7,12 @@ import pandas as pd
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.evaluate.evaluation import evaluate
-from windhydro_pipeline.evaluate.settlement import imbalance_cashflow, settle
+from windhydro_pipeline.evaluate.settlement import imbalance_cashflow, running_cost, settle
 from windhydro_pipeline.models.pumped_storage.cluster import wind_output_mw
 from windhydro_pipeline.models.pumped_storage.settings import Settings
 from windhydro_pipeline.models.pumped_storage.tables import by_period
 from windhydro_pipeline.planning import Fan, Operation, Outcome, Plan, Schedule, State
 from windhydro_pipeline.portfolio import Portfolio, Rules
-
-
-def running_cost(portfolio: Portfolio, schedule: Schedule) -> Floats:
-    """What pumping and generating cost in each step, the power aside."""
-    cost = np.zeros(schedule.grid.size)
-    for name, flows in schedule.storage.items():
-        plant = portfolio.pumped_storage[name]
-        cost += plant.pump_cost_per_mwh * flows.pump_mw + plant.turbine_cost_per_mwh * flows.turbine_mw
-    return schedule.grid.hours * cost
 
 
 def imbalance_loss(imbalance_mw: Floats, actual: Fan, rules: Rules) -> Floats:

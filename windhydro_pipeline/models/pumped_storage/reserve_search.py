@@ -6,7 +6,8 @@ from datetime import timedelta
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.models.pumped_storage.accounts import imbalance_loss, running_cost
+from windhydro_pipeline.evaluate.settlement import running_cost
+from windhydro_pipeline.models.pumped_storage.accounts import imbalance_loss
 from windhydro_pipeline.models.pumped_storage.cluster import capacity_mw
 from windhydro_pipeline.models.pumped_storage.hydro_cycle import HydroCycle
 from windhydro_pipeline.models.pumped_storage.margins import Margins
