@@ -182,7 +182,8 @@ SHUFFLED = hours("Time", "2024-10-27", ["04:00", "02:00", "00:00", "03:00", "02:
         (b"\xd0\xcf\x11\xe0 cut short", "damaged"),
         (as_workbook([["time", "x"]])[:-50], "damaged"),
     ],
-    ids=lambda value: ascii(value[:30]),
+    # A workbook's bytes hold the time of writing, and parallel workers must agree on the tests' names.
+    ids=lambda value: "bytes" if isinstance(value, bytes) else ascii(value[:30]),
 )
 def test_refusals_name_the_cause(read, content, cause):
     with pytest.raises(InputError, match=cause):
