@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from windhydro_pipeline.digest import digest
 from windhydro_pipeline.files import remove_abandoned, write_atomically
 from windhydro_pipeline.timeseries import Series
 
@@ -18,10 +19,6 @@ FORMAT_VERSION = 1
 # File times are coarse: a file written twice within this long may show one time for both.
 _SETTLED_NS = 3 * 10**9
 _UNUSED_SECONDS = 30 * 24 * 3600
-
-
-def digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
 
 
 @cache

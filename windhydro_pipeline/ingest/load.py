@@ -4,8 +4,9 @@ import glob
 from collections.abc import Sequence
 from pathlib import Path
 
+from windhydro_pipeline.digest import digest
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.ingest.cache import cached, content_hash, digest, reader_version, sweep
+from windhydro_pipeline.ingest.cache import cached, content_hash, reader_version, sweep
 from windhydro_pipeline.ingest.limits import check_file
 from windhydro_pipeline.ingest.merge import merge
 from windhydro_pipeline.ingest.spec import InputSpec
@@ -54,14 +55,13 @@ def load_input(name: str, spec: InputSpec, root: Path, market: Market, cache_dir
     context = (reader_version(), name, market.zone, market.timezone, market.currency)
 
     def key(of: Sequence[tuple[Path, InputSpec]]) -> str:
-        return digest(
-            context, [(content_hash(p), p.name, s.model_dump(exclude=_NOT_FOR_PARSING)) for p, s in of]
-        )
+        contents = [(content_hash(p), p.name, s.model_dump(exclude=_NOT_FOR_PARSING)) for p, s in of]
+        return digest(repr((context, contents)))
 
     def read(path: Path, settings: InputSpec) -> Series:
         return cached(
             cache_dir,
-            digest(name, str(path)),
+            digest(name, repr(path)),
             lambda: key([(path, settings)]),
             lambda: _parse(path, name, settings, market.zone, market.timezone, market.currency),
         )

@@ -68,6 +68,14 @@ class StudyContext:
         return path
 
 
+def staircase(rows: pd.DataFrame, values: pd.Series, timezone: str) -> dict[str, Any]:
+    """The arguments of a Plotly line that holds each row's value until the end of its period."""
+    rows = rows.assign(height=values.to_numpy()).sort_values("time_utc")
+    end = rows.time_utc.iloc[-1:] + pd.Timedelta(minutes=int(rows.minutes.iloc[-1]))
+    times, heights = local_times(pd.concat([rows.time_utc, end]), timezone), rows.height.round(3).tolist()
+    return {"x": times.tolist(), "y": [*heights, heights[-1]], "line_shape": "hv", "mode": "lines"}
+
+
 def local_times(time_utc: pd.Series, timezone: str) -> pd.Series:
     """A table's `time_utc` column as wall-clock times, for a chart's axis."""
     return time_utc.dt.tz_localize("UTC").dt.tz_convert(timezone).dt.tz_localize(None)

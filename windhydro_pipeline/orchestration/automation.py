@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 import dagster as dg
 
+from windhydro_pipeline.digest import digest, digest_of
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.orchestration.input_asset import SERIES
 from windhydro_pipeline.orchestration.instance import active_runs
@@ -18,7 +19,6 @@ from windhydro_pipeline.pipeline.publishing import project_warehouse
 from windhydro_pipeline.pipeline.readiness import late_inputs, planning_time
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.project import Project
-from windhydro_pipeline.store.digest import digest, digest_of
 from windhydro_pipeline.store.generations import Generations
 from windhydro_pipeline.store.warehouse import WAREHOUSE, Warehouse
 

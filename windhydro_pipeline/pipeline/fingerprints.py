@@ -7,9 +7,9 @@ from datetime import date, timedelta
 import numpy as np
 
 from windhydro_pipeline.arrays import Times
+from windhydro_pipeline.digest import digest, digest_of
 from windhydro_pipeline.pipeline.step import Step
 from windhydro_pipeline.project.project import Project
-from windhydro_pipeline.store.digest import digest, digest_of
 from windhydro_pipeline.timeseries import Cutoff, History, Series, utc_moment
 from windhydro_pipeline.timeseries.kinds import Known, kind_of, split_name
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
 
+from windhydro_pipeline.digest import digest
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.pipeline.fingerprints import Fingerprints
 from windhydro_pipeline.pipeline.graph import project_steps
@@ -16,7 +17,6 @@ from windhydro_pipeline.pipeline.step import Partition, Step
 from windhydro_pipeline.project.document import CONFIG_NAME
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.project.validation import unknown
-from windhydro_pipeline.store.digest import digest
 from windhydro_pipeline.store.partitions import Entry, Store
 from windhydro_pipeline.timeseries import History
 

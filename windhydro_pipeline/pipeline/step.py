@@ -12,10 +12,10 @@ from typing import Any, Literal
 
 from threadpoolctl import threadpool_limits
 
+from windhydro_pipeline.digest import digest
 from windhydro_pipeline.errors import MissingDataError, WindhydroError
 from windhydro_pipeline.ingest import fill_gaps
 from windhydro_pipeline.portfolio import Market
-from windhydro_pipeline.store.digest import digest
 from windhydro_pipeline.store.record import Header, Record, decode, encode
 from windhydro_pipeline.store.schema import DAILY_TABLES, conform
 from windhydro_pipeline.timeseries import Cutoff, History

@@ -8,7 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from windhydro_pipeline.models import get_model
-from windhydro_pipeline.models.display import Chart, local_times
+from windhydro_pipeline.models.display import Chart, local_times, staircase
 from windhydro_pipeline.models.model import is_perfect
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.report.figures import day_tables
@@ -38,15 +38,6 @@ def day_section(project: Project, day: date) -> Section:
     return section
 
 
-def _steps(rows: pd.DataFrame, column: str, timezone: str, scale: float = 1.0) -> dict[str, object]:
-    """A column as a staircase that runs to the end of its last period."""
-    rows = rows.sort_values("time_utc")
-    end = rows.time_utc.iloc[-1:] + pd.Timedelta(minutes=int(rows.minutes.iloc[-1]))
-    times = local_times(pd.concat([rows.time_utc, end]), timezone)
-    values = (scale * rows[column]).round(3).tolist()
-    return {"x": times.tolist(), "y": [*values, values[-1]], "line_shape": "hv", "mode": "lines"}
-
-
 def _figure(unit: str) -> go.Figure:
     layout = {"yaxis_title": unit, "xaxis_tickformat": "%H:%M", "hovermode": "x unified", "showlegend": True}
     return go.Figure(layout=layout | {"legend_traceorder": "normal"})
@@ -59,14 +50,16 @@ def _fan(project: Project, variable: str, rows: pd.DataFrame, outcome: pd.DataFr
     )
     for low, high, shade in (("q10", "q90", 0.16), ("q25", "q75", 0.26)):
         band = {"line_width": 0, "hoverinfo": "skip"}
-        figure.add_scatter(**_steps(rows, low, zone, scale), **band, showlegend=False)
+        figure.add_scatter(**staircase(rows, scale * rows[low], zone), **band, showlegend=False)
         name, colour = f"{low[1:]} to {high[1:]} %", f"rgba(0,114,178,{shade})"
         figure.add_scatter(
-            **_steps(rows, high, zone, scale), **band, name=name, fill="tonexty", fillcolor=colour
+            **staircase(rows, scale * rows[high], zone), **band, name=name, fill="tonexty", fillcolor=colour
         )
-    figure.add_scatter(**_steps(rows, "point", zone, scale), name="forecast", line_color="#0072b2")
+    figure.add_scatter(**staircase(rows, scale * rows.point, zone), name="forecast", line_color="#0072b2")
     if len(outcome):
-        figure.add_scatter(**_steps(outcome, "value", zone, scale), name="what happened", line_color=_INK)
+        figure.add_scatter(
+            **staircase(outcome, scale * outcome.value, zone), name="what happened", line_color=_INK
+        )
     return Chart(
         "Spot price" if price else variable.replace("wind", "Wind", 1).replace(".", " at ", 1), figure
     )
@@ -150,7 +143,7 @@ def _dispatch(plants: Tables, settlement: pd.DataFrame, zone: str) -> go.Figure:
         power = rows.power_mw.groupby(middles.to_numpy()).mean().round(2)
         figure.add_bar(x=power.index, y=power, name=escape(name), marker_line_width=0, opacity=0.85)
     if len(settlement) and settlement.sold_mw.abs().max() > 0:
-        figure.add_scatter(**_steps(settlement, "sold_mw", zone), name="sold", line_color=_INK)
+        figure.add_scatter(**staircase(settlement, settlement.sold_mw, zone), name="sold", line_color=_INK)
     return figure
 
 

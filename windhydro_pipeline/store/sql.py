@@ -15,8 +15,8 @@ from pathlib import Path
 import sqlglot
 from sqlglot.errors import TokenError
 
+from windhydro_pipeline.digest import digest
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.store.digest import digest
 from windhydro_pipeline.store.schema import quoted
 
 LAYERS = ("staging", "marts")

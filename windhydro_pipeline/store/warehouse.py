@@ -12,9 +12,9 @@ from pathlib import Path
 import duckdb
 import pyarrow as pa
 
+from windhydro_pipeline.digest import digest, digest_of
 from windhydro_pipeline.errors import InputError, WindhydroError
 from windhydro_pipeline.store import schema
-from windhydro_pipeline.store.digest import digest, digest_of
 from windhydro_pipeline.store.generations import Generations, Stamp
 from windhydro_pipeline.store.partitions import Entry, Store
 from windhydro_pipeline.store.record import FORMAT_VERSION, decode

@@ -6,7 +6,7 @@ from html import escape
 import pandas as pd
 import plotly.graph_objects as go
 
-from windhydro_pipeline.models.display import Chart, local_times
+from windhydro_pipeline.models.display import Chart, staircase
 
 
 def charts(tables: Mapping[str, pd.DataFrame], timezone: str) -> list[Chart]:
@@ -36,14 +36,10 @@ def _distribution(payoffs: pd.DataFrame) -> Chart:
 
 
 def _firm_output(firm: pd.DataFrame, timezone: str) -> Chart:
-    lines = []
-    for (strategy, plant), rows in firm.sort_values("time_utc").groupby(["strategy", "plant"]):
-        end = rows["time_utc"].iloc[-1] + pd.Timedelta(minutes=int(rows["minutes"].iloc[-1]))
-        times, power_mw = pd.Series([*rows["time_utc"], end]), [*rows["firm_mw"], rows["firm_mw"].iloc[-1]]
-        name = escape(f"{plant}, {strategy}")
-        lines.append(
-            go.Scatter(x=local_times(times, timezone), y=power_mw, name=name, mode="lines", line_shape="hv")
-        )
+    lines = [
+        go.Scatter(**staircase(rows, rows["firm_mw"], timezone), name=escape(f"{plant}, {strategy}"))
+        for (strategy, plant), rows in firm.groupby(["strategy", "plant"])
+    ]
     return Chart(
         "Firm output of the paired plants",
         go.Figure(lines).update_layout(yaxis_title="MW"),

@@ -6,7 +6,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from windhydro_pipeline.models.congestion.planning import STRATEGIES
-from windhydro_pipeline.models.display import Chart, local_times
+from windhydro_pipeline.models.display import Chart, staircase
 
 _COLOURS = dict(zip(STRATEGIES, ("#D55E00", "#0072B2"), strict=True))
 
@@ -37,10 +37,5 @@ def charts(tables: Mapping[str, pd.DataFrame], timezone: str) -> list[Chart]:
 
 
 def _held(rows: pd.DataFrame, column: str, timezone: str, name: str, **line: str) -> go.Scatter:
-    """Each value from its period's start to its end."""
-    last = rows.tail(1)
-    rows = pd.concat([rows, last.assign(time_utc=last["time_utc"] + pd.to_timedelta(last["minutes"], "min"))])
-    times = local_times(rows["time_utc"], timezone)
-    return go.Scatter(
-        x=times, y=rows[column], name=name, mode="lines", line={"shape": "hv", "width": 1.5, **line}
-    )
+    style = {f"line_{key}": value for key, value in line.items()}
+    return go.Scatter(**staircase(rows, rows[column], timezone), name=name, line_width=1.5, **style)

@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from windhydro_pipeline.models.display import Chart, local_times
+from windhydro_pipeline.models.display import Chart, staircase
 from windhydro_pipeline.models.pumped_storage.strategies import STRATEGIES
 
 
@@ -26,17 +25,7 @@ def charts(tables: Mapping[str, pd.DataFrame], timezone: str) -> list[Chart]:
 
 
 def _steps(table: pd.DataFrame, values: pd.Series, timezone: str, **style: object) -> go.Scatter:
-    """A line that holds each period's value to the period's end."""
-    table = table.sort_values("time_utc")
-    end = table["time_utc"].iloc[-1] + pd.Timedelta(minutes=int(table["minutes"].iloc[-1]))
-    times, heights = pd.Series([*table["time_utc"], end]), values[table.index].to_numpy()
-    return go.Scatter(
-        x=local_times(times, timezone),
-        y=np.append(heights, heights[-1]),
-        mode="lines",
-        line_shape="hv",
-        **style,
-    )
+    return go.Scatter(**staircase(table, values, timezone), **style)
 
 
 def _reserve(margins: pd.DataFrame, use: pd.DataFrame | None, timezone: str) -> Chart:
