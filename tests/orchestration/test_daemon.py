@@ -4,6 +4,8 @@ import shutil
 import sys
 import time
 from contextlib import suppress
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import dagster as dg
 import httpx
@@ -11,6 +13,7 @@ import psutil
 import pytest
 
 from tests.projects import (
+    ZONE,
     backfill_words,
     configure,
     correct_row,
@@ -109,7 +112,11 @@ def assert_as_fresh(folder, fresh):
 
 @pytest.fixture
 def stack(tmp_path):
-    folder = small_project(tmp_path / "project", execution__sensor_seconds=4, execution__retries=0)
+    # Far from now, so that the schedule stays out of it.
+    clock = "04:00" if 7 <= datetime.now(ZoneInfo(ZONE)).hour < 13 else "10:00"
+    folder = small_project(
+        tmp_path / "project", execution__sensor_seconds=4, execution__retries=0, planning__time=clock
+    )
     end_series(folder, "wind_actual", f"{day(7)}T12")
     windhydro(folder, *backfill_words(0, 3))
     with open_instance(load_project(folder)) as instance:
