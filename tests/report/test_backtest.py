@@ -9,7 +9,7 @@ from tests.projects import day, days, publish, query, refresh, small_project
 from tests.servers import browser_page
 from windhydro_pipeline.pipeline.publishing import daily_tables
 from windhydro_pipeline.project.config import load_project
-from windhydro_pipeline.report.backtest import answer
+from windhydro_pipeline.report.backtest import answer, distinct_problems
 from windhydro_pipeline.report.figures import backtest_figures
 from windhydro_pipeline.report.page import write_report
 from windhydro_pipeline.resources import SQL_DIR
@@ -75,6 +75,18 @@ def test_the_interval_agrees_with_a_block_bootstrap_in_numpy():
     low, high = np.quantile(200 * uplift[blocks].mean(axis=(1, 2)), [0.025, 0.975])
     # Three standard errors of a 2.5 % quantile from 1,000 resamples.
     assert (smart.uplift_low, smart.uplift_high) == pytest.approx((low, high), abs=0.065 * (high - low))
+
+
+def test_a_daily_flag_does_not_hide_an_old_fallback():
+    when = pd.date_range("2020-01-01", periods=100)
+    rows = [(d, "plan", "s", "flagged", f"state 2 has {n} days at {d:%H:%M}") for n, d in enumerate(when)]
+    rows += [(when[0], "wind", None, "fell back", "typical errors"), (when[1], "plan", None, "failed", "no")]
+    listed = distinct_problems(pd.DataFrame(rows, columns=["day", "asset", "strategy", "problem", "message"]))
+    assert listed[["problem", "days", "latest"]].to_numpy().tolist() == [
+        ["failed", 1, date(2020, 1, 2)],
+        ["fell back", 1, date(2020, 1, 1)],
+        ["flagged", 100, date(2020, 4, 9)],
+    ]
 
 
 @pytest.fixture(scope="module")

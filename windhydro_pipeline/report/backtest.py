@@ -10,6 +10,7 @@ from windhydro_pipeline.report.html import Section, Table
 from windhydro_pipeline.report.numbers import percent, readable, whole
 
 _PROBLEMS_SHOWN = 40
+_GRAVITY = {"failed": 3, "waiting": 2, "fell back": 1, "flagged": 0}
 
 
 def answer(results: pd.DataFrame, currency: str) -> str | None:
@@ -182,9 +183,27 @@ def problem_section(problems: pd.DataFrame) -> Section:
         section.text.append("None.")
         return section
     counts = problems.groupby(["problem", "asset"]).day.nunique().rename("days").reset_index()
-    order = problems.assign(grave=problems.problem.isin(["failed", "waiting"]))
-    latest = order.sort_values(["grave", "day"], ascending=False).head(_PROBLEMS_SHOWN)
-    listed = latest.assign(day=latest.day.dt.date)[["day", "problem", "asset", "strategy", "message"]]
-    caption = "The table problem_days has them all." if len(problems) > _PROBLEMS_SHOWN else ""
-    section.tables += [Table.of("", counts), Table.of("Failures first, then the latest", listed, caption)]
+    caption = (
+        "Messages that differ only in their figures are listed once. The table problem_days has them all."
+    )
+    section.tables += [
+        Table.of("", counts),
+        Table.of("The gravest first", distinct_problems(problems), caption),
+    ]
     return section
+
+
+def distinct_problems(problems: pd.DataFrame) -> pd.DataFrame:
+    """Each kind of problem with its latest case, so that one which recurs daily does not hide the others."""
+    problems = problems.assign(
+        gravity=problems.problem.map(_GRAVITY),
+        kind=problems.message.str.replace(r"\d[\d.,:%-]*", "", regex=True),
+    )
+    alike = ["problem", "asset", "kind"]
+    problems["days"] = problems.groupby(alike, dropna=False).day.transform("nunique")
+    latest = (
+        problems.sort_values(["gravity", "day"], ascending=False).drop_duplicates(alike).head(_PROBLEMS_SHOWN)
+    )
+    return latest.assign(latest=latest.day.dt.date)[
+        ["problem", "days", "latest", "asset", "strategy", "message"]
+    ]
