@@ -18,7 +18,7 @@ with totals as (
 
 select
     totals.*,
-    operations.water_left_mwh * operations.water_price as water_value,
+    operations.water_left_mwh * operations.water_price + operations.water_revaluation as water_value,
     totals.profit + water_value as profit_with_water,
     operations.curtailed_mwh,
     operations.spilled_hm3,

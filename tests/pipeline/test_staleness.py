@@ -202,9 +202,40 @@ def test_carried_levels_pass_from_day_to_day_and_a_change_reruns_the_days_after(
     assert_as_fresh(project, tmp_path)
 
 
+def test_carried_days_add_up_to_their_cash_and_the_last_days_water(project):
+    configure(project, planning__state="carried", models__pumped_storage__strategies=["filter"])
+    refresh(project)
+    publish(project)
+    ((cash, valued, price),) = query(
+        project,
+        "SELECT sum(profit), (SELECT sum(profit_with_water) FROM daily_results), "
+        "avg(spot_price) FILTER (day = (SELECT max(day) FROM settlement)) FROM settlement",
+    )
+    ((share,),) = query(
+        project,
+        "SELECT arg_max(stored_share, time_utc) FROM dispatch WHERE stage = 'operated' AND plant = 'lake'",
+    )
+    assert valued - cash == pytest.approx(share * 603 * 0.92 * price, abs=1e-3)
+    assert query(project, "SELECT max(abs(water_revaluation)) > 100 FROM operations") == [(True,)]
+
+
 def test_a_farms_intraday_update_reruns_no_plan(project):
     configure(
         project,
         **{"inputs__wind_forecast_update.farm": {"files": "inputs/wind_actual.csv", "capacity_mw": 1000}},
     )
     assert refresh(project) == on([EVALUATION], SPAN)
+
+
+def test_orders_in_another_currency_are_flagged_until_their_limits_are_set(project):
+    def flagged():
+        refresh(project, [day(0)])
+        publish(project)
+        return query(project, "SELECT message FROM flags WHERE message LIKE 'the orders%'")
+
+    configure(project, market__currency="SEK", market__price_floor=-5500)
+    assert flagged() == [
+        ("the orders are in SEK, but with the limits for EUR; set price_ceiling under market",)
+    ]
+    configure(project, market__price_ceiling=44_000)
+    assert flagged() == []

@@ -1,7 +1,8 @@
 """A strategy's real day, audited, settled, and with its water valued."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import AuditError
 from windhydro_pipeline.evaluate.audit import audit_operation
 from windhydro_pipeline.evaluate.settlement import Settlement, settle
@@ -19,6 +20,7 @@ class Evaluation:
     end_state: State
     water_left_mwh: float
     water_price: float
+    water_revaluation: float = 0.0
 
     @property
     def profit(self) -> float:
@@ -27,7 +29,7 @@ class Evaluation:
     @property
     def profit_with_water(self) -> float:
         """The figure by which strategies compare."""
-        return self.profit + self.water_left_mwh * self.water_price
+        return self.profit + self.water_left_mwh * self.water_price + self.water_revaluation
 
 
 def evaluate(
@@ -38,10 +40,30 @@ def evaluate(
     settlement = settle(plan.bids, operation, outcome.actual, portfolio.market.on(outcome.grid.day))
     end_state = state_after(portfolio, state, operation.schedule)
     left_mwh = stored_mwh(portfolio, end_state) - stored_mwh(portfolio, state)
-    # Water can be kept or spilled, so a day of negative prices does not make it a liability.
-    mean_price = max(0.0, float(settlement.spot_price.mean()))
-    price = mean_price if operation.water_price is None else operation.water_price
+    price = (
+        mean_water_price(settlement.spot_price) if operation.water_price is None else operation.water_price
+    )
     return Evaluation(operation, settlement, end_state, left_mwh, price)
+
+
+def mean_water_price(spot_price: Floats) -> float:
+    """Water can be kept or spilled, so a day of negative prices does not make it a liability."""
+    return max(0.0, float(spot_price.mean()))
+
+
+def carried_on(
+    evaluation: Evaluation, portfolio: Portfolio, state: State, spot_price_before: Floats | None
+) -> Evaluation:
+    """The evaluation as one of a run of days, each of which starts where the one before ended.
+
+    Water that is held beyond the configured levels gains or loses as the mean price moves from that of the
+    day before, which the run's first day has none of. So the days add up to their cash, plus the water that
+    is left at the last day's price, and saving water for a dearer day counts.
+    """
+    price = mean_water_price(evaluation.settlement.spot_price)
+    rise = 0.0 if spot_price_before is None else price - mean_water_price(spot_price_before)
+    held_mwh = stored_mwh(portfolio, state) - stored_mwh(portfolio, State.initial(portfolio))
+    return replace(evaluation, water_price=price, water_revaluation=held_mwh * rise)
 
 
 def require_clean(findings: list[str], what: str) -> None:

@@ -161,7 +161,7 @@ def _model_steps(project: Project, names: _Names, name: str) -> list[Step]:
             compute=model_steps.evaluation,
             real=real,
             needs=(*needs, plan, "real_prices"),
-            carries=((plan, 1), (evaluation, 1)) if carried else (),
+            carries=((plan, 1), (evaluation, 1), ("real_prices", 1)) if carried else (),
             **common,  # type: ignore[arg-type]
         ),
     ]

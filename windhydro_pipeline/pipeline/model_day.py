@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError, WindhydroError
 from windhydro_pipeline.evaluate.water import state_after
 from windhydro_pipeline.models import get_model
@@ -100,6 +101,12 @@ class ModelDay:
             return planned_on
         earlier = list((self._stored("plan", 0) or {}).values())
         return State(**earlier[0]["state"]) if earlier else self.planning_state(strategy)
+
+    def spot_price_before(self, strategy: str) -> Floats | None:
+        """Yesterday's prices, if this day carries on from it."""
+        if self._ended(strategy, 1) is None:
+            return None
+        return load_fan(self.inputs.payload("real_prices", 1)).spot_price[0]
 
     @cached_property
     def _cuts(self) -> tuple[Cut, ...]:

@@ -3,12 +3,13 @@
 from typing import Any
 
 from windhydro_pipeline.errors import WindhydroError
+from windhydro_pipeline.evaluate.evaluation import carried_on
 from windhydro_pipeline.models.model import is_perfect
 from windhydro_pipeline.pipeline.model_day import ModelDay, ModelSetup
 from windhydro_pipeline.pipeline.rows import Rows
 from windhydro_pipeline.pipeline.step import DayInputs, Result
 from windhydro_pipeline.planning import Plan, Scenarios, State
-from windhydro_pipeline.report.orders import order_csv
+from windhydro_pipeline.report.orders import limit_flags, order_csv
 from windhydro_pipeline.report.plant_schedule import SCHEDULE_SUFFIX, plant_schedule
 from windhydro_pipeline.store.payloads import dump_plan, load_plan
 from windhydro_pipeline.store.record import Header, Record
@@ -35,6 +36,7 @@ def plan(inputs: DayInputs, setup: ModelSetup) -> Result:
             {"strategy": strategy, "status": solve.status, "objective": float(solve.objective)}
             | {"gap": float(solve.gap), "seconds": float(solve.seconds), "offered_mwh": float(offered_mwh)}
         )
+    day.flags += limit_flags(inputs.market)
     summary: dict[str, Any] = {"gap": max((row["gap"] for row in table), default=0.0), "preview": table}
     return Result(_record(day, rows, summary, payload), files)
 
@@ -56,6 +58,8 @@ def evaluation(inputs: DayInputs, setup: ModelSetup) -> Result:
             scenarios, made = day.scenarios, load_plan(plans[strategy]["plan"])
             state = day.real_state(strategy, State(**plans[strategy]["state"]))
         result = day.model.evaluate(day.portfolio, made, scenarios, outcome, state, day.settings)
+        if setup.carried and day.model.market_profit:
+            result = carried_on(result, day.portfolio, state, day.spot_price_before(strategy))
         rows.add_evaluation(strategy, result, state)
         payload[strategy] = result.end_state.model_dump(mode="json")
         table.append(

@@ -73,6 +73,7 @@ class Rows:
         totals = {
             "water_left_mwh": float(evaluation.water_left_mwh),
             "water_price": float(evaluation.water_price),
+            "water_revaluation": float(evaluation.water_revaluation),
             "curtailed_mwh": float(schedule.grid.hours * curtailed_mw),
             "spilled_hm3": spilled_hm3,
             "starts": _starts(schedule, state),

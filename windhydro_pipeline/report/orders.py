@@ -32,6 +32,15 @@ def order_csv(bids: Bids, market: Market) -> str:
     return out.getvalue()
 
 
+def limit_flags(market: Market) -> list[str]:
+    """A warning if a day's orders would take the default price limits, which are euros, for other money."""
+    kept = [key for key in ("price_floor", "price_ceiling") if getattr(market, key) == getattr(Rules(), key)]
+    if market.currency == "EUR" or not kept:
+        return []
+    advice = f"set {' and '.join(kept)} under market"
+    return [f"the orders are in {market.currency}, but with the limits for EUR; {advice}"]
+
+
 def _curve(prices: Floats, volumes_mw: Floats, rules: Rules) -> list[tuple[int, int]]:
     """A period's points from floor to ceiling, as whole ticks and whole lots sold.
 

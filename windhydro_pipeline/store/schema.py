@@ -60,7 +60,7 @@ DAILY_TABLES: dict[str, Columns] = {
     | PERIOD
     | _doubles("start_hm3 inflow_hm3 arriving_hm3 discharge_hm3 spill_hm3 end_hm3"),
     "operations": STRATEGY
-    | _doubles("water_left_mwh water_price curtailed_mwh spilled_hm3")
+    | _doubles("water_left_mwh water_price water_revaluation curtailed_mwh spilled_hm3")
     | _columns("starts INTEGER"),
     "flags": STRATEGY | _columns("asset VARCHAR, message VARCHAR"),
 }

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.evaluate.evaluation import mean_water_price
 from windhydro_pipeline.evaluate.settlement import imbalance_prices
 from windhydro_pipeline.planning import Fan
 from windhydro_pipeline.portfolio import Portfolio
@@ -24,7 +25,7 @@ class Case:
     @property
     def water_price(self) -> float:
         """What the evaluation pays for a MWh of water left behind."""
-        return max(0.0, float(self.spot_price.mean()))
+        return mean_water_price(self.spot_price)
 
     @property
     def price_scale(self) -> float:
