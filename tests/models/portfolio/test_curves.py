@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,8 +9,9 @@ from tests.builders import grid_of, hydro
 from tests.models.portfolio.cases import FARM, LAKE, MIX, RIVER, planned, random_fan, settled, sold_mw
 from windhydro_pipeline.errors import InfeasibleError, InputError
 from windhydro_pipeline.models.portfolio import MODEL, Settings, search
+from windhydro_pipeline.models.portfolio.outlook import with_prices_like
 from windhydro_pipeline.optimize.risk import cvar, downside_risk
-from windhydro_pipeline.planning import Cut, Fan, State
+from windhydro_pipeline.planning import Cut, Fan, Scenarios, State
 from windhydro_pipeline.portfolio import Market, Portfolio
 
 WIND = Portfolio(wind_farms=FARM)
@@ -29,8 +32,33 @@ def test_hydro_sells_only_above_the_value_of_its_water(minutes):
     assert [sold_mw(plan, price)[0] for price in (20, 40, 60)] == pytest.approx([0, 50, 50], abs=1e-3)
     assert plan.solve.objective == pytest.approx(50 * (10 + 30) / 3, abs=0.01)
     result = settled(DAM, plan, fan, fan.take([2]), state, end_condition="cuts")
-    assert result.water_price == pytest.approx(30)
-    assert result.profit_with_water == pytest.approx(50 * 30, abs=0.05)
+    # The plan's own value of water would flatter it, so the evaluation takes the day's price.
+    assert (result.profit, result.water_price) == pytest.approx((50 * 60, 60), abs=0.05)
+
+
+def test_cuts_that_are_zero_at_the_start():
+    empty = Portfolio(hydro_plants={"dam": hydro(start_volume_hm3=0, inflow_m3s=100)})
+    state = with_cuts(empty, AT_30.model_copy(update={"intercept": 0.0}))
+    plan = planned(empty, Fan.of(grid_of(1), 20), state=state, end_condition="cuts")
+    assert plan.solve.objective == pytest.approx(50 * 30, abs=0.01)
+
+
+def test_the_bid_goes_by_the_full_fans_mean_prices():
+    """Water for one hour. The second hour is the better one, though not in the one path that was kept."""
+    portfolio, full = (
+        Portfolio(hydro_plants={"dam": hydro(inflow_m3s=50)}),
+        Fan.of(grid_of(2), [[30, 20], [30, 60]]),
+    )
+    scenarios = replace(Scenarios.of(full), reduced=full.take([0]))
+    plan = MODEL.plan(portfolio, scenarios, State.initial(portfolio), Settings(end_band_minutes=0), "curve")
+    assert sold_mw(plan, 35) == pytest.approx([0, 50], abs=1e-3)
+
+
+def test_matched_prices_by_hand():
+    full = Fan.of(grid_of(1), [[0], [10], [30], [40]])  # mean 20, variance 250
+    matched = with_prices_like(full.take([0, 1]), full)
+    assert matched.spot_price.ravel() == pytest.approx([20 - 250**0.5, 20 + 250**0.5])
+    assert (with_prices_like(full, full).spot_price == full.spot_price).all()
 
 
 def test_cuts_must_be_there():

@@ -7,7 +7,7 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.models.portfolio.day import Day
 from windhydro_pipeline.models.portfolio.negative_prices import caps_below_break_even, without_wind_at_a_loss
-from windhydro_pipeline.models.portfolio.outlook import Outlook
+from windhydro_pipeline.models.portfolio.outlook import Outlook, with_prices_like
 from windhydro_pipeline.models.portfolio.search import RiskCap, Search
 from windhydro_pipeline.models.portfolio.stack import Auction
 from windhydro_pipeline.optimize.bidding import price_points
@@ -50,7 +50,7 @@ def plan_curves(day: Day, scenarios: Scenarios) -> Plan:
 def _auction(
     day: Day, outlook: Outlook, scenarios: Scenarios, premium: Floats, loss_cap_mw: Floats
 ) -> Auction:
-    fan, break_even = scenarios.reduced, day.rules.trading_fee_per_mwh
+    fan, break_even = with_prices_like(scenarios.reduced, scenarios.full), day.rules.trading_fee_per_mwh
     points = price_points(fan, day.settings.price_points, break_even)
     caps = [
         np.where(own < break_even, cap, day.most_mw) for own, cap in zip(points, loss_cap_mw, strict=True)

@@ -26,8 +26,6 @@ from windhydro_pipeline.portfolio import Portfolio
 _MISSED_LEVEL, _EXCESS_IMBALANCE, _UNREACHABLE_LEVEL = 2.0, 5.0, 1000.0
 # Costs too small to matter, which settle ties: for balance, and against moving water for nothing.
 _TIE_PER_MWH, _TIE_PER_M3S_HOUR = 1e-4, 2e-6
-# What a MWh off target costs within the band, as a share of the water price.
-_MARGIN = 0.02
 _NOISE_MWH = 1e-3
 _SIDES = np.array([[ABOVE], [BELOW]])
 _ALL_STEPS = slice(None)
@@ -135,7 +133,9 @@ class Day:
                 problem.set_bounds(self.model.storage[name].turbine_mw, 0.0, ~barred * plant.turbine_mw)
         worth = _SIDES * (case.water_price + premium)
         problem.set_bounds(self._in_band, 0.0, [self.targets.band_mwh] * 2)
-        problem.set_costs(self._in_band, worth - _MARGIN * case.water_price - _TIE_PER_MWH)
+        problem.set_costs(
+            self._in_band, worth - self.settings.end_band_cost * case.water_price - _TIE_PER_MWH
+        )
         problem.set_bounds(self._missed, 0.0, np.inf)
         problem.set_costs(self._missed, worth - _MISSED_LEVEL * scale)
 

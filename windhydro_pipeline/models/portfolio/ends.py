@@ -1,7 +1,5 @@
 """The end of the day: target levels or cuts, and the water that is still on its way."""
 
-from collections.abc import Mapping
-from statistics import median
 from typing import Any
 
 import pyomo.environ as pyo
@@ -85,27 +83,15 @@ def add_ends(
             _full_load_mwh_per_hm3(portfolio, r) * transit_gain_hm3(r) for r in valued
         )
 
-    model.cut_gain = pyo.Expression(expr=0.0)
+    gain = 0.0
     if settings.end_condition == "cuts":
         # Measured from the start, so that the gap is a share of the day's profit and not of all the water.
         add_end_value(model, state.cuts, {name: river.volume_hm3[name, last] for name in plants})
-        model.cut_gain = model.end_value - end_value(state.cuts, state.volume_hm3)
+        gain = model.end_value - end_value(state.cuts, state.volume_hm3)
+    model.cut_gain = pyo.Expression(expr=gain)
 
 
 def _full_load_mwh_per_hm3(portfolio: Portfolio, name: str) -> float:
     """At best efficiency, water in transit would be worth more than water run through a full turbine."""
     curves = [portfolio.hydro_plants[below].curve_points() for below in portfolio.course(name)]
     return sum(float(power[-1] / discharge[-1]) for discharge, power in curves) / HM3_PER_M3S_HOUR
-
-
-def cut_water_price(portfolio: Portfolio, state: State, end_volume_hm3: Mapping[str, float]) -> float:
-    """What the cuts pay for a MWh of the day's change in volumes, within the range of their slopes."""
-    names, start_hm3 = valued_reservoirs(state.cuts), state.volume_hm3
-    slopes = [x / portfolio.mwh_per_hm3(r) for cut in state.cuts for r, x in cut.slope_per_hm3.items()] or [
-        0.0
-    ]
-    change_mwh = sum((end_volume_hm3[r] - start_hm3[r]) * portfolio.mwh_per_hm3(r) for r in names)
-    if abs(change_mwh) < 1e-3:
-        return median(slopes)
-    gain = end_value(state.cuts, end_volume_hm3) - end_value(state.cuts, start_hm3)
-    return min(max(gain / change_mwh, min(slopes)), max(slopes))

@@ -1,7 +1,7 @@
 """What the plants know when they are dispatched: the spot prices and the wind, never a regulating price."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.evaluate.evaluation import mean_water_price
 from windhydro_pipeline.evaluate.settlement import imbalance_prices
 from windhydro_pipeline.planning import Fan
+from windhydro_pipeline.planning.fan import PRICES
 from windhydro_pipeline.portfolio import Portfolio
 
 
@@ -76,3 +77,21 @@ class Outlook:
         persistence = np.clip(covariance[1:] / max(covariance[0], 1e-9), 0.0, 1.0)
         later_mw = mean_mw[now + 1 :] + persistence * (seen_mw[now] - mean_mw[now])
         return np.concatenate([seen_mw, np.clip(later_mw, 0.0, self._capacity_mw[farm])])
+
+
+def with_prices_like(reduced: Fan, full: Fan) -> Fan:
+    """The reduced fan with each period's spot prices moved to the full fan's mean and standard deviation.
+
+    Otherwise the chance errors of a few scenarios' means would decide in which periods the plants run.
+    No price leaves the full fan's range.
+    """
+    (mean, deviation), (full_mean, full_deviation) = _moments(reduced), _moments(full)
+    stretch = np.divide(full_deviation, deviation, out=np.ones_like(mean), where=deviation > 1e-9)
+    moved = reduced.spot_price + (full_mean - mean) + (stretch - 1) * (reduced.spot_price - mean)
+    shift = np.clip(moved, full.spot_price.min(axis=0), full.spot_price.max(axis=0)) - reduced.spot_price
+    return replace(reduced, **{name: getattr(reduced, name) + shift for name in PRICES})
+
+
+def _moments(fan: Fan) -> tuple[Floats, Floats]:
+    mean = fan.probability @ fan.spot_price
+    return mean, np.sqrt(fan.probability @ (fan.spot_price - mean) ** 2)

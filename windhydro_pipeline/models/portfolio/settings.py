@@ -30,6 +30,8 @@ class Settings(ModelSettings):
     end_condition: Literal["targets", "cuts"] = "targets"
     # How far from its target `curve` may leave a reservoir, as time at the plant's full discharge.
     end_band_minutes: NonNegativeFloat = 240.0
+    # What a MWh off target costs within that band, as a share of the day's mean price: tomorrow must undo it.
+    end_band_cost: float = Field(0.06, ge=0, le=1)
     # The imbalance that may be planned beyond the wind's own forecast error.
     deviation_limit_mw: NonNegativeFloat = 0.0
     price_points: int = Field(3, ge=1, le=64)

@@ -11,7 +11,6 @@ from windhydro_pipeline.evaluate.settlement import running_cost
 from windhydro_pipeline.models.portfolio.control_room import ControlRoom
 from windhydro_pipeline.models.portfolio.curves import plan_curves
 from windhydro_pipeline.models.portfolio.day import Day
-from windhydro_pipeline.models.portfolio.ends import cut_water_price
 from windhydro_pipeline.models.portfolio.outlook import Outlook
 from windhydro_pipeline.models.portfolio.real_day import follow, replan
 from windhydro_pipeline.models.portfolio.settings import Settings
@@ -60,9 +59,7 @@ def operate(
     cashflows = {"running_cost": -running_cost(portfolio, schedule)}
     if settings.unit_commitment:
         cashflows["start_cost"] = -_switching_cost(portfolio, schedule, state)
-    end_hm3 = room.river.volume_hm3
-    water_price = cut_water_price(portfolio, state, end_hm3) if settings.end_condition == "cuts" else None
-    return Operation(schedule, cashflows, water_price=water_price, flags=(*flags, *room.river.flags()))
+    return Operation(schedule, cashflows, flags=(*flags, *room.river.flags()))
 
 
 def _switching_cost(portfolio: Portfolio, schedule: Schedule, state: State) -> Floats:
