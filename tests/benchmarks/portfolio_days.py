@@ -7,7 +7,6 @@ from functools import cache
 import yaml
 
 from tests.real_data import REAL_DATA, se2_history
-from windhydro_pipeline.errors import MissingDataError
 from windhydro_pipeline.forecast import ForecastSettings, fit_regulation, fit_spot, fit_wind
 from windhydro_pipeline.ingest import InputSpec, load_input
 from windhydro_pipeline.models.portfolio import Settings
@@ -89,11 +88,7 @@ def real_day(zone, day, farms, minutes=None):
     return scenarios, Outcome(actual=scaled(actual))
 
 
-def real_days(year, farms, every=1):
-    """Every nth day of a year; days that lack data are left out."""
+def real_days(year, farms):
     first, last = YEARS[year]
-    for n in range(0, (last - first).days + 1, every):
-        try:
-            yield real_day(year[:3], first + timedelta(n), farms)
-        except MissingDataError:
-            continue
+    for n in range((last - first).days + 1):
+        yield real_day(year[:3], first + timedelta(n), farms)
