@@ -188,7 +188,7 @@ def problem_section(problems: pd.DataFrame) -> Section:
     )
     section.tables += [
         Table.of("", counts),
-        Table.of("The gravest first", distinct_problems(problems), caption),
+        Table.of("The gravest first", distinct_problems(problems), caption, text_columns=6),
     ]
     return section
 
@@ -205,5 +205,5 @@ def distinct_problems(problems: pd.DataFrame) -> pd.DataFrame:
         problems.sort_values(["gravity", "day"], ascending=False).drop_duplicates(alike).head(_PROBLEMS_SHOWN)
     )
     return latest.assign(latest=latest.day.dt.date)[
-        ["problem", "days", "latest", "asset", "strategy", "message"]
+        ["latest", "days", "problem", "asset", "strategy", "message"]
     ]
