@@ -58,6 +58,15 @@ def test_the_replan_knows_the_inflow_that_has_come():
     assert result.settlement.delivered_mw == pytest.approx([70, 70], abs=1e-3)
 
 
+def test_water_that_did_not_sell_is_kept_and_not_spilled_to_meet_the_target():
+    fan = Fan.of(grid_of(2), [[50, 20], [20, 50]], {"farm": 40})
+    plan = planned(PAIR, fan, end_band_minutes=0)
+    result = settled(PAIR, plan, fan, Fan.of(grid_of(2), 15, {"farm": 40}), end_band_minutes=0)
+    assert result.operation.schedule.wind["farm"].output_mw == pytest.approx([40, 40], abs=1e-3)
+    assert result.water_left_mwh == pytest.approx(50, abs=1e-2)
+    assert "dam ends 0.36 hm³ above its target" in result.operation.flags[0]
+
+
 def test_cleared_volumes_come_before_the_end_target():
     portfolio = Portfolio(hydro_plants={"dam": hydro(inflow_m3s=50)})
     fan = Fan.of(grid_of(2), [[50, 20], [20, 50]])

@@ -26,6 +26,8 @@ from windhydro_pipeline.portfolio import Portfolio
 _MISSED_LEVEL, _EXCESS_IMBALANCE, _UNREACHABLE_LEVEL = 2.0, 5.0, 1000.0
 # Costs too small to matter, which settle ties: for balance, and against moving water for nothing.
 _TIE_PER_MWH, _TIE_PER_M3S_HOUR = 1e-4, 2e-6
+# What water above the band counts for on the real day, as a share of that within it.
+_SURPLUS_WORTH = 0.5
 _NOISE_MWH = 1e-3
 _SIDES = np.array([[ABOVE], [BELOW]])
 _ALL_STEPS = slice(None)
@@ -138,6 +140,15 @@ class Day:
         )
         problem.set_bounds(self._missed, 0.0, np.inf)
         problem.set_costs(self._missed, worth - _MISSED_LEVEL * scale)
+
+    def set_real_day(self, case: Case, premium: Floats, sold_mw: Floats) -> None:
+        """As `set_recourse`, but with the bids fixed, no water or wind is dumped to meet a target."""
+        self.set_recourse(case, premium, sold_mw)
+        count = len(self.targets.names)
+        in_band = self.columns()[0][self._in_band[:count]]
+        self.problem.set_costs(
+            self._missed[:count], np.minimum(in_band, _SURPLUS_WORTH * in_band) - _TIE_PER_MWH
+        )
 
     def forbid_generating_at_a_loss(self, periods: Bools) -> None:
         """In these periods of every later case, pumped storage generates only if the price pays the fee."""

@@ -27,7 +27,7 @@ def replan(
     outlook, sold_mw = Outlook(day.portfolio, scenarios.full), plan.bids.clear(spot_price)
     premium = plan.details["water_premium"]
     case = outlook.case(spot_price, outlook.mean_wind_mw)
-    day.set_recourse(case, premium, sold_mw)
+    day.set_real_day(case, premium, sold_mw)
     try:
         day.solve()
     except InfeasibleError:
@@ -39,7 +39,7 @@ def replan(
     for step in day.grid.steps:
         seen_mw = {farm: wind.available_mw[: step + 1] for farm, wind in room.wind.items()}
         case = outlook.case(spot_price, {farm: outlook.wind_after(farm, mw) for farm, mw in seen_mw.items()})
-        day.set_recourse(case, premium, sold_mw)
+        day.set_real_day(case, premium, sold_mw)
         past.reveal_inflow(step)
         try:
             day.solve_held(slice(step, step + 1))
