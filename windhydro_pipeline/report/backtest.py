@@ -75,7 +75,7 @@ def backtest_section(figures: dict[str, pd.DataFrame], currency: str) -> Section
     section = Section(
         "Backtest",
         [
-            f"Money is in {currency}, with the water that each day leaves valued. Models plan different "
+            f"Money is in {currency}, with the water left valued. Models plan different "
             "plants, so strategies compare within a model and against its baseline. Those with hindsight are "
             "not ranked."
         ],
