@@ -72,7 +72,7 @@ def staircase(rows: pd.DataFrame, values: pd.Series, timezone: str) -> dict[str,
     """The arguments of a Plotly line that holds each row's value until the end of its period."""
     rows = rows.assign(height=values.to_numpy()).sort_values("time_utc")
     end = rows.time_utc.iloc[-1:] + pd.Timedelta(minutes=int(rows.minutes.iloc[-1]))
-    times, heights = local_times(pd.concat([rows.time_utc, end]), timezone), rows.height.round(3).tolist()
+    times, heights = local_times(pd.concat([rows.time_utc, end]), timezone), rows.height.tolist()
     return {"x": times.tolist(), "y": [*heights, heights[-1]], "line_shape": "hv", "mode": "lines"}
 
 
