@@ -18,7 +18,7 @@ def readable(value: Any) -> str:
         return str(value)
     if isinstance(value, Integral) or abs(value) >= 1000:
         return f"{value:,.0f}"
-    if abs(value) < 1e-9:
+    if abs(value) < 1e-7:  # below the solver's tolerance
         return "0"
     return f"{value:.4g}" if abs(value) >= 10 else f"{value:.3g}"
 
