@@ -58,12 +58,14 @@ def carried_on(
 
     Water that is held beyond the configured levels gains or loses as the mean price moves from that of the
     day before, which the run's first day has none of. So the days add up to their cash, plus the water that
-    is left at the last day's price, and saving water for a dearer day counts.
+    is left at the last day's price, and saving water for a dearer day counts. A model that prices its own
+    water is left alone.
     """
-    price = mean_water_price(evaluation.settlement.spot_price)
-    rise = 0.0 if spot_price_before is None else price - mean_water_price(spot_price_before)
+    if spot_price_before is None or evaluation.operation.water_price is not None:
+        return evaluation
+    rise = evaluation.water_price - mean_water_price(spot_price_before)
     held_mwh = stored_mwh(portfolio, state) - stored_mwh(portfolio, State.initial(portfolio))
-    return replace(evaluation, water_price=price, water_revaluation=held_mwh * rise)
+    return replace(evaluation, water_revaluation=held_mwh * rise)
 
 
 def require_clean(findings: list[str], what: str) -> None:

@@ -58,7 +58,7 @@ def evaluation(inputs: DayInputs, setup: ModelSetup) -> Result:
             scenarios, made = day.scenarios, load_plan(plans[strategy]["plan"])
             state = day.real_state(strategy, State(**plans[strategy]["state"]))
         result = day.model.evaluate(day.portfolio, made, scenarios, outcome, state, day.settings)
-        if setup.carried and day.model.market_profit:
+        if setup.carried:
             result = carried_on(result, day.portfolio, state, day.spot_price_before(strategy))
         rows.add_evaluation(strategy, result, state)
         payload[strategy] = result.end_state.model_dump(mode="json")

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.evaluate.evaluation import mean_water_price
 from windhydro_pipeline.models.cascade.settings import Settings
 from windhydro_pipeline.models.cascade.unit import Unit
 from windhydro_pipeline.models.cascade.wind import WindSeller, accounts
@@ -113,7 +114,7 @@ class Case:
 
         It is valued at full load: at best efficiency it would be worth spilling past a turbine.
         """
-        price = max(0.0, float((self.fan.probability @ self.fan.spot_price).mean()))
+        price = mean_water_price(self.fan.probability @ self.fan.spot_price)
         mwh_per_hm3 = {
             n: u.most_mw / u.plant.max_discharge_m3s / HM3_PER_M3S_HOUR for n, u in self.units.items()
         }

@@ -133,22 +133,23 @@ class Day:
             barred = self._no_loss & (case.spot_price < self.rules.trading_fee_per_mwh)
             for name, plant in self.portfolio.pumped_storage.items():
                 problem.set_bounds(self.model.storage[name].turbine_mw, 0.0, ~barred * plant.turbine_mw)
-        worth = _SIDES * (case.water_price + premium)
+        worth, in_band = self._end_values(case, premium)
         problem.set_bounds(self._in_band, 0.0, [self.targets.band_mwh] * 2)
-        problem.set_costs(
-            self._in_band, worth - self.settings.end_band_cost * case.water_price - _TIE_PER_MWH
-        )
+        problem.set_costs(self._in_band, in_band)
         problem.set_bounds(self._missed, 0.0, np.inf)
         problem.set_costs(self._missed, worth - _MISSED_LEVEL * scale)
 
     def set_real_day(self, case: Case, premium: Floats, sold_mw: Floats) -> None:
         """As `set_recourse`, but with the bids fixed, no water or wind is dumped to meet a target."""
         self.set_recourse(case, premium, sold_mw)
-        count = len(self.targets.names)
-        in_band = self.columns()[0][self._in_band[:count]]
-        self.problem.set_costs(
-            self._missed[:count], np.minimum(in_band, _SURPLUS_WORTH * in_band) - _TIE_PER_MWH
-        )
+        _, (above, _) = self._end_values(case, premium)
+        surplus = np.minimum(above, _SURPLUS_WORTH * above) - _TIE_PER_MWH
+        self.problem.set_costs(self._missed[: len(above)], surplus)
+
+    def _end_values(self, case: Case, premium: Floats) -> tuple[Floats, Floats]:
+        """Sides x targets: what a MWh off target is worth, and that less the cost of straying in the band."""
+        worth = _SIDES * (case.water_price + premium)
+        return worth, worth - self.settings.end_band_cost * case.water_price - _TIE_PER_MWH
 
     def forbid_generating_at_a_loss(self, periods: Bools) -> None:
         """In these periods of every later case, pumped storage generates only if the price pays the fee."""

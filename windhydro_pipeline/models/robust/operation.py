@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.evaluate.settlement import running_cost
 from windhydro_pipeline.models.robust import tables
 from windhydro_pipeline.models.robust.balancing import Balancer
 from windhydro_pipeline.models.robust.day import Policy, farm_output_mw, load_mw, unit_power_mw
@@ -140,7 +141,7 @@ class _Day:
     def costs(self, schedule: Schedule) -> dict[str, Floats]:
         """What each step cost, by kind. Fuel follows the true quadratic."""
         portfolio, settings, hours = self.portfolio, self.settings, self.grid.hours
-        fuel, switching, reserve, water, stored, running = np.zeros((6, self.grid.size))
+        fuel, switching, reserve, water, stored = np.zeros((5, self.grid.size))
         for name, unit in portfolio.thermal_units.items():
             flows, row = schedule.thermal[name], self.row[name]
             fuel += hours * flows.units_on * unit.cost_per_h(flows.power_mw)
@@ -156,9 +157,6 @@ class _Day:
             for sign, start_cost in ((1, store.turbine_start_cost), (-1, store.pump_start_cost)):
                 switching += start_cost * np.maximum(np.diff(np.maximum(sign * units, 0)), 0)
             ran = schedule.storage[name]
-            running += hours * (
-                store.pump_cost_per_mwh * ran.pump_mw + store.turbine_cost_per_mwh * ran.turbine_mw
-            )
             used_mwh = (
                 -np.diff(ran.energy_mwh, prepend=self.state.energy_mwh[name]) * store.turbine_efficiency
             )
@@ -170,7 +168,7 @@ class _Day:
             "reserve": reserve,
             "water": water,
             "stored_energy": stored,
-            "running_cost": running,
+            "running_cost": running_cost(portfolio, schedule),
             "curtailment": hours * settings.curtailment_cost_per_mwh * curtailed_mw,
             "load_shedding": hours * settings.shedding_cost_per_mwh * self.shed_mw,
         }
