@@ -20,7 +20,8 @@ CODE_VERSION = "1"
 def step_cutoff(project: Project, step: Step, day: date) -> Cutoff:
     """The day's cutoff, with the trailing window no longer than the step looks back."""
     cutoff = project.cutoff(day)
-    return replace(cutoff, history_days=min(cutoff.history_days, step.window_days or cutoff.history_days))
+    history_days = min(cutoff.history_days, step.window_days or cutoff.history_days)
+    return replace(cutoff, history_days=history_days, horizon_days=step.horizon_days)
 
 
 def step_history(inputs: History, step: Step, names: Sequence[str]) -> History:
@@ -80,9 +81,12 @@ class Fingerprints:
         if not self.days:
             return {}
         rows = np.zeros(len(self.days), np.uint64)
-        start = self._window_starts(step_cutoff(self.project, step, self.days[0]).history_days)
+        start = self._midnights(-step_cutoff(self.project, step, self.days[0]).history_days)
         for name in step.known:
-            rows = _mix(rows ^ self._sums[name].between(start, self._ends[kind_of(name).known]))
+            if (known := kind_of(name).known) is Known.OUTLOOK:
+                rows = _mix(rows ^ self._sums[name].during(start, self._midnights(step.horizon_days)))
+            else:
+                rows = _mix(rows ^ self._sums[name].between(start, self._ends[known]))
         for name in step.real:
             rows = _mix(rows ^ self._sums[name].during(self._ends[Known.AUCTION], self._ends[Known.FORECAST]))
         settings = self._settings(step)
@@ -93,11 +97,11 @@ class Fingerprints:
             for day, row in zip(self.days, rows.tolist(), strict=True)
         }
 
-    def _window_starts(self, window_days: int) -> Times:
-        if window_days not in self._starts:
-            zone, back = self.project.market.timezone, timedelta(window_days)
-            self._starts[window_days] = _times([utc_moment(day - back, zone) for day in self.days])
-        return self._starts[window_days]
+    def _midnights(self, days_later: int) -> Times:
+        if days_later not in self._starts:
+            zone, later = self.project.market.timezone, timedelta(days_later)
+            self._starts[days_later] = _times([utc_moment(day + later, zone) for day in self.days])
+        return self._starts[days_later]
 
     def _settings(self, step: Step) -> str:
         project, history = self.project, step_history(self.inputs, step, (*step.known, *step.real))

@@ -28,7 +28,7 @@ def late_inputs(project: Project, inputs: History, day: date) -> list[str]:
     late = []
     for name in read:
         if (known := kind_of(name).known) is not Known.MEASURED:
-            covered = day if known is Known.FORECAST else day - timedelta(1)
+            covered = day - timedelta(1) if known is Known.AUCTION else day
             try:
                 complete(inputs[name], name, TimeGrid.for_day(covered, project.market.timezone, 15))
             except MissingDataError:

@@ -75,6 +75,8 @@ class Step:
     needs: tuple[str, ...] = ()
     carries: tuple[tuple[str, int], ...] = ()
     window_days: int | None = None
+    # How many days, the delivery day included, it sees of price and inflow forecasts.
+    horizon_days: int = 1
     seeded: bool = False
     # `audit` blocks what follows; `fitted` warns of a fallback.
     check: Literal["audit", "fitted"] | None = None

@@ -22,6 +22,13 @@ class CurvePoint(Spec):
     power_mw: NonNegativeFloat
 
 
+class LevelPoint(Spec):
+    """A point of a reservoir's curve from water level to volume."""
+
+    level_m: float
+    volume_hm3: NonNegativeFloat
+
+
 class HydroPlant(Committable):
     """A reservoir and its station, whose power follows either `curve` or `head`.
 
@@ -34,6 +41,7 @@ class HydroPlant(Committable):
     max_volume_hm3: NonNegativeFloat
     start_volume_hm3: NonNegativeFloat
     end_volume_hm3: NonNegativeFloat | None = None
+    level_curve: tuple[LevelPoint, ...] | None = Field(None, min_length=2)
     inflow_m3s: NonNegativeFloat = 0.0
     curve: tuple[CurvePoint, ...] | None = Field(None, min_length=2)
     head: Head | None = None
@@ -95,6 +103,15 @@ class HydroPlant(Committable):
         discharge, power = self.curve_points()
         return float(np.max(power[discharge > 0] / discharge[discharge > 0]))
 
+    def volume_at(self, level_m: ArrayLike) -> Floats:
+        """The volume at a water level. Beyond `level_curve` its outer stretches go on, so that a level far
+        outside the reservoir gives a volume far outside it."""
+        return _along(level_m, *_level_points(self.level_curve))
+
+    def level_at(self, volume_hm3: ArrayLike) -> Floats:
+        """The water level at a volume."""
+        return _along(volume_hm3, *_level_points(self.level_curve)[::-1])
+
     def curve_points(self, volume_hm3: float | None = None) -> tuple[Floats, Floats]:
         """Discharges and powers of the curve; a plant with `head` is sampled at the given volume."""
         if self.head is None:
@@ -118,3 +135,16 @@ class HydroPlant(Committable):
         flow = np.asarray(discharge_m3s, dtype=float)
         # Half the least discharge tells a stopped station from one that runs at its minimum.
         return np.where(flow < discharge[0] / 2, 0.0, np.interp(flow, discharge, power))
+
+
+def _level_points(curve: tuple[LevelPoint, ...] | None) -> tuple[Floats, Floats]:
+    if curve is None:
+        raise ValueError("a level in metres needs the plant's level_curve")
+    return np.array([p.level_m for p in curve]), np.array([p.volume_hm3 for p in curve])
+
+
+def _along(at: ArrayLike, x: Floats, y: Floats) -> Floats:
+    """Linear interpolation that extends the first and the last stretch."""
+    where = np.asarray(at, dtype=float)
+    stretch = np.clip(np.searchsorted(x, where) - 1, 0, len(x) - 2)
+    return y[stretch] + (where - x[stretch]) * (np.diff(y) / np.diff(x))[stretch]

@@ -25,6 +25,7 @@ class Cutoff:
     planning_time: time = time(10)
     lag_minutes: int = 60
     history_days: int = 365
+    horizon_days: int = 1
 
     @property
     def planned_at(self) -> np.datetime64:
@@ -39,7 +40,8 @@ class Cutoff:
         """The end of the last period that the planner can see of such a series."""
         if known is Known.MEASURED:
             return self.planned_at - self.lag_minutes * MINUTE
-        return utc_moment(self.day + timedelta(1 if known is Known.FORECAST else 0), self.timezone)
+        days = {Known.AUCTION: 0, Known.FORECAST: 1, Known.OUTLOOK: self.horizon_days}[known]
+        return utc_moment(self.day + timedelta(days), self.timezone)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,12 @@ class History:
 
     def known(self, cutoff: Cutoff) -> "History":
         """What was known when `cutoff.day` was planned. Every fit, scaling and average starts here."""
-        series = {n: s.between(cutoff.start, cutoff.end(kind_of(n).known)) for n, s in self.series.items()}
+        series = {}
+        for name, rows in self.series.items():
+            known = kind_of(name).known
+            # A weekly figure of an outlook is known whole, though its week may end after the horizon.
+            cut = rows.during if known is Known.OUTLOOK else rows.between
+            series[name] = cut(cutoff.start, cutoff.end(known))
         return replace(self, series=series, cutoff=cutoff)
 
     def between(self, start: np.datetime64, end: np.datetime64) -> "History":

@@ -16,6 +16,7 @@ class Known(Enum):
     AUCTION = "to the end of D-1"
     MEASURED = "to the planning time less the lag"
     FORECAST = "to the end of D"
+    OUTLOOK = "to the end of the horizon that starts with D"
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ KINDS: dict[str, Kind] = {
     "up_price": Kind("price", Known.MEASURED),
     "down_price": Kind("price", Known.MEASURED),
     "imbalance_price": Kind("price", Known.MEASURED),
-    "price_forecast": Kind("price", Known.FORECAST),
+    "price_forecast": Kind("price", Known.OUTLOOK),
     "load": Kind("MW", Known.MEASURED),
     "load_forecast": Kind("MW", Known.FORECAST),
     "wind_actual": Kind("MW", Known.MEASURED, "farm"),
@@ -43,7 +44,7 @@ KINDS: dict[str, Kind] = {
     "wind_speed": Kind("m/s", Known.MEASURED, "farm", shared=False),
     "wind_speed_forecast": Kind("m/s", Known.FORECAST, "farm", shared=False),
     "inflow": Kind("m3/s", Known.MEASURED, "reservoir", shared=False),
-    "inflow_forecast": Kind("m3/s", Known.FORECAST, "reservoir", shared=False),
+    "inflow_forecast": Kind("m3/s", Known.OUTLOOK, "reservoir", shared=False),
     "reservoir_level": Kind("hm3", Known.MEASURED, "reservoir", shared=False),
 }
 _QUANTILE = re.compile(r"wind_q(0[1-9]|[1-9][0-9])")

@@ -1,0 +1,60 @@
+"""The steps of one model, and exactly what each of them reads."""
+
+from windhydro_pipeline.models import get_model
+from windhydro_pipeline.pipeline import model_steps
+from windhydro_pipeline.pipeline.model_day import ModelSetup
+from windhydro_pipeline.pipeline.series_names import SeriesNames
+from windhydro_pipeline.pipeline.step import Step
+from windhydro_pipeline.planning.fan import PRICES
+from windhydro_pipeline.portfolio import Market
+from windhydro_pipeline.project.project import Project
+
+_ALL_RULES = tuple(name for name in Market.model_fields if name != "changes")
+
+
+def model_graph(project: Project, names: SeriesNames, name: str) -> list[Step]:
+    model, settings, portfolio = get_model(name), project.models[name], project.portfolio_of(name)
+    carried = project.planning.state == "carried"
+    setup = ModelSetup(
+        name=name,
+        version=model.version,
+        portfolio=portfolio.model_copy(update={"market": Market()}),
+        settings=settings,
+        carried=carried,
+    )
+
+    def of_reservoirs(*kinds: str) -> tuple[str, ...]:
+        return names.given(*(f"{kind}.{plant}" for kind in kinds for plant in portfolio.hydro_plants))
+
+    load = names.given("load", "load_forecast") if model.uses_load(settings) else ()
+    known = names.given(*PRICES, "price_forecast") + names.known_wind(settings.farms) + load
+    known += of_reservoirs("inflow", "inflow_forecast", "reservoir_level")
+    real = names.given(*PRICES) + load + of_reservoirs("inflow")
+    real += names.wind(settings.farms, "wind_forecast", "wind_actual", "wind_forecast_update")
+    plan, evaluation = f"{name}_plan", f"{name}_evaluation"
+    supplier = model.cuts_from(settings)
+    needs = ("scenarios", "reduced_scenarios", *([f"{supplier}_plan"] if supplier else []))
+    yesterday = ((plan, 1), ("scenarios", 1), ("reduced_scenarios", 1), (evaluation, 2))
+    common = {"settings": setup, "version": model.version, "known": known, "rules": _ALL_RULES}
+    common |= {"seeded": True, "check": "audit", "model": name}
+    return [
+        Step(
+            name=plan,
+            group="plans",
+            description=f"{model.description}. Its bids: one row per strategy, period and price point.",
+            compute=model_steps.plan,
+            needs=needs,
+            carries=yesterday if carried else (),
+            **common,  # type: ignore[arg-type]
+        ),
+        Step(
+            name=evaluation,
+            group="evaluation",
+            description=f"The {name} plans, operated and settled: one row per strategy and period.",
+            compute=model_steps.evaluation,
+            real=real,
+            needs=(*needs, plan, "real_prices"),
+            carries=((plan, 1), (evaluation, 1), ("real_prices", 1)) if carried else (),
+            **common,  # type: ignore[arg-type]
+        ),
+    ]

@@ -1,0 +1,80 @@
+"""The steps that all models share, and exactly what each of them reads."""
+
+from windhydro_pipeline.pipeline import shared_steps
+from windhydro_pipeline.pipeline.series_names import SeriesNames
+from windhydro_pipeline.pipeline.step import Step
+from windhydro_pipeline.planning.fan import PRICES
+from windhydro_pipeline.project.project import Project
+
+
+def shared_graph(project: Project, names: SeriesNames) -> list[Step]:
+    farms = [farm for settings in project.models.values() for farm in settings.farms]
+    forecast, spot = project.forecast, names.given("spot_price", "price_forecast")
+    return [
+        Step(
+            name="wind_model",
+            group="forecasts",
+            description="The ARMA model of the wind forecast's error: one row per parameter or diagnostic.",
+            compute=shared_steps.wind_model,
+            settings=(forecast.wind, names.sources(farms)),
+            known=names.known_wind(farms),
+            window_days=forecast.wind.window_days,
+            check="fitted",
+        ),
+        Step(
+            name="spot_model",
+            group="forecasts",
+            description="The model of the spot price: one row per parameter or diagnostic.",
+            compute=shared_steps.spot_model,
+            settings=forecast.spot,
+            known=spot + names.wind(farms, "wind_forecast"),
+            window_days=forecast.spot.window_days,
+            check="fitted",
+        ),
+        Step(
+            name="regulation_model",
+            group="forecasts",
+            description="ARIMA spreads and the Markov chain of regulation: one row per parameter.",
+            compute=shared_steps.regulation_model,
+            settings=forecast.regulation,
+            known=names.given(*PRICES),
+            window_days=forecast.regulation.window_days,
+            check="fitted",
+        ),
+        Step(
+            name="scenarios",
+            group="scenarios",
+            description="Joint paths of wind and prices. Their quantiles: one row per variable and period.",
+            compute=shared_steps.scenarios,
+            settings=project.scenarios.count,
+            known=spot + names.known_wind(farms),
+            rules=("period_minutes",),
+            needs=("wind_model", "spot_model", "regulation_model"),
+            seeded=True,
+        ),
+        Step(
+            name="reduced_scenarios",
+            group="scenarios",
+            description="The few paths that stand for all: one row per day, with the distance lost.",
+            compute=shared_steps.reduced_scenarios,
+            settings=project.scenarios,
+            needs=("scenarios",),
+        ),
+        Step(
+            name="real_prices",
+            group="outcome",
+            description="The spot, regulating and imbalance prices that came: one value per quarter hour.",
+            compute=shared_steps.prices,
+            real=names.given(*PRICES),
+            rules=("settlement",),
+        ),
+        Step(
+            name="forecast_scores",
+            group="evaluation",
+            description="MAE, CRPS and coverage beside a naive forecast: one row per variable and forecast.",
+            compute=shared_steps.forecast_scores,
+            known=names.given(*PRICES) + names.wind(farms, "wind_actual"),
+            real=names.given("spot_price") + names.wind(farms, "wind_actual"),
+            needs=("scenarios", "real_prices"),
+        ),
+    ]
