@@ -15,8 +15,8 @@ from tests.models.congestion.cases import demo, scenarios_of
 from tests.real_data import se2_history
 from windhydro_pipeline.evaluate.audit import audit_plan
 from windhydro_pipeline.models.congestion import MODEL
-from windhydro_pipeline.models.congestion.planning import outlook, plan_on_trees
-from windhydro_pipeline.models.congestion.programmes import base_plan, replan
+from windhydro_pipeline.models.congestion.formulation import base_plan, replan
+from windhydro_pipeline.models.congestion.strategies import outlook, plan_on_trees
 from windhydro_pipeline.models.congestion.trees import price_tree, wind_tree
 from windhydro_pipeline.planning import State
 

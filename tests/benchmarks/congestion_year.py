@@ -7,8 +7,8 @@ import pandas as pd
 
 from tests.models.congestion.cases import days_of, demo
 from tests.real_data import se2_history
-from windhydro_pipeline.models.congestion import rolling
 from windhydro_pipeline.models.display import StudyContext
+from windhydro_pipeline.studies.congestion import study as rolling
 
 WHOLE_DAYS = 364  # the real wind of 31 December is missing
 

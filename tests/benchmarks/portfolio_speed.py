@@ -5,10 +5,10 @@ from datetime import date
 
 from tests.benchmarks.portfolio_days import MARKETS, demo, real_day
 from tests.builders import PAPER_STORAGE
-from windhydro_pipeline.models.congestion.skellefte import skellefte_plants
 from windhydro_pipeline.models.portfolio import MODEL, Settings
 from windhydro_pipeline.planning import State
 from windhydro_pipeline.portfolio import Portfolio, WindFarm
+from windhydro_pipeline.studies.congestion.cases import skellefte_plants
 
 DAYS = (("se2", date(2016, 11, 9)), ("no1", date(2025, 10, 15)), ("no1", date(2025, 11, 20)))
 

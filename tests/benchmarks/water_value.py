@@ -8,10 +8,11 @@ import time
 
 import numpy as np
 
-from windhydro_pipeline.models.water_value import Settings, cases
+from windhydro_pipeline.models.water_value import Settings
 from windhydro_pipeline.models.water_value.dispatch import Dispatcher
 from windhydro_pipeline.models.water_value.linear_day import LinearDay
 from windhydro_pipeline.models.water_value.recursion import plant_volumes, solve_backwards
+from windhydro_pipeline.studies.water_value import cases
 
 DAYS, STORAGES, STATES, DEVIATIONS, COMMITMENTS = 7, 50, 5, 7, 15
 SAMPLES_A_DAY = 4

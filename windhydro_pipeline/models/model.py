@@ -71,9 +71,8 @@ class Model(Generic[S]):
     cuts_from: Callable[[S], str | None] = lambda _: None
     # False for a model that minimises a system's cost, which is not to be compared with profits.
     market_profit: bool = True
-    # "module:function" references, imported when needed: see `models.display`.
+    # A "module:function" reference, imported when needed: see `models.display`.
     charts: str | None = None
-    studies: Mapping[str, str] = field(default_factory=dict)
 
     def chosen_strategies(self, settings: S) -> tuple[str, ...]:
         """The strategies that the settings ask for."""

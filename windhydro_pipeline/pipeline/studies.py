@@ -7,7 +7,6 @@ from pkgutil import resolve_name
 from tempfile import TemporaryDirectory
 
 from windhydro_pipeline.errors import InputError, MissingDataError, WindhydroError
-from windhydro_pipeline.models import REGISTRY, get_model
 from windhydro_pipeline.models.display import Study, StudyContext, StudyDay
 from windhydro_pipeline.pipeline.fingerprints import fill_minutes
 from windhydro_pipeline.pipeline.ledger import Ledger
@@ -20,6 +19,7 @@ from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.document import CONFIG_NAME
 from windhydro_pipeline.project.template import create_project
 from windhydro_pipeline.project.validation import unknown
+from windhydro_pipeline.studies import STUDIES, model_of
 from windhydro_pipeline.timeseries import local_moment
 
 
@@ -32,10 +32,9 @@ def run_study(
     progress: Callable[[str], None],
 ) -> Study:
     """Run the named study. Where `folder` has no project, the synthetic demo stands in for one."""
-    studies = {study: (model, ref) for model in REGISTRY for study, ref in get_model(model).studies.items()}
-    if name not in studies:
-        raise InputError(unknown("study", name, studies))
-    model, reference = studies[name]
+    if name not in STUDIES:
+        raise InputError(unknown("study", name, STUDIES))
+    model = model_of(name)
 
     def days(count: int) -> Iterator[StudyDay]:
         if (folder / CONFIG_NAME).exists():
@@ -46,7 +45,7 @@ def run_study(
             create_project(Path(demo), last_day=last)
             yield from project_days(Ledger(load_project(demo)), model, count, first, last)
 
-    return resolve_name(reference)(StudyContext(days, data_dir, progress))
+    return resolve_name(STUDIES[name])(StudyContext(days, data_dir, progress))
 
 
 def project_days(

@@ -6,11 +6,11 @@ from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.evaluate.audit import audit_schedule
 from windhydro_pipeline.evaluate.water import state_after
 from windhydro_pipeline.models.cascade.audit import audit_promises
-from windhydro_pipeline.models.cascade.extensive import extensive_form
-from windhydro_pipeline.models.cascade.operation import run_day
+from windhydro_pipeline.models.cascade.policy import run_day
 from windhydro_pipeline.models.cascade.solve import Solver
 from windhydro_pipeline.models.cascade.strategies import plan_of
 from windhydro_pipeline.optimize.risk import RiskLimit
+from windhydro_pipeline.studies.cascade.extensive import extensive_form
 
 
 def assert_sound(solution):

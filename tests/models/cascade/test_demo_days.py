@@ -6,9 +6,9 @@ import pytest
 from tests.models.cascade.days import day_of, demo, synthetic_history
 from windhydro_pipeline.models.cascade import MODEL
 from windhydro_pipeline.models.cascade.charts import charts
-from windhydro_pipeline.models.cascade.study.trade_off import study
 from windhydro_pipeline.models.display import StudyContext, StudyDay
 from windhydro_pipeline.planning import State
+from windhydro_pipeline.studies.cascade.trade_off import study
 
 
 @pytest.mark.parametrize(

@@ -8,13 +8,13 @@ import pytest
 from tests.builders import grid_of, hydro
 from windhydro_pipeline.errors import InfeasibleError, InputError, SolverError
 from windhydro_pipeline.models.cascade import MODEL, Settings
-from windhydro_pipeline.models.cascade.frontier import frontier
 from windhydro_pipeline.models.cascade.solve import Solver
 from windhydro_pipeline.models.cascade.strategies import case_for
 from windhydro_pipeline.optimize.risk import RiskLimit
 from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.planning import Fan, Outcome, Scenarios, State, UnitState
 from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.studies.cascade.frontier import frontier
 from windhydro_pipeline.timeseries import MINUTE, History, Series, TimeGrid
 
 PAIRED = {"pairs": {"dam": ["farm"]}}

@@ -6,9 +6,10 @@ import pytest
 
 from tests.real_data import REAL_DATA, needs_real_data
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.models.cascade.study import all_cases, benchmark
-from windhydro_pipeline.models.cascade.study.paper import paper_portfolio
 from windhydro_pipeline.models.display import StudyContext
+from windhydro_pipeline.studies.cascade import benchmark
+from windhydro_pipeline.studies.cascade import study as all_cases
+from windhydro_pipeline.studies.cascade.cases import paper_portfolio
 
 
 def context(folder=None):

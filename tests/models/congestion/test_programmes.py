@@ -19,9 +19,9 @@ from tests.models.congestion.small import (
 )
 from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.models.congestion import plan
-from windhydro_pipeline.models.congestion.planning import outlook
-from windhydro_pipeline.models.congestion.programmes import base_plan, replan
+from windhydro_pipeline.models.congestion.formulation import base_plan, replan
 from windhydro_pipeline.models.congestion.stations import RiverColumns
+from windhydro_pipeline.models.congestion.strategies import outlook
 from windhydro_pipeline.models.congestion.trees import price_tree, wind_tree
 from windhydro_pipeline.optimize.river import add_river
 from windhydro_pipeline.optimize.solver import Problem

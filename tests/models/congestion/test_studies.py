@@ -16,13 +16,15 @@ from tests.models.congestion.small import (
 from tests.real_data import REAL_DATA, needs_real_data, se2_history
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.evaluate.water import stored_mwh
-from windhydro_pipeline.models.congestion import MODEL, reference_week, rolling
+from windhydro_pipeline.models.congestion import MODEL
 from windhydro_pipeline.models.congestion.charts import charts
-from windhydro_pipeline.models.congestion.skellefte import skellefte_plants
 from windhydro_pipeline.models.display import StudyContext, StudyDay
 from windhydro_pipeline.planning import Outcome, Scenarios, State
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.resources import DATA_DIR
+from windhydro_pipeline.studies.congestion import reference_week
+from windhydro_pipeline.studies.congestion import study as rolling
+from windhydro_pipeline.studies.congestion.cases import skellefte_plants
 
 
 def test_the_table_is_one_river_of_15_plants():

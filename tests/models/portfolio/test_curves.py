@@ -9,7 +9,7 @@ from tests.builders import grid_of, hydro
 from tests.models.portfolio.cases import FARM, LAKE, MIX, RIVER, planned, random_fan, settled, sold_mw
 from windhydro_pipeline.errors import InfeasibleError, InputError
 from windhydro_pipeline.models.portfolio import MODEL, Settings, search
-from windhydro_pipeline.models.portfolio.outlook import with_prices_like
+from windhydro_pipeline.models.portfolio.cases import with_prices_like
 from windhydro_pipeline.optimize.risk import cvar, downside_risk
 from windhydro_pipeline.planning import Cut, Fan, Scenarios, State
 from windhydro_pipeline.portfolio import Market, Portfolio

@@ -5,9 +5,9 @@ import pytest
 from tests.builders import PAPER_STORAGE
 from tests.models.portfolio.cases import FARM, RIVER, planned, random_fan
 from windhydro_pipeline.models import get_model
-from windhydro_pipeline.models.cascade.study.paper import paper_portfolio
 from windhydro_pipeline.planning import Fan, Scenarios, State
 from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.studies.cascade.cases import paper_portfolio
 
 
 def objective_of(name, portfolio, fan, strategy, **settings):

@@ -10,7 +10,7 @@ from tests.models.pumped_storage.cases import at, plant, run
 from tests.real_data import needs_real_data, se2_history
 from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.models.pumped_storage import Premium
-from windhydro_pipeline.models.pumped_storage.ratios import follow_ratios
+from windhydro_pipeline.models.pumped_storage.policy import follow_ratios
 from windhydro_pipeline.planning import Fan, Schedule, State, StorageFlows, WindFlows
 from windhydro_pipeline.portfolio import WindFarm
 from windhydro_pipeline.timeseries import TimeGrid

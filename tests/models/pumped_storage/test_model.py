@@ -14,10 +14,10 @@ from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.models.display import StudyContext, StudyDay
 from windhydro_pipeline.models.pumped_storage import MODEL, Settings
 from windhydro_pipeline.models.pumped_storage.charts import charts
-from windhydro_pipeline.models.pumped_storage.study import study
 from windhydro_pipeline.planning import Fan, State
 from windhydro_pipeline.portfolio import Market, Portfolio, WindFarm
 from windhydro_pipeline.resources import DATA_DIR
+from windhydro_pipeline.studies.pumped_storage.study import study
 
 STRATEGIES = MODEL.strategies(Settings())
 

@@ -12,8 +12,8 @@ from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.models.display import StudyContext
 from windhydro_pipeline.models.robust import Budgets, Settings
 from windhydro_pipeline.models.robust.settings import check
-from windhydro_pipeline.models.robust.studies import ieee_118, large_bus_system, thirty_bus_system
-from windhydro_pipeline.models.robust.sweeps import SWEEPS
+from windhydro_pipeline.studies.robust.study import ieee_118, large_bus_system, thirty_bus_system
+from windhydro_pipeline.studies.robust.sweeps import SWEEPS
 
 
 def hourly(**changes):

@@ -15,7 +15,7 @@ from tests.models.water_value.days import day_of, demo, synthetic_history
 from windhydro_pipeline.errors import InfeasibleError, InputError
 from windhydro_pipeline.models.water_value import MODEL, Settings
 from windhydro_pipeline.models.water_value.charts import charts
-from windhydro_pipeline.models.water_value.outlook import outlook
+from windhydro_pipeline.models.water_value.stages import outlook
 from windhydro_pipeline.models.water_value.strategies import system_of
 from windhydro_pipeline.optimize.end_value import end_value
 from windhydro_pipeline.planning import Fan, Outcome, Scenarios, State

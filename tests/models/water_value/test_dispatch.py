@@ -6,10 +6,10 @@ from scipy.optimize import minimize
 
 from tests.builders import hydro
 from tests.models.water_value.small import HM3, ONE, lake, stage_of, started, system_of
-from windhydro_pipeline.models.water_value import cases
-from windhydro_pipeline.models.water_value.paper import myopic_values, table_1_again
 from windhydro_pipeline.models.water_value.storage_grid import StorageGrid
 from windhydro_pipeline.portfolio import Head, HydroPlant
+from windhydro_pipeline.studies.water_value import cases
+from windhydro_pipeline.studies.water_value.paper import myopic_values, table_1_again
 
 
 def headed(forebay_m, tailrace_m, **keys):

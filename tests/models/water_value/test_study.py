@@ -3,7 +3,7 @@ import json
 import pytest
 
 from windhydro_pipeline.models.display import StudyContext
-from windhydro_pipeline.models.water_value.study import study
+from windhydro_pipeline.studies.water_value.study import study
 
 
 def test_the_study_needs_no_project_and_sells_from_the_papers_storage():

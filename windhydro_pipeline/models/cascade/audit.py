@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from windhydro_pipeline.evaluate.audit import TOLERANCE, Excess, describe
-from windhydro_pipeline.models.cascade.operation import as_planned
+from windhydro_pipeline.models.cascade.policy import as_planned
 from windhydro_pipeline.models.cascade.settings import Settings
 from windhydro_pipeline.planning import Operation, Plan, Schedule, State
 from windhydro_pipeline.portfolio import Portfolio

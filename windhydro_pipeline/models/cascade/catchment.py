@@ -15,7 +15,7 @@ import pyomo.environ as pyo
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import SolverError
 from windhydro_pipeline.models.cascade.case import Case, Decision
-from windhydro_pipeline.models.cascade.first_stage import running
+from windhydro_pipeline.models.cascade.formulation import running
 from windhydro_pipeline.models.cascade.recourse import (
     Flows,
     Recourse,

@@ -10,7 +10,7 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.models.cascade.case import Case, Decision
 from windhydro_pipeline.models.cascade.catchment import Catchment
-from windhydro_pipeline.models.cascade.first_stage import first_stage, read_decision
+from windhydro_pipeline.models.cascade.formulation import first_stage, read_decision
 from windhydro_pipeline.models.cascade.recourse import Flows
 from windhydro_pipeline.models.cascade.warm import solve_warm
 from windhydro_pipeline.optimize.solver import Problem

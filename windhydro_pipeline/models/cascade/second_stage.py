@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.cascade.case import Case
-from windhydro_pipeline.models.cascade.first_stage import running
+from windhydro_pipeline.models.cascade.formulation import running
 from windhydro_pipeline.models.cascade.unit import Unit
 from windhydro_pipeline.optimize.commitment import add_ramp_limits
 from windhydro_pipeline.optimize.river import add_river

@@ -12,7 +12,7 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.models.cascade.case import Case, Decision
 from windhydro_pipeline.models.cascade.explain import explain_units
-from windhydro_pipeline.models.cascade.first_stage import units_payoff
+from windhydro_pipeline.models.cascade.formulation import units_payoff
 from windhydro_pipeline.models.cascade.master import Candidate, Master
 from windhydro_pipeline.models.cascade.search import Found, search
 from windhydro_pipeline.models.cascade.wind import add_wind_seller
@@ -26,7 +26,7 @@ _EXCESS_PRICE = 1e4  # payoff for a unit of risk; a limit that costs more is tak
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class SolvedCase:
     """`result.objective` is the expected payoff, and `payoffs` that of each scenario."""
 
     case: Case
@@ -68,7 +68,7 @@ class Solver:
         self.measured: tuple[str, float] | None = None
 
     @cached_property
-    def neutral(self) -> Solution:
+    def neutral(self) -> SolvedCase:
         """The greatest expected payoff. Raises `InfeasibleError`, saying why, if there is no plan."""
         try:
             found = search(self.master, self._tolerance, self.deadline)
@@ -77,7 +77,7 @@ class Solver:
             found = search(self.master, self._tolerance, self.deadline)
         return self._solution(found.best, found.bound - found.best.objective, found)
 
-    def limited(self, limit: RiskLimit) -> Solution:
+    def limited(self, limit: RiskLimit) -> SolvedCase:
         """The greatest expected payoff within a risk limit."""
         neutral, probability = self.neutral, self.case.fan.probability
         target, most = limit.resolve(neutral.payoffs, probability)
@@ -96,7 +96,7 @@ class Solver:
             return replace(safest, flags=(*safest.flags, message))
         return self._solution(found.best, found.bound - found.best.objective, found)
 
-    def safest(self, limit: RiskLimit) -> Solution:
+    def safest(self, limit: RiskLimit) -> SolvedCase:
         """The least risk, and then the greatest payoff at that commitment. Its gap is that of the risk."""
         risk, problem = self._risk_block(limit), self.master.problem
         # A gap relative to a risk of nearly nothing could never be proven.
@@ -135,12 +135,12 @@ class Solver:
             raise ValueError("one solver keeps one measure of risk and one target; make another")
         return model.risk
 
-    def _solution(self, candidate: Candidate, open_gap: float, found: Found) -> Solution:
+    def _solution(self, candidate: Candidate, open_gap: float, found: Found) -> SolvedCase:
         payoffs = self.case.payoffs(candidate.decision)
         expected = float(self.case.fan.probability @ payoffs)
         gap = relative_gap(expected, expected + open_gap)
         result = SolveResult(found.status, expected, gap, time.perf_counter() - self.began)
-        return Solution(self.case, candidate, payoffs, result, self.flags)
+        return SolvedCase(self.case, candidate, payoffs, result, self.flags)
 
     def _settle_for_nearest_end(self) -> None:
         """Explain why there is no plan, unless only the day's start levels keep it from its end volumes."""

@@ -7,10 +7,10 @@ import pandas as pd
 
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.models.cascade.case import Case, step_grid
-from windhydro_pipeline.models.cascade.operation import share_out
 from windhydro_pipeline.models.cascade.paths import stochastic_fan
+from windhydro_pipeline.models.cascade.policy import share_out
 from windhydro_pipeline.models.cascade.settings import Settings
-from windhydro_pipeline.models.cascade.solve import Solution, Solver
+from windhydro_pipeline.models.cascade.solve import SolvedCase, Solver
 from windhydro_pipeline.models.cascade.wind import delivered_mw, net_imbalance_prices
 from windhydro_pipeline.planning import Bids, Fan, Plan, Scenarios, Schedule, State, WindFlows
 from windhydro_pipeline.portfolio import Portfolio
@@ -76,7 +76,7 @@ def case_for(
     return Case(portfolio, scenarios.grid, fan, scenarios.inflows(portfolio, steps), state, settings)
 
 
-def plan_of(solution: Solution) -> Plan:
+def plan_of(solution: SolvedCase) -> Plan:
     """The plan, whose schedule is that of the scenario nearest to the expected wind."""
     case, decision, fan = solution.case, solution.decision, solution.case.fan
     wind_mw = fan.total_wind_mw
@@ -102,7 +102,7 @@ def plan_of(solution: Solution) -> Plan:
     )
 
 
-def schedule_of(solution: Solution, s: int) -> Schedule:
+def schedule_of(solution: SolvedCase, s: int) -> Schedule:
     """What all plants and farms do in one scenario."""
     case, decision, fan = solution.case, solution.decision, solution.case.fan
     hydro = {name: f for flows in solution.candidate.flows for name, f in flows[s % len(flows)].items()}
@@ -118,7 +118,7 @@ def schedule_of(solution: Solution, s: int) -> Schedule:
     return Schedule(case.steps, hydro=hydro, wind=wind)
 
 
-def _tables(solution: Solution) -> dict[str, pd.DataFrame]:
+def _tables(solution: SolvedCase) -> dict[str, pd.DataFrame]:
     case, periods = solution.case, solution.case.periods
     payoffs = {
         "scenario": range(len(case.fan)),

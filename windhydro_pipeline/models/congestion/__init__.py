@@ -1,9 +1,9 @@
 """Hydro and wind behind one line, after Matevosyan, Olsson and Söder."""
 
 from windhydro_pipeline.models.congestion.line import audit_line
-from windhydro_pipeline.models.congestion.operation import operate
-from windhydro_pipeline.models.congestion.planning import STRATEGIES, plan
+from windhydro_pipeline.models.congestion.policy import operate
 from windhydro_pipeline.models.congestion.settings import Settings, check
+from windhydro_pipeline.models.congestion.strategies import STRATEGIES, plan
 from windhydro_pipeline.models.model import Model
 
 _PERIOD = {"time_utc": "TIMESTAMP", "minutes": "INTEGER"}
@@ -43,10 +43,6 @@ MODEL = Model(
     tables=TABLES,
     uses_load=lambda settings: settings.local_load_mw > 0,
     charts="windhydro_pipeline.models.congestion.charts:charts",
-    studies={
-        "congestion": "windhydro_pipeline.models.congestion.rolling:study",
-        "skellefte-week": "windhydro_pipeline.models.congestion.reference_week:study",
-    },
 )
 
 __all__ = ["MODEL", "Settings", "plan"]

@@ -5,9 +5,9 @@ import pandas as pd
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InfeasibleError
+from windhydro_pipeline.models.portfolio.cases import Outlook, with_prices_like
 from windhydro_pipeline.models.portfolio.day import Day
 from windhydro_pipeline.models.portfolio.negative_prices import caps_below_break_even, without_wind_at_a_loss
-from windhydro_pipeline.models.portfolio.outlook import Outlook, with_prices_like
 from windhydro_pipeline.models.portfolio.search import RiskCap, Search
 from windhydro_pipeline.models.portfolio.stack import Auction
 from windhydro_pipeline.optimize.bidding import price_points

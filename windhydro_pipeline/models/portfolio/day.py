@@ -10,11 +10,11 @@ import pyomo.environ as pyo
 
 from windhydro_pipeline.arrays import Bools, Floats
 from windhydro_pipeline.errors import InfeasibleError
+from windhydro_pipeline.models.portfolio.cases import Case
 from windhydro_pipeline.models.portfolio.ends import ABOVE, BELOW, Targets, add_ends
-from windhydro_pipeline.models.portfolio.outlook import Case
-from windhydro_pipeline.models.portfolio.plants import add_plants, forbid_waste
+from windhydro_pipeline.models.portfolio.formulation import add_plants, forbid_waste
+from windhydro_pipeline.models.portfolio.off_curve import Waste
 from windhydro_pipeline.models.portfolio.settings import Settings
-from windhydro_pipeline.models.portfolio.waste import Waste
 from windhydro_pipeline.optimize.diagnose import explain_river
 from windhydro_pipeline.optimize.pump import storage_flows
 from windhydro_pipeline.optimize.river import river_flows

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.models.portfolio.cases import Case, Outlook
 from windhydro_pipeline.models.portfolio.day import Day
-from windhydro_pipeline.models.portfolio.outlook import Case, Outlook
 from windhydro_pipeline.planning import Bids
 
 

@@ -11,8 +11,8 @@ from scipy import sparse
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError, SolverError
+from windhydro_pipeline.models.portfolio.cases import Case
 from windhydro_pipeline.models.portfolio.day import Day
-from windhydro_pipeline.models.portfolio.outlook import Case
 from windhydro_pipeline.optimize.bidding import add_bid_curves
 from windhydro_pipeline.optimize.risk import RiskLimit, add_risk
 from windhydro_pipeline.optimize.solver import MAX_VARIABLES, Problem

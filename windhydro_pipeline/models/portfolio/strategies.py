@@ -8,11 +8,11 @@ import numpy as np
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.evaluate.settlement import running_cost
+from windhydro_pipeline.models.portfolio.cases import Outlook
 from windhydro_pipeline.models.portfolio.control_room import ControlRoom
 from windhydro_pipeline.models.portfolio.curves import plan_curves
 from windhydro_pipeline.models.portfolio.day import Day
-from windhydro_pipeline.models.portfolio.outlook import Outlook
-from windhydro_pipeline.models.portfolio.real_day import follow, replan
+from windhydro_pipeline.models.portfolio.policy import follow, replan
 from windhydro_pipeline.models.portfolio.settings import Settings
 from windhydro_pipeline.planning import Bids, Operation, Outcome, Plan, Scenarios, Schedule, State
 from windhydro_pipeline.portfolio import Portfolio

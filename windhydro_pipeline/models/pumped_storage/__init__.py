@@ -21,7 +21,6 @@ MODEL = Model(
     audit=audit,
     tables=TABLES,
     charts="windhydro_pipeline.models.pumped_storage.charts:charts",
-    studies={"pumped-storage": "windhydro_pipeline.models.pumped_storage.study:study"},
 )
 
 __all__ = ["MODEL", "Balancing", "Premium", "Reserve", "Settings", "plan"]

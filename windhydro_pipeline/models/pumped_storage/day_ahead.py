@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InfeasibleError
-from windhydro_pipeline.models.pumped_storage.programme import solve_one_mode, storage_model
+from windhydro_pipeline.models.pumped_storage.formulation import solve_one_mode, storage_model
 from windhydro_pipeline.models.pumped_storage.settings import Settings
 from windhydro_pipeline.optimize.pump import storage_flows
 from windhydro_pipeline.optimize.solver import Problem

@@ -13,9 +13,9 @@ from windhydro_pipeline.models.pumped_storage.cluster import (
     uncurtailed,
     wind_output_mw,
 )
+from windhydro_pipeline.models.pumped_storage.formulation import solve_one_mode
 from windhydro_pipeline.models.pumped_storage.hydro_cycle import HydroCycle
 from windhydro_pipeline.models.pumped_storage.margins import Limits, Margins
-from windhydro_pipeline.models.pumped_storage.programme import solve_one_mode
 from windhydro_pipeline.models.pumped_storage.reserve_search import CANDIDATES, past_profits
 from windhydro_pipeline.models.pumped_storage.reserve_use import use_reserve
 from windhydro_pipeline.models.pumped_storage.settings import MIN_SEARCH_DAYS, Settings

@@ -6,8 +6,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.models.pumped_storage.formulation import storage_model
 from windhydro_pipeline.models.pumped_storage.margins import Limits, Margins, limits_of
-from windhydro_pipeline.models.pumped_storage.programme import storage_model
 from windhydro_pipeline.models.pumped_storage.settings import Settings
 from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.planning import State, StorageFlows

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.pumped_storage.cluster import capacity_mw
-from windhydro_pipeline.models.pumped_storage.programme import solve_one_mode, storage_model
+from windhydro_pipeline.models.pumped_storage.formulation import solve_one_mode, storage_model
 from windhydro_pipeline.models.pumped_storage.settings import Settings
 from windhydro_pipeline.models.pumped_storage.updates import Update
 from windhydro_pipeline.optimize.solver import Problem

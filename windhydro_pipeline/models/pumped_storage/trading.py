@@ -6,7 +6,7 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.pumped_storage.accounts import operation_of
 from windhydro_pipeline.models.pumped_storage.cluster import cluster_quantile, only_path, uncurtailed
 from windhydro_pipeline.models.pumped_storage.day_ahead import plan_day_ahead
-from windhydro_pipeline.models.pumped_storage.ratios import follow_ratios
+from windhydro_pipeline.models.pumped_storage.policy import follow_ratios
 from windhydro_pipeline.models.pumped_storage.settings import Settings
 from windhydro_pipeline.planning import (
     Bids,

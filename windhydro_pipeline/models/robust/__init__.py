@@ -2,7 +2,7 @@
 
 from windhydro_pipeline.models.model import Model
 from windhydro_pipeline.models.robust.audit import audit
-from windhydro_pipeline.models.robust.operation import operate
+from windhydro_pipeline.models.robust.policy import operate
 from windhydro_pipeline.models.robust.settings import Budgets, Settings, check
 from windhydro_pipeline.models.robust.strategies import STRATEGIES, plan
 from windhydro_pipeline.models.robust.tables import TABLES
@@ -22,11 +22,6 @@ MODEL = Model(
     uses_load=lambda _: True,
     market_profit=False,
     charts=f"{__name__}.charts:charts",
-    studies={
-        "robust": f"{__name__}.studies:thirty",
-        "robust-118": f"{__name__}.studies:ieee_118",
-        "robust-2736": f"{__name__}.studies:polish_2736",
-    },
 )
 
 __all__ = ["MODEL", "Budgets", "Settings", "plan"]

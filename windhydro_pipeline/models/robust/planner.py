@@ -27,7 +27,7 @@ NOISE_MW = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class SolvedDay:
     """`band_penalty` is (3), and `opened_mwh` the forecast's interval where the budgets let the band open."""
 
     schedule: Schedule
@@ -43,7 +43,7 @@ class Solution:
         return self.solve.objective - self.band_penalty
 
 
-def solve_day(portfolio: Portfolio, day: Forecast, state: State, settings: Settings) -> Solution:
+def solve_day(portfolio: Portfolio, day: Forecast, state: State, settings: Settings) -> SolvedDay:
     """The cheapest commitment, dispatch and band, to within the settings' gap."""
     began = time.perf_counter()
     segments = settings.flow_segments, settings.volume_segments
@@ -66,7 +66,7 @@ def solve_day(portfolio: Portfolio, day: Forecast, state: State, settings: Setti
     policy = _policy(problem, portfolio, surfaces)
     uncovered = (day.error_up_mw - policy.band_up_mw).sum(), (day.error_down_mw - policy.band_down_mw).sum()
     prices = settings.curtailment_cost_per_mwh, settings.shedding_cost_per_mwh
-    return Solution(
+    return SolvedDay(
         _schedule(problem, portfolio, day, state, policy),
         policy,
         replace(result, seconds=time.perf_counter() - began),

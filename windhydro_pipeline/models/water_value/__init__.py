@@ -17,7 +17,6 @@ MODEL = Model(
     check=check,
     tables=TABLES,
     charts="windhydro_pipeline.models.water_value.charts:charts",
-    studies={"water-value": "windhydro_pipeline.models.water_value.study:study"},
     uses_load=lambda settings: settings.peak_load_mw > 0,
 )
 

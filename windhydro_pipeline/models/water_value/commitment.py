@@ -13,7 +13,7 @@ import numpy as np
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.water_value.dispatch import Dispatcher
-from windhydro_pipeline.models.water_value.linear_day import Solution
+from windhydro_pipeline.models.water_value.linear_day import Dispatch
 from windhydro_pipeline.models.water_value.system import Stage, Weather
 
 
@@ -35,7 +35,7 @@ def best_commitment(
     rising = np.argsort(winds_mw.sum(axis=1), kind="stable").tolist()
     order = list(dict.fromkeys([rising[len(rising) // 2], rising[-1], *rising]))
     ceiling = np.full((len(commitments_mw), len(winds_mw)), np.inf)
-    solved: dict[int, dict[int, Solution]] = {}
+    solved: dict[int, dict[int, Dispatch]] = {}
     values: dict[int, float] = {}
     best_linear, c = -np.inf, guess
     while True:
@@ -66,7 +66,7 @@ def best_commitment(
             c = c + int(np.sign(top - c)) if len(solved) == 1 else top
 
 
-def _all_outcomes(found: dict[int, Solution], winds_mw: Floats, rising: list[int]) -> list[Solution]:
+def _all_outcomes(found: dict[int, Dispatch], winds_mw: Floats, rising: list[int]) -> list[Dispatch]:
     """A dispatch for every wind, blending neighbours where none was solved; empty if a blend lacks wind."""
     if rising[0] not in found or rising[-1] not in found:
         return []

@@ -8,7 +8,7 @@ import numpy as np
 
 from windhydro_pipeline.arrays import Bools, Floats
 from windhydro_pipeline.errors import InfeasibleError
-from windhydro_pipeline.models.water_value.linear_day import Flows, LinearDay, Solution
+from windhydro_pipeline.models.water_value.linear_day import Dispatch, Flows, LinearDay
 
 _MAX_ROUNDS = 12
 # Pricing the head's effect on power at the duals leaves an error of second order, so that effect may be
@@ -35,7 +35,7 @@ class Dispatcher:
         self._reach = self._reachable(volume_hm3, natural_m3s)
         day.allow_points(self._reach)
 
-    def interpolated(self, relaxed: Solution, demand_mw: Floats, wind_mw: Floats) -> Solution:
+    def interpolated(self, relaxed: Dispatch, demand_mw: Floats, wind_mw: Floats) -> Dispatch:
         """The linear program's solution once the end storage is valued between its two neighbours.
 
         The program alone values it on the concave envelope of the points in reach, which with two
@@ -45,7 +45,7 @@ class Dispatcher:
             return relaxed
         return self._branch(relaxed, self._reach, demand_mw, wind_mw)
 
-    def true_values(self, solutions: Sequence[Solution], demand_mw: Floats, winds_mw: Floats) -> Floats:
+    def true_values(self, solutions: Sequence[Dispatch], demand_mw: Floats, winds_mw: Floats) -> Floats:
         """The values of some solutions, one for each wind, with the true head."""
         values = np.array([solution.value for solution in solutions])
         if not self.day.headed:
@@ -57,12 +57,12 @@ class Dispatcher:
             values[k] = self._converge(solutions[k], demand_mw, winds_mw[k]).value
         return values
 
-    def solve(self, demand_mw: Floats, wind_mw: Floats) -> Solution:
+    def solve(self, demand_mw: Floats, wind_mw: Floats) -> Dispatch:
         """The nonlinear problem's solution."""
         first = self.interpolated(self.day.solve(demand_mw, wind_mw), demand_mw, wind_mw)
         return self._converge(first, demand_mw, wind_mw) if self.day.headed else first
 
-    def _converge(self, solution: Solution, demand_mw: Floats, wind_mw: Floats) -> Solution:
+    def _converge(self, solution: Dispatch, demand_mw: Floats, wind_mw: Floats) -> Dispatch:
         """Linearise at the last solution, and let each round move the volumes half as far as the last."""
         day = self.day
         for _ in range(_MAX_ROUNDS):
@@ -79,7 +79,7 @@ class Dispatcher:
         day.linearise(self._steady, touching=False)
         return replace(solution, value=solution.value + float(effects.sum()))
 
-    def _branch(self, relaxed: Solution, allowed: Bools, demand_mw: Floats, wind_mw: Floats) -> Solution:
+    def _branch(self, relaxed: Dispatch, allowed: Bools, demand_mw: Floats, wind_mw: Floats) -> Dispatch:
         """Where the envelope passes over a dent in the values, solve each side of the dent apart."""
         day, (axis,) = self.day, self.day.storage.axes
         weights = relaxed.variables[day.weight]

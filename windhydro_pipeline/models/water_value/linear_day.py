@@ -19,16 +19,16 @@ _OPTIONS = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class Dispatch:
     """`value` is hour-ahead cash less penalties plus the water left; `price` is the cost of a MW by step."""
 
     value: float
     price: Floats
     variables: Floats
 
-    def blend(self, other: "Solution", share: float) -> "Solution":
+    def blend(self, other: "Dispatch", share: float) -> "Dispatch":
         """The dispatch that lies `share` of the way to another."""
-        return Solution(
+        return Dispatch(
             self.value + share * (other.value - self.value),
             self.price + share * (other.price - self.price),
             self.variables + share * (other.variables - self.variables),
@@ -118,7 +118,7 @@ class LinearDay:
         """Let no more water move in a step that has passed."""
         self.problem.set_bounds(np.concatenate([self._segment[:, step], self._spill[:, step]]), 0.0, 0.0)
 
-    def solve(self, demand_mw: Floats, wind_mw: Floats) -> Solution:
+    def solve(self, demand_mw: Floats, wind_mw: Floats) -> Dispatch:
         """The best dispatch that serves `demand_mw`, the load plus the commitment."""
         problem, rest_mw = self.problem, demand_mw - self._constant_mw.sum(axis=0)
         problem.set_row_bounds(self._power, rest_mw, rest_mw)
@@ -130,7 +130,7 @@ class LinearDay:
             problem.highs.clearSolver()
             value = problem.solve().objective + self._future_base
         value += float(self._tie_break @ problem.solution[self._releases])
-        return Solution(value, -problem.duals(self._power), problem.solution)
+        return Dispatch(value, -problem.duals(self._power), problem.solution)
 
     def traded_mw(self, variables: Floats) -> Floats:
         """Hour-ahead sales less purchases."""

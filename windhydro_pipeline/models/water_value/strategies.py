@@ -10,15 +10,15 @@ from windhydro_pipeline.errors import InfeasibleError, InputError
 from windhydro_pipeline.models.water_value.commitment import best_commitment
 from windhydro_pipeline.models.water_value.dispatch import Dispatcher
 from windhydro_pipeline.models.water_value.linear_day import LinearDay
-from windhydro_pipeline.models.water_value.outlook import (
+from windhydro_pipeline.models.water_value.policy import Runner, limit_flags
+from windhydro_pipeline.models.water_value.recursion import solve_backwards, terminal_values
+from windhydro_pipeline.models.water_value.settings import Settings, check
+from windhydro_pipeline.models.water_value.stages import (
     expected_prices,
     load_mw,
     outlook,
     without_uncertainty,
 )
-from windhydro_pipeline.models.water_value.recursion import solve_backwards, terminal_values
-from windhydro_pipeline.models.water_value.running import Runner, limit_flags
-from windhydro_pipeline.models.water_value.settings import Settings, check
 from windhydro_pipeline.models.water_value.storage_grid import StorageGrid, storage_axis
 from windhydro_pipeline.models.water_value.system import Stage, System
 from windhydro_pipeline.models.water_value.tables import value_tables, wind_table

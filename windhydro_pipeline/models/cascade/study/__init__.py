@@ -1,1 +1,0 @@
-"""The paper's cases, the benchmark, and the frontier of a project's day."""

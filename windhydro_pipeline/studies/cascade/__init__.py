@@ -1,0 +1,1 @@
+"""The cases of Abreu et al. (2012)."""

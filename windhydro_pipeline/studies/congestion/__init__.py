@@ -1,0 +1,1 @@
+"""The cases of Matevosyan, Olsson and Söder."""

@@ -1,0 +1,1 @@
+"""The cases of Castronuovo et al. (2014)."""

@@ -1,0 +1,1 @@
+"""The cases of Xia et al. (2019)."""

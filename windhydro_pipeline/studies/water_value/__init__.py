@@ -1,0 +1,1 @@
+"""The cases of Tan and Shoemaker (2013)."""
