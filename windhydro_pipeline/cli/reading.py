@@ -7,6 +7,7 @@ from typing import Any
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest import InputSpec, read_file, write_csv
 from windhydro_pipeline.portfolio import Market
+from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.document import CONFIG_NAME, Document, read_document
 from windhydro_pipeline.project.validation import unknown, validated
 from windhydro_pipeline.timeseries.kinds import KINDS, kind_of
@@ -38,6 +39,7 @@ def read(file: Path, series: str, options: dict[str, Any], settings: list[str], 
             timezone=market.timezone,
             currency=market.currency,
             spec=spec,
+            portfolio=load_project(folder).portfolio if kind_of(series).unit == "hm3" else None,
         )
     write_csv(found, sys.stdout)
 

@@ -1,9 +1,20 @@
 """From files and services to clean series."""
 
+from windhydro_pipeline.ingest.cells import read_numbered_rows, read_rows
 from windhydro_pipeline.ingest.gaps import fill_gaps
 from windhydro_pipeline.ingest.load import load_input, read_file
 from windhydro_pipeline.ingest.plain import write_csv
 from windhydro_pipeline.ingest.quality import Finding, quality_findings
 from windhydro_pipeline.ingest.spec import InputSpec
 
-__all__ = ["Finding", "InputSpec", "fill_gaps", "load_input", "quality_findings", "read_file", "write_csv"]
+__all__ = [
+    "Finding",
+    "InputSpec",
+    "fill_gaps",
+    "load_input",
+    "quality_findings",
+    "read_file",
+    "read_numbered_rows",
+    "read_rows",
+    "write_csv",
+]

@@ -45,8 +45,11 @@ def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("windhydro_cp1252", _as_windows_text)
 
 
-def read_sheets(path: Path, encoding: str | None) -> list[Sheet]:
-    """The sheets of a workbook, or the one sheet of any other file."""
+def read_sheets(path: Path, encoding: str | None, by_header: bool = False) -> list[Sheet]:
+    """The sheets of a workbook, or the one sheet of any other file.
+
+    `by_header` tells the separator by the first line, for a table whose cells are mostly words.
+    """
     with path.open("rb") as file:
         start = file.read(8)
     for magic, cause in _REFUSED.items():
@@ -55,8 +58,8 @@ def read_sheets(path: Path, encoding: str | None) -> list[Sheet]:
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1")):
         sheets = _binary_sheets(path, start)
     else:
-        sheets = [_text_sheet(_decode(path.read_bytes(), encoding))]
-    return [_unwrapped(sheet) for sheet in sheets]
+        sheets = [_text_sheet(_decode(path.read_bytes(), encoding), by_header)]
+    return [_unwrapped(sheet, by_header) for sheet in sheets]
 
 
 def records_sheet(records: Sequence[Mapping[str, Any]]) -> Sheet:
@@ -78,7 +81,7 @@ def _decode(data: bytes, encoding: str | None) -> str:
         raise InputError(f"is not valid {encoding} text; save it again as UTF-8, or set encoding") from None
 
 
-def _text_sheet(text: str) -> Sheet:
+def _text_sheet(text: str, by_header: bool) -> Sheet:
     start = text[:4000].lstrip().lower()
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
         raise InputError("is neither text, an Excel workbook nor Parquet; export the table as CSV")
@@ -88,7 +91,7 @@ def _text_sheet(text: str) -> Sheet:
         return Sheet.of(enumerate(_html_rows(text), 1))
     if re.match(r'\{\s*"|\[\s*\{', start):
         return _json_sheet(text)
-    return _delimited_sheet(text)
+    return _delimited_sheet(text, by_header)
 
 
 def _json_sheet(text: str) -> Sheet:
@@ -104,9 +107,13 @@ def _lines(text: str) -> Iterator[str]:
     return io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8", newline=None)
 
 
-def _delimited_sheet(text: str) -> Sheet:
+def _delimited_sheet(text: str, by_header: bool) -> Sheet:
     head = list(islice(_lines(text[:200_000]), 150))
-    separator = max(_SEPARATORS, key=lambda candidate: _clean_cells(head[-30:], candidate))
+    if by_header:
+        header = next((line for line in head if line.strip() and not line.startswith("#")), "")
+        separator = max(_SEPARATORS, key=header.count)
+    else:
+        separator = max(_SEPARATORS, key=lambda candidate: _clean_cells(head[-30:], candidate))
     return Sheet.of(_delimited_rows(text, separator), separator=separator)
 
 
@@ -142,11 +149,11 @@ def _html_rows(text: str) -> Iterator[list[str]]:
         yield cells
 
 
-def _unwrapped(sheet: Sheet) -> Sheet:
+def _unwrapped(sheet: Sheet, by_header: bool) -> Sheet:
     """Undo a spreadsheet's having put each line of a CSV file in one cell."""
     if len(sheet) < 2 or sheet[:50].filled(1).any() or sheet.filled(1).any():
         return sheet
-    inner = _delimited_sheet("\n".join(sheet.column(0).to_pylist()))
+    inner = _delimited_sheet("\n".join(sheet.column(0).to_pylist()), by_header)
     return inner if inner.filled(1).any() else sheet
 
 

@@ -50,9 +50,9 @@ GENERAL = Layout(
         "wind_forecast": f"^(?=.*{_WIND}).*(?:{_FORECAST})",
         "wind_speed": f"^(?!.*(?:{_FORECAST})).*speed",
         "wind_speed_forecast": f"^(?=.*speed).*(?:{_FORECAST})",
-        "inflow": f"^(?!.*(?:{_FORECAST})).*inflow",
+        "inflow": f"^(?!.*(?:{_FORECAST})).*(?:inflow|discharge|tilsig|tillrinning|vannforing|vattenforing)",
         "inflow_forecast": f"^(?=.*inflow).*(?:{_FORECAST})",
-        "reservoir_level": "level|volume",
+        "reservoir_level": "level|volum|fyll|filling|vannstand|vattenstand|elevation",
     },
 )
 

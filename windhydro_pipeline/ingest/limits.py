@@ -1,5 +1,7 @@
 """Sizes beyond which a file is refused before it can exhaust the memory."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from windhydro_pipeline.errors import InputError
@@ -17,6 +19,21 @@ def check_file(path: Path) -> None:
         raise InputError(f"{path}: {'not a file' if path.exists() else 'no such file'}; check the path")
     if (size_mb := path.stat().st_size / 2**20) > MAX_FILE_MB:
         raise InputError(f"{path}: has {size_mb:,.0f} MB, above the limit of {MAX_FILE_MB} MB; {_FIX}")
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Check a file, and put its path before whatever goes wrong while it is read."""
+    try:
+        check_file(path)
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be read ({error.strerror}); close it elsewhere, or check its rights"
+        ) from None
 
 
 def check_unpacked(size_bytes: int) -> None:

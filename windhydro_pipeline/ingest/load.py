@@ -4,16 +4,19 @@ import glob
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from windhydro_pipeline.digest import digest
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.cache import cached, content_hash, reader_version, sweep
+from windhydro_pipeline.ingest.levels import Reservoir
 from windhydro_pipeline.ingest.limits import check_file
 from windhydro_pipeline.ingest.merge import merge
 from windhydro_pipeline.ingest.spec import InputSpec
-from windhydro_pipeline.portfolio.market import Market
+from windhydro_pipeline.portfolio import Market, Portfolio
 from windhydro_pipeline.timeseries import Series
 
-_NOT_FOR_PARSING = {"files", "service", "service_url", "capacity_mw", "fill_gaps_minutes"}
+_NOT_FOR_PARSING = {"files", "service", "service_url", "capacity_mw", "fill_gaps_minutes", "scale"}
 
 
 def read_file(
@@ -24,35 +27,60 @@ def read_file(
     timezone: str | None = None,
     currency: str | None = None,
     spec: InputSpec | None = None,
+    portfolio: Portfolio | None = None,
 ) -> Series:
     """Read series `name` from a file of any known layout, in the unit of its kind.
 
     `zone`, `timezone` and `currency` are the market's; the settings in `spec` go before them.
+    `portfolio` has the reservoir that a level in metres, per cent or energy needs.
     """
-    series = _parse(Path(path), name, spec or InputSpec(), zone, timezone, currency)
+    spec, reservoir = spec or InputSpec(), Reservoir.of(name, portfolio)
+    series = _parse(Path(path), name, spec, zone, timezone, currency, reservoir)
     if not len(series):
         raise InputError(
             f"{path}: every value of {name} is missing; check column and zone, or download it again"
         )
+    return _scaled(name, series, spec, reservoir)
+
+
+def _scaled(name: str, series: Series, spec: InputSpec, reservoir: Reservoir | None) -> Series:
+    if spec.scale != 1:
+        series = series.with_values(np.round(series.value * spec.scale, 10))
+    if reservoir:
+        reservoir.refuse_misfit(name, series)
     return series
 
 
 def _parse(
-    path: Path, name: str, spec: InputSpec, zone: str | None, timezone: str | None, currency: str | None
+    path: Path,
+    name: str,
+    spec: InputSpec,
+    zone: str | None,
+    timezone: str | None,
+    currency: str | None,
+    reservoir: Reservoir | None,
 ) -> Series:
     # Imported here because a warm cache needs neither pandas nor Arrow.
     from windhydro_pipeline.ingest.reader import parse_file
     from windhydro_pipeline.ingest.selection import Wanted
 
-    return parse_file(path, Wanted(name, spec, zone or None, timezone, currency))
+    return parse_file(path, Wanted(name, spec, zone or None, timezone, currency, reservoir))
 
 
-def load_input(name: str, spec: InputSpec, root: Path, market: Market, cache_dir: Path | None) -> Series:
+def load_input(
+    name: str,
+    spec: InputSpec,
+    root: Path,
+    market: Market,
+    cache_dir: Path | None,
+    portfolio: Portfolio | None = None,
+) -> Series:
     """Merge an input's files, parsing only those that changed since they were last read."""
     own = _own_files(name, spec, root)
     downloads = sorted(download_folder(name, spec, root, market).glob("*.csv")) if spec.service else []
     files = [(path, spec) for path in own] + [(path, InputSpec()) for path in downloads if path not in own]
-    context = (reader_version(), name, market.zone, market.timezone, market.currency)
+    reservoir = Reservoir.of(name, portfolio)
+    context = (reader_version(), name, market.zone, market.timezone, market.currency, reservoir)
 
     def key(of: Sequence[tuple[Path, InputSpec]]) -> str:
         contents = [(content_hash(p), p.name, s.model_dump(exclude=_NOT_FOR_PARSING)) for p, s in of]
@@ -63,7 +91,7 @@ def load_input(name: str, spec: InputSpec, root: Path, market: Market, cache_dir
             cache_dir,
             digest(name, repr(path)),
             lambda: key([(path, settings)]),
-            lambda: _parse(path, name, settings, market.zone, market.timezone, market.currency),
+            lambda: _parse(path, name, settings, market.zone, market.timezone, market.currency, reservoir),
         )
 
     def read_all() -> Series:
@@ -82,7 +110,7 @@ def load_input(name: str, spec: InputSpec, root: Path, market: Market, cache_dir
     try:
         for path in own:
             check_file(path)
-        return cached(cache_dir, digest(name), lambda: key(files), read_all)
+        return _scaled(name, cached(cache_dir, digest(name), lambda: key(files), read_all), spec, reservoir)
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be read ({error.strerror})") from None
 

@@ -26,16 +26,16 @@ _NUMBER = re.compile("|".join([_EXPONENT, *_WRITTEN_WITH.values(), _SPACED]), re
 _WITH_UNIT = (
     r"^(?P<sign>[-−]?)(?P<before>[€$£]|[A-Za-z]{2,3}\s)?\s*(?P<number>[-−+]?\d(?:[\d.,\s\x{a0}]*\d)?)"
 )
-_WITH_UNIT += r"[\s\x{a0}]*(?P<after>[\pL€$£][\pL€$£/³3]*)?$"
+_WITH_UNIT += r"[\s\x{a0}]*(?P<after>[\pL€$£%][\pL€$£/³3]*)?$"
 
 
 def is_number(text: str) -> bool:
-    return _NUMBER.fullmatch(text.replace("−", "-").strip("€$£ \xa0")) is not None
+    return _NUMBER.fullmatch(text.replace("−", "-").strip("€$£% \xa0")) is not None
 
 
 def split_units(texts: Texts) -> tuple[Texts, list[str]]:
     """Take off units written in the cells, as in `28.78 EUR`, and list them."""
-    marked = matches(texts, r".*[\pL€$£].*") & ~matches(texts, f"{MISSING}|{_EXPONENT}")
+    marked = matches(texts, r".*[\pL€$£%].*") & ~matches(texts, f"{MISSING}|{_EXPONENT}")
     # A lone one is more likely a slip of the hand, which is then refused as no number.
     if not marked.any() or marked.sum() < matches(texts, r".*\d.*").sum() / 2:
         return texts, []

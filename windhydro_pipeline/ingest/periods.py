@@ -120,6 +120,8 @@ class Rows:
         stamps, stated = self.timing.stamps, self.timing.minutes
         wall, has_ends = stamps.wall, not np.isnan(stamps.end).all()
         marks_end = not has_ends and self._marks_end()
+        noon = not has_ends and not marks_end and self._marks_noon()
+        wall = wall - DAY // 2 * noon
         # Some write a period's end by the clock of its start: 02:00 in spring, and 03:00 twice in autumn.
         back = int(marks_end and self._ends_keep_old_clock(values))
         utc = self._utc(wall - back, wall - back - stamps.offset, values) + back
@@ -131,13 +133,28 @@ class Rows:
             minutes = lengths.from_ends(wall, stamps.end, self.lines, self.clock)
         elif self.spec.period_minutes and self.spec.period_minutes % DAY:
             minutes[:] = self.spec.period_minutes
-        elif self.spec.period_minutes or np.isnan(stamps.clock).all() or not (wall % DAY).any():
+        elif noon or self.spec.period_minutes or np.isnan(stamps.clock).all() or not (wall % DAY).any():
             minutes = self._whole_days(wall, marks_end)
         elif placed.any():
             minutes[placed] = lengths.from_spacing(
                 utc[placed].astype(np.int64), self.lines[placed], marks_end
             )
-        return utc - minutes * marks_end, minutes
+        middle = self.spec.time_marks == "middle" and not (noon or has_ends or np.isnan(stamps.clock).all())
+        if middle and (minutes % 2).any():
+            raise InputError("has periods whose middle is no whole minute; set time_marks to start or end")
+        return utc - minutes * marks_end - minutes // 2 * middle, minutes
+
+    def _marks_noon(self) -> bool:
+        """Whether each row is a day, stamped at its middle. In UTC, Europe's noon is 10:00 to 12:00."""
+        stamps = self.timing.stamps
+        if self.spec.time_marks == "start" or not ((stamps.clock >= 600) & (stamps.clock <= 780)).all():
+            return False
+        if self.timing.minutes is not None:
+            return False
+        if self.spec.period_minutes:
+            return self.spec.period_minutes == DAY
+        steps = np.diff(np.unique(stamps.wall))
+        return bool(len(steps)) and abs(steps.min() - DAY) <= 60
 
     def _whole_days(self, wall: Ints, marks_end: bool) -> Ints:
         steps = np.diff(np.unique(wall)).astype(np.int64)

@@ -9,7 +9,8 @@ import numpy as np
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.formats import read_sheets
-from windhydro_pipeline.ingest.limits import check_file
+from windhydro_pipeline.ingest.levels import as_volume
+from windhydro_pipeline.ingest.limits import reading
 from windhydro_pipeline.ingest.merge import add_up
 from windhydro_pipeline.ingest.numbers import decimal_marks, parse_numbers, split_units
 from windhydro_pipeline.ingest.periods import Rows, find_clock
@@ -18,7 +19,7 @@ from windhydro_pipeline.ingest.sheet import Sheet, listed, matches, shown
 from windhydro_pipeline.ingest.table import Column, Table, data_rows, find_table, refuse_short_rows
 from windhydro_pipeline.ingest.timecolumns import TimeColumns, find_time_columns, timed_rows
 from windhydro_pipeline.ingest.timing import read_timing
-from windhydro_pipeline.ingest.units import Unit, conversion, unit_in, unit_in_title
+from windhydro_pipeline.ingest.units import Unit, conversion, level_by_name, unit_in, unit_in_title
 from windhydro_pipeline.ingest.zones import local_timezone
 from windhydro_pipeline.timeseries import Series
 from windhydro_pipeline.timeseries.kinds import KINDS, kind_of
@@ -31,16 +32,8 @@ _BALANCING = ("up_price", "down_price", "imbalance_price")
 def parse_file(path: Path, wanted: Wanted) -> Series:
     """The wanted series in a file, which is empty if all its values are missing."""
     _check_name(wanted.name)
-    try:
-        check_file(path)
-        try:
-            return parse_sheets(read_sheets(path, wanted.spec.encoding), path.name, wanted)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot be read ({error.strerror}); close it elsewhere, or check its rights"
-        ) from None
+    with reading(path):
+        return parse_sheets(read_sheets(path, wanted.spec.encoding), path.name, wanted)
 
 
 def parse_sheets(sheets: list[Sheet], file_name: str, wanted: Wanted) -> Series:
@@ -124,7 +117,8 @@ def _values(table: Table, column: Column, times: TimeColumns, wanted: Wanted) ->
         raise InputError(
             f"unit: {shown(spec.unit)} is not a known unit; write it like EUR/MWh, kW, m/s or m3/s"
         )
-    return values, conversion(stated, wanted.unit, wanted.currency)
+    unit = conversion(stated, wanted.unit, wanted.currency)
+    return values, level_by_name(column.name) if wanted.unit == "hm3" and not unit.stated else unit
 
 
 def _decimal_mark(table: Table, column: Column, times: TimeColumns) -> str | None:
@@ -148,6 +142,11 @@ def _converted(rows: Rows, values: Floats, unit: Unit, wanted: Wanted) -> Series
         raise InputError(
             f"has periods of {longest} minutes, but {wanted.kind} needs an hour or less; use a file with the "
             "time of day, or set period_minutes to the length of a period"
+        )
+    if wanted.unit == "hm3":
+        measure = unit.base if unit.stated else None
+        return series.with_values(
+            np.round(as_volume(series.value * unit.factor, measure, wanted.reservoir), 10)
         )
     if unit.factor == 1 and not unit.amount:
         return series

@@ -7,6 +7,7 @@ import numpy as np
 
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.layouts import GENERAL
+from windhydro_pipeline.ingest.levels import Reservoir
 from windhydro_pipeline.ingest.numbers import MISSING
 from windhydro_pipeline.ingest.sheet import distinct, listed, shown
 from windhydro_pipeline.ingest.spec import InputSpec
@@ -32,6 +33,7 @@ class Wanted:
     zone: str | None = None
     timezone: str | None = None
     currency: str | None = None
+    reservoir: Reservoir | None = None
 
     @property
     def kind(self) -> str:

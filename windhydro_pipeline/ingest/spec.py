@@ -25,12 +25,13 @@ class InputSpec(Spec):
     sheet: str | None = None
     encoding: str | None = None
     unit: str | None = None
+    scale: float = 1.0
     decimal: Literal[".", ","] | None = None
     missing: tuple[str, ...] = ()
     time_column: str | None = None
     timezone: str | None = None
     date_order: Literal["day_first", "month_first", "year_first"] | None = None
-    time_marks: Literal["start", "end"] | None = None
+    time_marks: Literal["start", "middle", "end"] | None = None
     period_minutes: int | None = Field(None, gt=0, le=7 * 24 * 60)
     overlap: Literal["refuse", "first", "last", "add"] = "refuse"
     fill_gaps_minutes: NonNegativeInt = 0
@@ -66,6 +67,8 @@ class InputSpec(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.scale == 0:
+            raise ValueError("scale must not be 0; remove the input instead")
         if self.service_url and not self.service:
             raise ValueError("service_url needs a service: energinet or entsoe")
         return self

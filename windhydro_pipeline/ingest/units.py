@@ -18,6 +18,7 @@ class Unit:
     factor: float = 1.0
     amount: bool = False
     currencies: tuple[str, ...] = ()
+    stated: bool = True
 
 
 _CODES = "eur|sek|nok|dkk|gbp|usd|chf|pln|czk|huf|ron|bgn|isk|rsd|uah|cad|aud|nzd|brl|jpy|cny|inr|rub|mxn|zar"
@@ -56,9 +57,20 @@ _OTHERS = {
     rf"km{_PER}h|kph": Unit("m/s", 1 / 3.6),
     r"knots?|kts?|kn": Unit("m/s", 1852 / 3600),
     r"mph": Unit("m/s", 0.44704),
-    r"%|pct|percent|p\.?u\.?|°c|deg|[kmg]j|[km]va?r?|masl|moh|mmbtu|therms?": Unit("other"),
+    r"%|pct|per ?cent|pro[sc]ent|prozent": Unit("%"),
+    r"m\.? ?(?:a\.? ?s\.? ?l|o\.? ?h|u\.? ?m|s\.? ?n\.? ?m)": Unit("m"),
+    r"^m$|(?<=[a-z]{4} )m$|^met(?:er|re)s?$": Unit("m"),
+    r"cm": Unit("m", 0.01),
+    r"ft|feet": Unit("m", 0.3048),
+    r"p\.?u\.?|°c|deg|[kmg]j|[km]va?r?|mmbtu|therms?": Unit("other"),
 }
-_EXAMPLES = {"price": "EUR/MWh", "MW": "MW or kWh", "m/s": "m/s", "m3/s": "m3/s", "hm3": "hm3"}
+_ALSO_FROM = {"m3/s": ("hm3",), "hm3": ("m", "%", "MWh")}
+_EXAMPLES = {"price": "EUR/MWh", "MW": "MW or kWh", "m/s": "m/s", "m3/s": "m3/s", "hm3": "hm3, m or GWh"}
+_LEVEL_WORDS = {
+    "volumeutil|fyll(?:ing|nad)s?grad|fullungsgrad|fill(?:ing)?(?:degree|rate|ratio)|degreeoffilling": "%",
+    "vannstand|vattenstand|wasserstand|elevation|nivelmontante": "m",
+    "volum": "hm3",
+}
 # What brackets hold when it is no unit: a longer word, a height, or a short remark.
 _REMARK = re.compile(
     r"[^/]*[a-z]{5}[^/]*|\d+ ?m?|[pq]\d\d|net|avg|mean|sum|da|d-1|spot|up|down|wind|load|nord"
@@ -128,8 +140,11 @@ def unit_in_title(title: str) -> str:
 def conversion(statements: list[str], base: str, currency: str | None) -> Unit:
     """The unit that a file's statements agree on, which must lead to `base` and be in `currency`."""
     stated = [(text, unit) for text in statements if (unit := unit_in(text))]
+    if base == "hm3":
+        # A reservoir's energy is a content, and no amount in a period.
+        stated = [(t, Unit("MWh", u.factor) if u.base == "MW" and u.amount else u) for t, u in stated]
     for text, unit in stated:
-        if unit.base != base and (unit.base, base) != ("hm3", "m3/s"):
+        if unit.base != base and unit.base not in _ALSO_FROM.get(base, ()):
             raise InputError(
                 f"the unit of {shown(text)} cannot be converted to that of the series; choose another "
                 f"column, or set unit to what the values are in, such as {_EXAMPLES[base]}"
@@ -141,9 +156,19 @@ def conversion(statements: list[str], base: str, currency: str | None) -> Unit:
             )
     # A bare `EUR` beside `EUR/kWh` says nothing of the quantity.
     full = [(text, unit) for text, unit in stated if base != "price" or "wh" in squashed(text)] or stated
-    if len({(unit.factor, unit.amount) for _, unit in full}) > 1:
+    if len({(unit.base, unit.factor, unit.amount) for _, unit in full}) > 1:
         raise InputError(
             f"the units {' and '.join(shown(text) for text, _ in full)} differ; set unit or where"
         )
-    unit = full[0][1] if full else Unit(base)
-    return unit if unit.base == base else Unit(base, unit.factor / HM3_PER_M3S_HOUR, amount=True)
+    unit = full[0][1] if full else Unit(base, stated=False)
+    if (unit.base, base) == ("hm3", "m3/s"):
+        return Unit(base, unit.factor / HM3_PER_M3S_HOUR, amount=True)
+    return unit
+
+
+def level_by_name(name: str) -> Unit:
+    """What a level without a unit is in, where the trade's word for it tells."""
+    for pattern, base in _LEVEL_WORDS.items():
+        if re.search(pattern, squashed(name)):
+            return Unit(base)
+    return Unit("hm3", stated=False)

@@ -127,7 +127,9 @@ class Project:
         series, problems = {}, []
         for name, spec in self.inputs.items():
             try:
-                series[name] = load_input(name, spec, self.root, self.market, self.input_cache)
+                series[name] = load_input(
+                    name, spec, self.root, self.market, self.input_cache, self.portfolio
+                )
             except InputError as error:
                 problems.append(str(error))
         if problems:
