@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from tests.builders import PAPER_STORAGE, grid_of, hydro
 from windhydro_pipeline.evaluate.audit import audit_operation, audit_schedule
-from windhydro_pipeline.evaluate.replay import RiverReplay, StorageReplay
+from windhydro_pipeline.evaluate.operator import Operator
 from windhydro_pipeline.evaluate.water import state_after, stored_mwh
 from windhydro_pipeline.planning import Fan, Operation, Outcome, Schedule, State, WindFlows
 from windhydro_pipeline.portfolio import Portfolio, WindFarm
@@ -26,15 +26,13 @@ def system(**top):
 
 def replayed(portfolio, grid, state, discharges):
     inflow = {name: np.full(grid.size, plant.inflow_m3s) for name, plant in portfolio.hydro_plants.items()}
-    river = RiverReplay(portfolio, grid, state, inflow)
-    storage = StorageReplay(PAPER_STORAGE, grid, state.energy_mwh["lake"])
+    operator = Operator(portfolio, grid, state, inflow, {"farm": np.full(grid.size, 5.0)})
     for step, (top, foot) in enumerate(discharges):
-        river.release("top", step, top)
-        river.release("foot", step, foot)
-        storage.run(step, 3 * (foot - top))
-    return Schedule(
-        grid, river.flows, {"lake": storage.flows}, {"farm": WindFlows(*np.full((2, grid.size), 5.0))}
-    )
+        operator.release("top", step, top)
+        operator.release("foot", step, foot)
+        operator.store("lake", step, 3 * (foot - top))
+        operator.blow("farm", step)
+    return operator.schedule()
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import pyomo.environ as pyo
 import pytest
 
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.optimize.end_value import add_end_value, end_value
+from windhydro_pipeline.optimize.horizon_end import add_end_value, end_value
 from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.planning import Cut
 

@@ -2,7 +2,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from windhydro_pipeline.optimize.commitment import add_ramp_limits
+from windhydro_pipeline.optimize.ramps import add_ramps
 from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.planning import UnitState
 
@@ -18,7 +18,7 @@ from windhydro_pipeline.planning import UnitState
 def test_the_most_power_that_ramps_allow(on, ramps_mw, before, expected):
     model = pyo.ConcreteModel()
     model.power = pyo.Var(range(5), bounds=lambda _, t: (15 * on[t], 60 * on[t]))
-    add_ramp_limits(model, list(model.power.values()), on, ramps_mw, 15, before)
+    add_ramps(model, list(model.power.values()), on, ramps_mw, 15, before)
     model.energy = pyo.Objective(expr=sum(model.power.values()), sense=pyo.maximize)
     problem = Problem(model)
     problem.solve()

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import AuditError
 from windhydro_pipeline.evaluate.audit import audit_operation
 from windhydro_pipeline.evaluate.settlement import Settlement, settle
 from windhydro_pipeline.evaluate.water import state_after, stored_mwh
 from windhydro_pipeline.planning import Operation, Outcome, Plan, State
+from windhydro_pipeline.planning.targets import water_price
 from windhydro_pipeline.portfolio import Portfolio
 
 
@@ -40,30 +40,22 @@ def evaluate(
     settlement = settle(plan.bids, operation, outcome.actual, portfolio.market.on(outcome.grid.day))
     end_state = state_after(portfolio, state, operation.schedule)
     left_mwh = stored_mwh(portfolio, end_state) - stored_mwh(portfolio, state)
-    price = (
-        mean_water_price(settlement.spot_price) if operation.water_price is None else operation.water_price
-    )
+    price = water_price(settlement.spot_price) if operation.water_price is None else operation.water_price
     return Evaluation(operation, settlement, end_state, left_mwh, price)
 
 
-def mean_water_price(spot_price: Floats) -> float:
-    """Water can be kept or spilled, so a day of negative prices does not make it a liability."""
-    return max(0.0, float(spot_price.mean()))
-
-
 def carried_on(
-    evaluation: Evaluation, portfolio: Portfolio, state: State, spot_price_before: Floats | None
+    evaluation: Evaluation, portfolio: Portfolio, state: State, price_before: float | None
 ) -> Evaluation:
     """The evaluation as one of a run of days, each of which starts where the one before ended.
 
-    Water that is held beyond the configured levels gains or loses as the mean price moves from that of the
-    day before, which the run's first day has none of. So the days add up to their cash, plus the water that
-    is left at the last day's price, and saving water for a dearer day counts. A model that prices its own
-    water is left alone.
+    Water that is held beyond the configured levels gains or loses as its price moves from that of the day
+    before, which the run's first day has none of. So the days add up to their cash, plus the water that is
+    left at the last day's price, and saving water for a dearer day counts.
     """
-    if spot_price_before is None or evaluation.operation.water_price is not None:
+    if price_before is None:
         return evaluation
-    rise = evaluation.water_price - mean_water_price(spot_price_before)
+    rise = evaluation.water_price - price_before
     held_mwh = stored_mwh(portfolio, state) - stored_mwh(portfolio, State.initial(portfolio))
     return replace(evaluation, water_revaluation=held_mwh * rise)
 

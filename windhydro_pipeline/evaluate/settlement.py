@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.planning import Bids, Fan, Operation, Schedule
+from windhydro_pipeline.evaluate.water import units_running
+from windhydro_pipeline.planning import Bids, Fan, Operation, Schedule, State
 from windhydro_pipeline.portfolio import Portfolio, Rules
 from windhydro_pipeline.timeseries import TimeGrid
 
@@ -52,6 +53,36 @@ def running_cost(portfolio: Portfolio, schedule: Schedule) -> Floats:
         plant = portfolio.pumped_storage[name]
         cost += plant.pump_cost_per_mwh * flows.pump_mw + plant.turbine_cost_per_mwh * flows.turbine_mw
     return schedule.grid.hours * cost
+
+
+def support_income(portfolio: Portfolio, schedule: Schedule) -> Floats:
+    """What the farms are paid in each step for their output, beyond the market."""
+    paid = (
+        portfolio.wind_farms[farm].support_per_mwh * wind.output_mw for farm, wind in schedule.wind.items()
+    )
+    return schedule.grid.hours * sum(paid, np.zeros(schedule.grid.size))
+
+
+def switching_cost(portfolio: Portfolio, state: State, schedule: Schedule) -> Floats:
+    """What starts and stops cost in each step."""
+    cost = np.zeros(schedule.grid.size)
+    for name, running in units_running(portfolio, schedule).items():
+        units = np.concatenate([[state.units[name].units_on], running])
+        if store := portfolio.pumped_storage.get(name):
+            for mode, start_cost in ((1, store.turbine_start_cost), (-1, store.pump_start_cost)):
+                cost += start_cost * np.maximum(np.diff(np.maximum(mode * units, 0)), 0)
+        else:
+            unit, change = (
+                portfolio.hydro_plants.get(name) or portfolio.thermal_units[name],
+                np.diff(np.sign(units)),
+            )
+            cost += unit.start_cost * (change > 0) + unit.stop_cost * (change < 0)
+    return cost
+
+
+def by_period(amounts: Floats, steps: TimeGrid, periods: TimeGrid) -> Floats:
+    """Money by step, as money by market period."""
+    return steps.convert(amounts / steps.hours, periods) * periods.hours + 0.0
 
 
 def settle(bids: Bids, operation: Operation, actual: Fan, rules: Rules) -> Settlement:

@@ -14,7 +14,7 @@ RUNNING = 1e-4  # MW or m³/s; anything less is a solver's zero
 
 def state_after(portfolio: Portfolio, state: State, schedule: Schedule) -> State:
     """Levels, water in transit and units' times at the end of a schedule that started from `state`."""
-    minutes = schedule.grid.minutes
+    minutes, running = schedule.grid.minutes, units_running(portfolio, schedule)
     volume, energy, releases, units = (
         dict(state.volume_hm3),
         dict(state.energy_mwh),
@@ -26,28 +26,40 @@ def state_after(portfolio: Portfolio, state: State, schedule: Schedule) -> State
         # Clipping takes off rounding noise, which would make the next day infeasible.
         volume[name] = float(np.clip(flows.volume_hm3[-1], plant.min_volume_hm3, plant.max_volume_hm3))
         releases[name] = _releases_after(plant, releases[name], flows, minutes)
-        running = (flows.discharge_m3s > RUNNING).astype(float) if flows.units_on is None else flows.units_on
-        units[name] = _unit_after(units[name], running, flows.power_mw, minutes)
+        units[name] = _unit_after(units[name], running[name], flows.power_mw, minutes)
     for name, thermal in schedule.thermal.items():
         units[name] = _unit_after(units[name], thermal.units_on, thermal.power_mw, minutes)
     for name, store in schedule.storage.items():
         pumped = portfolio.pumped_storage[name]
         energy[name] = float(np.clip(store.energy_mwh[-1], pumped.min_mwh, pumped.capacity_mwh))
-        generating = np.ceil((store.turbine_mw - RUNNING) * pumped.units / pumped.turbine_mw)
-        pumping = np.ceil((store.pump_mw - RUNNING) * pumped.units / (pumped.pump_mw or 1.0))
-        units[name] = _unit_after(
-            units[name], generating - pumping, store.turbine_mw - store.pump_mw, minutes
-        )
+        units[name] = _unit_after(units[name], running[name], store.turbine_mw - store.pump_mw, minutes)
     return State(volume_hm3=volume, energy_mwh=energy, releases=releases, units=units)
+
+
+def units_running(portfolio: Portfolio, schedule: Schedule) -> dict[str, Floats]:
+    """By plant and step: the units that are committed, or else the fewest that carry the load. Pumps count negative."""
+    running = {name: flows.units_on for name, flows in schedule.thermal.items()}
+    for name, flows in schedule.hydro.items():
+        running[name] = (
+            (flows.discharge_m3s > RUNNING).astype(float) if flows.units_on is None else flows.units_on
+        )
+    for name, store in schedule.storage.items():
+        plant = portfolio.pumped_storage[name]
+        generating = np.ceil((store.turbine_mw - RUNNING) * plant.units / plant.turbine_mw).clip(0)
+        pumping = np.ceil((store.pump_mw - RUNNING) * plant.units / (plant.pump_mw or 1.0)).clip(0)
+        running[name] = generating - pumping if store.units_on is None else store.units_on
+    return running
 
 
 def stored_mwh(portfolio: Portfolio, state: State) -> float:
     """The electricity that the water in all reservoirs, and on its way to them, can still yield."""
     total = sum(state.energy_mwh[n] * p.turbine_efficiency for n, p in portfolio.pumped_storage.items())
     for name, plant in portfolio.hydro_plants.items():
-        total += state.volume_hm3[name] * portfolio.mwh_per_hm3(name)
+        total += state.volume_hm3[name] * portfolio.stored_mwh_per_hm3(name)
         if plant.downstream is not None:
-            total += in_transit_hm3(plant, state.releases[name]) * portfolio.mwh_per_hm3(plant.downstream)
+            total += in_transit_hm3(plant, state.releases[name]) * portfolio.stored_mwh_per_hm3(
+                plant.downstream
+            )
     return total
 
 

@@ -1,15 +1,22 @@
 """What a model provides so that the pipeline can plan, operate, store and show it."""
 
-from collections.abc import Callable, Mapping
+import time
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import date
 from typing import Generic, TypeVar
 
 from pydantic import Field, PositiveFloat
 
-from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.errors import InfeasibleError, InputError
 from windhydro_pipeline.evaluate.audit import audit_plan
+from windhydro_pipeline.evaluate.breaches import breach_flags, spill_flags
 from windhydro_pipeline.evaluate.evaluation import Evaluation, evaluate, require_clean
-from windhydro_pipeline.planning import Operation, Outcome, Plan, Scenarios, State
+from windhydro_pipeline.evaluate.settlement import by_period, switching_cost
+from windhydro_pipeline.models.keys import refusals
+from windhydro_pipeline.optimize.diagnose import restrictions_in_force
+from windhydro_pipeline.planning import Limits, Operation, Outcome, Plan, Scenarios, State
+from windhydro_pipeline.planning.reach import day_limits
 from windhydro_pipeline.portfolio import Portfolio, Spec
 
 
@@ -27,6 +34,10 @@ class ModelSettings(Spec):
     gap: float = Field(0.005, ge=0, lt=1)
     time_limit_s: PositiveFloat = 600.0
 
+    def applied_to(self, portfolio: Portfolio) -> Portfolio:
+        """The plants, with what these settings add to them."""
+        return portfolio
+
 
 S = TypeVar("S", bound=ModelSettings)
 
@@ -40,11 +51,11 @@ def is_perfect(strategy: str) -> bool:
 class Model(Generic[S]):
     """A planning model.
 
-    `plan(portfolio, scenarios, state, settings, strategy)` sees only the plants and farms that the settings
-    name, and the day's market rules. For a `perfect` strategy the scenarios are the outcome.
+    `planner(portfolio, scenarios, state, settings, strategy)` sees only the plants and farms that the settings
+    name, the restrictions that are known, and the day's market rules. For a `perfect` strategy the scenarios are the outcome.
 
-    `operate(portfolio, plan, scenarios, outcome, state, settings)` runs the real day. It may use the day's
-    spot prices from the start, but wind, load and regulating prices only as they happen. It gets the plan
+    `policy(portfolio, plan, scenarios, outcome, state, settings)` runs the real day. It may use the day's
+    spot prices from the start, but wind, load, inflow, regulating prices and outages only as they come. It gets the plan
     as stored, without `recourse` and `tables`, and its state may differ from the one that was planned on.
     """
 
@@ -54,14 +65,25 @@ class Model(Generic[S]):
     version: str
     settings: type[S]
     strategies: Callable[[S], tuple[str, ...]]
-    plan: Callable[[Portfolio, Scenarios, State, S, str], Plan]
-    operate: Callable[[Portfolio, Plan, Scenarios, Outcome, State, S], Operation]
+    default_strategy: str
+    planner: Callable[[Portfolio, Scenarios, State, S, str], Plan]
+    policy: Callable[[Portfolio, Plan, Scenarios, Outcome, State, S], Operation]
+    # The keys of `models.keys` that it keeps. Any other that a plant sets is refused.
+    keeps: Callable[[S], Collection[str]] = lambda _: ("max_power_mw",)
+    # How many days, the delivery day included, a plan for that day looks at.
+    horizon_days: Callable[[S, date], int] = lambda *_: 1
+    # False for a model that offers nothing to the auction, and so writes no order.
+    bids: bool = True
+    # The kind of cash flow under which its starts and stops are settled.
+    start_cashflow: str = "start_stop"
     # The simple strategy against which the others' uplift is measured.
     baseline: str
     # Strategies that have another baseline. Only those with the same baseline are ranked together.
     baselines: Mapping[str, str] = field(default_factory=dict)
     # What is wrong with the settings for this portfolio, as sentences.
     check: Callable[[Portfolio, S], list[str]]
+    # Advice on settings that are valid but probably not what the user wants.
+    hints: Callable[[Portfolio, S], list[str]] = lambda *_: []
     # Findings beyond those of the shared audit, for a plan and then for its operation.
     audit: Callable[[Portfolio, Plan, Operation | None, State, S], list[str]] = lambda *_: []
     # The warehouse tables of its plans and operations: table -> column -> DuckDB type.
@@ -84,15 +106,90 @@ class Model(Generic[S]):
                 )
         return tuple(name for name in offered if name in (settings.strategies or offered))
 
+    def problems(self, portfolio: Portfolio, settings: S) -> list[str]:
+        """All that speaks against planning these plants with these settings."""
+        return self.check(portfolio, settings) + refusals(self.name, portfolio, self.keeps(settings))
+
+    def as_known(self, portfolio: Portfolio, scenarios: Scenarios, settings: S, strategy: str) -> Portfolio:
+        """The plants as a strategy's plan may know them."""
+        whole = settings.applied_to(portfolio)
+        return (
+            whole if is_perfect(strategy) else whole.known_at(scenarios.planned_at, scenarios.grid.timezone)
+        )
+
+    def plan(
+        self,
+        portfolio: Portfolio,
+        scenarios: Scenarios,
+        state: State,
+        settings: S,
+        strategy: str | None = None,
+    ) -> Plan:
+        """Plan a day. Raises `InfeasibleError`, saying why, if no plan keeps the limits."""
+        began, strategy = time.perf_counter(), strategy or self.default_strategy
+        self.chosen_strategies(settings.model_copy(update={"strategies": (strategy,)}))
+        if problems := refusals(self.name, portfolio, self.keeps(settings)):
+            raise InputError("; ".join(problems))
+        known = self.as_known(portfolio, scenarios, settings, strategy)
+        limits = Limits.of(known, scenarios.grid, state)
+        if limits.conflicts:
+            raise InfeasibleError("; ".join(limits.conflicts))
+        try:
+            plan = self.planner(
+                known,
+                scenarios if is_perfect(strategy) else scenarios.within(limits),
+                state,
+                settings,
+                strategy,
+            )
+        except InfeasibleError as error:
+            raise InfeasibleError(f"{error}{restrictions_in_force(known, scenarios.grid)}") from None
+        schedule = plan.schedule
+        eased = day_limits(
+            known, schedule.grid, state, scenarios.inflows(known, schedule.grid), schedule.held_minutes
+        )
+        flags = (*eased.flags, *plan.flags, *spill_flags(known, state, schedule))
+        return replace(
+            plan,
+            strategy=strategy,
+            flags=flags,
+            solve=replace(plan.solve, seconds=time.perf_counter() - began),
+        )
+
     def audited_plan(
         self, portfolio: Portfolio, scenarios: Scenarios, state: State, settings: S, strategy: str
     ) -> Plan:
         """Plan a strategy, and raise `AuditError` rather than return a plan that breaks the physics."""
-        plan = replace(self.plan(portfolio, scenarios, state, settings, strategy), strategy=strategy)
-        findings = audit_plan(portfolio, state, scenarios, plan)
-        findings = findings or self.audit(portfolio, plan, None, state, settings)
+        plan = self.plan(portfolio, scenarios, state, settings, strategy)
+        known = self.as_known(portfolio, scenarios, settings, strategy)
+        findings = audit_plan(known, state, scenarios, plan) or self.audit(known, plan, None, state, settings)
         require_clean(findings, f"the plan of {strategy}")
         return plan
+
+    def operate(
+        self,
+        portfolio: Portfolio,
+        plan: Plan,
+        scenarios: Scenarios,
+        outcome: Outcome,
+        state: State,
+        settings: S,
+    ) -> Operation:
+        """Run the real day, on which every restriction holds, known or not, and count its starts and stops."""
+        portfolio = settings.applied_to(portfolio)
+        known = self.as_known(portfolio, scenarios, settings, plan.strategy)
+        scenarios = scenarios.within(Limits.of(known, scenarios.grid))
+        operation = self.policy(portfolio, plan, scenarios, outcome.within(portfolio), state, settings)
+        schedule, cashflows = operation.schedule, dict(operation.cashflows)
+        if "start_cost" in self.keeps(settings):
+            cost = switching_cost(portfolio, state, schedule)
+            cashflows[self.start_cashflow] = by_period(-cost, schedule.grid, outcome.grid)
+        flags = (
+            *breach_flags(portfolio, state, schedule),
+            *operation.flags,
+            *spill_flags(portfolio, state, schedule),
+        )
+        return replace(operation, cashflows=cashflows, flags=flags)
 
     def evaluate(
         self,
@@ -105,7 +202,8 @@ class Model(Generic[S]):
     ) -> Evaluation:
         """Operate a plan on the real day, audit that, and settle it."""
         operation = self.operate(portfolio, plan, scenarios, outcome, state, settings)
-        evaluation = evaluate(portfolio, plan, operation, outcome, state)
+        portfolio = settings.applied_to(portfolio)
+        evaluation = evaluate(portfolio, plan, operation, outcome.within(portfolio), state)
         findings = self.audit(portfolio, plan, operation, state, settings)
         require_clean(findings, f"the operation of {plan.strategy}")
         return evaluation

@@ -8,25 +8,22 @@ import pyomo.environ as pyo
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.optimize.commitment import add_commitment
-from windhydro_pipeline.optimize.loading import Surface, loadings
-from windhydro_pipeline.optimize.thermal import add_ramps
-from windhydro_pipeline.planning import State
-from windhydro_pipeline.portfolio import HydroPlant, Portfolio
-from windhydro_pipeline.timeseries import TimeGrid
+from windhydro_pipeline.optimize.loading import Surface
+from windhydro_pipeline.optimize.ramps import add_reserve_ramps
+from windhydro_pipeline.optimize.thermal import add_derating
+from windhydro_pipeline.planning import Limits, State
 
 
 def add_hydro_units(
-    block: pyo.Block,
-    river: pyo.Block,
-    name: str,
-    plant: HydroPlant,
-    surface: Surface,
-    grid: TimeGrid,
-    state: State,
-    agc: bool,
+    block: pyo.Block, river: pyo.Block, name: str, limits: Limits, surface: Surface, state: State, agc: bool
 ) -> None:
     """Give `block` the binaries `in_cell`, `power_mw`, both reserves (zero without `agc`) and `cost`."""
-    cells = surface.cells
+    plant, own, grid, cells = (
+        limits.portfolio.hydro_plants[name],
+        limits.hydro[name],
+        limits.grid,
+        surface.cells,
+    )
     corners = [(c, k) for c, cell in enumerate(cells) for k in range(len(cell.power_mw))]
     most_mw = max(float(cell.high_mw.max()) for cell in cells)
     block.cells = pyo.RangeSet(0, len(cells) - 1)
@@ -45,7 +42,7 @@ def add_hydro_units(
         for key in ("power_mw", "discharge_m3s", "volume_hm3", "spill_m3s")
     )
     for t in grid.steps:
-        river.spill_m3s[name, t].setub(surface.reach.spill_m3s)
+        river.spill_m3s[name, t].setub(min(surface.reach.spill_m3s, own.max_spill_m3s[t]))
 
     def blend(values: Floats, t: int) -> Any:
         return sum(value * block.weight[k, t] for k, value in enumerate(values[:, t].tolist()) if value)
@@ -97,33 +94,24 @@ def add_hydro_units(
         """(22)"""
         return b.power_mw[t] - b.reserve_down_mw[t] >= sum(cells[c].low_mw * b.in_cell[c, t] for c in b.cells)
 
-    committed = _has_commitment(plant)
+    add_derating(block, own)
+    committed = plant.needs_commitment or own.has_ramps
     if committed:
-        add_commitment(block, plant, grid, state.units[name])
-        add_ramps(block, plant, grid, state.units[name], least_output_mw(plant), most_mw)
+        add_commitment(block, plant, grid, limits.units[name])
+        add_reserve_ramps(block, own.ramps_mw(grid.hours), own.least_mw, limits.units[name])
         block.runs = pyo.Constraint(grid.steps, rule=lambda b, t: b.on[t] == 1 - b.in_cell[0, t])
     block.cost = pyo.Expression(expr=block.switching_cost if committed else 0.0)
-
-
-def least_output_mw(plant: HydroPlant) -> float:
-    return min(low for _, low, _ in loadings(plant))
-
-
-def _has_commitment(plant: HydroPlant) -> bool:
-    costs_and_times = (plant.start_cost, plant.stop_cost, plant.min_up_minutes, plant.min_down_minutes)
-    return any((*costs_and_times, plant.ramp_up_mw_per_h, plant.ramp_down_mw_per_h))
 
 
 def add_reserve_water(
     block: pyo.Block,
     river: pyo.Block,
     stations: pyo.Block,
-    portfolio: Portfolio,
+    limits: Limits,
     surfaces: Mapping[str, Surface],
-    grid: TimeGrid,
 ) -> None:
     """Keep reservoirs and minimum releases within their limits, whichever reserves are called."""
-    plants = portfolio.hydro_plants
+    portfolio, grid, plants = limits.portfolio, limits.grid, limits.hydro
     m3s_per_mw = {name: surface.m3s_per_mw for name, surface in surfaces.items()}
     sides = [(r, -1) for r in plants if surfaces[r].reach.can_empty]
     sides += [(r, 1) for r in plants if surfaces[r].reach.can_fill]
@@ -143,9 +131,9 @@ def add_reserve_water(
     @block.Constraint(block.sides, grid.steps)
     def reserve_water(b: pyo.Block, r: str, sign: int, t: int) -> Any:
         extreme_hm3 = river.volume_hm3[r, t] + sign * b.drift_hm3[r, sign, t]
-        return (plants[r].min_volume_hm3, extreme_hm3, plants[r].max_volume_hm3)
+        return float(plants[r].min_volume_hm3[t]), extreme_hm3, float(plants[r].max_volume_hm3[t])
 
-    @block.Constraint([r for r in plants if plants[r].min_release_m3s > 0], grid.steps)
+    @block.Constraint([r for r in plants if plants[r].min_release_m3s.any()], grid.steps)
     def reserve_release(b: pyo.Block, r: str, t: int) -> Any:
         release_m3s = river.discharge_m3s[r, t] + river.spill_m3s[r, t]
-        return release_m3s - called_m3s(r, t, more=False) >= plants[r].min_release_m3s
+        return release_m3s - called_m3s(r, t, more=False) >= float(plants[r].min_release_m3s[t])

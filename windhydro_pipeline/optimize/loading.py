@@ -10,16 +10,15 @@ from itertools import combinations_with_replacement, pairwise, product
 from math import ceil, floor, sqrt
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.planning import State
+from windhydro_pipeline.planning.reach import day_limits
 from windhydro_pipeline.planning.transit import prior_arrivals_m3s
 from windhydro_pipeline.portfolio import HydroPlant, Portfolio
 from windhydro_pipeline.timeseries import TimeGrid
 
-_BISECTIONS = 36
 _SAMPLES = 9
 # Flow, volume and spill may each use this share of the error that the audit allows.
 _ERROR_SHARE = 0.25
@@ -77,14 +76,14 @@ def reaches(
     """How far each reservoir can move. A narrow surface is both more exact and easier to solve."""
     plants, prior = portfolio.hydro_plants, prior_arrivals_m3s(portfolio, state, grid)
     from_above = {name: np.zeros(grid.size) for name in plants}
-    found = {}
+    found, limits = {}, day_limits(portfolio, grid, state, inflow_m3s).hydro
     for name in portfolio.river_order():
         plant, start = plants[name], state.volume_hm3[name]
         sure_m3s = inflow_m3s[name] + prior[name]
         most_m3s = sure_m3s + from_above[name]
         high = start + grid.hm3_per_m3s * np.cumsum(most_m3s)
         can_fill = bool(high.max() > plant.max_volume_hm3)
-        owed = [max(plants[p].min_release_m3s, plants[p].min_spill_m3s) for p in portfolio.course(name)]
+        owed = [float(limits[p].due_m3s.max()) for p in portfolio.course(name)]
         spill = max(*owed, can_fill * float(most_m3s.max()))
         spill = spill if plant.max_spill_m3s is None else min(spill, plant.max_spill_m3s)
         low = start + grid.hm3_per_m3s * np.cumsum(np.minimum(sure_m3s - plant.max_discharge_m3s - spill, 0))
@@ -112,7 +111,7 @@ def _joint(zones: Zones) -> tuple[int, float, float]:
 def _unit_zones(plant: HydroPlant) -> list[Zones]:
     """The zone of each running unit. A loading is left out if one with more units covers its range."""
     if plant.head is None:
-        power = _rising_curve(plant)[1]
+        power = plant.rising_curve()[1]
         return [((float(power[0]), float(power[-1])),)]
     zones, counts = plant.head.operating_zones_mw, range(1, plant.head.units + 1)
     every = {_joint(chosen): chosen for n in counts for chosen in combinations_with_replacement(zones, n)}
@@ -121,30 +120,6 @@ def _unit_zones(plant: HydroPlant) -> list[Zones]:
         for (units, low, high), chosen in every.items()
         if not any(n > units and a <= low and high <= b for n, a, b in every)
     ]
-
-
-def full_discharge_m3s(plant: HydroPlant, units: int) -> float:
-    """The discharge at which so many units give their most."""
-    if plant.head is None:
-        return float(_rising_curve(plant)[0][-1])
-    return plant.max_discharge_m3s * units / plant.head.units
-
-
-def discharge_for(
-    plant: HydroPlant, power_mw: ArrayLike, volume_hm3: ArrayLike, spill_m3s: ArrayLike, units: int
-) -> Floats:
-    """The discharge that gives a power."""
-    shape = np.broadcast_shapes(np.shape(power_mw), np.shape(volume_hm3), np.shape(spill_m3s))
-    if plant.head is None:
-        discharge, power = _rising_curve(plant)
-        return np.broadcast_to(np.interp(np.asarray(power_mw, dtype=float), power, discharge), shape)
-    low, width = np.zeros(shape), full_discharge_m3s(plant, units)
-    for _ in range(_BISECTIONS):
-        width /= 2
-        low += width * (
-            plant.power_mw(low + width, volume_hm3, spill_m3s, units) <= np.asarray(power_mw, dtype=float)
-        )
-    return low
 
 
 def surface(name: str, plant: HydroPlant, reach: Reach, flow_segments: int, volume_segments: int) -> Surface:
@@ -163,7 +138,7 @@ def surface(name: str, plant: HydroPlant, reach: Reach, flow_segments: int, volu
         units, low_mw, _ = _joint(zones)
         lowest_hm3 = volume_ends[0] if by_volume else reach.low_hm3
         most_spill_m3s = spill_ends[-1] if by_spill else reach.spill_m3s
-        full_mw = zeros + plant.power_mw(full_discharge_m3s(plant, units), lowest_hm3, most_spill_m3s, units)
+        full_mw = zeros + plant.power_mw(plant.full_discharge_m3s(units), lowest_hm3, most_spill_m3s, units)
         high_mw = np.sum([np.minimum(high, full_mw / units) for _, high in zones], axis=0)
         high_mw[full_mw / units < max(low for low, _ in zones)] = 0.0
         if high_mw.max() <= 0:
@@ -171,7 +146,7 @@ def surface(name: str, plant: HydroPlant, reach: Reach, flow_segments: int, volu
         points = _power_points(name, plant, units, (low_mw, high_mw), lowest_hm3, flow_segments, allowed_mw)
         for power_ends in pairwise(points):
             power, volume, spill = np.array(list(product(power_ends, volume_ends, spill_ends))).swapaxes(0, 1)
-            discharge = discharge_for(plant, power, volume, spill, units)
+            discharge = plant.discharge_for(power, volume, spill, units)
             cells.append(Cell(units, low_mw, high_mw, power, discharge, volume, spill))
     return Surface(cells, reach, by_volume, by_spill)
 
@@ -205,10 +180,10 @@ def _power_points(
 ) -> Floats:
     """Points x steps along a loading's range: a curve's own points, or evenly spaced ones."""
     if plant.head is None:
-        points = _rising_curve(plant)[1]
+        points = plant.rising_curve()[1]
         return np.outer(points if len(points) > 1 else points.repeat(2), np.ones(len(volume_hm3)))
     low_mw, high_mw = range_mw[0], np.maximum(*range_mw)
-    least_m3s, most_m3s = discharge_for(plant, [low_mw, high_mw[0]], volume_hm3[0], 0.0, units)
+    least_m3s, most_m3s = plant.discharge_for([low_mw, high_mw[0]], volume_hm3[0], 0.0, units)
     flows = np.linspace(least_m3s, most_m3s, _SAMPLES)
     sag_mw = _sag(plant.power_mw(flows, volume_hm3[0], 0.0, units))
     asked = ceil(segments * (flows[-1] - flows[0]) / plant.max_discharge_m3s - 1e-6)
@@ -221,11 +196,3 @@ def _pieces(name: str, error_mw: float, allowed_mw: float, order: int) -> int:
         raise InputError(f"{name} needs over {_MAX_PIECES} segments to keep head.tolerance; raise that")
     ratio = error_mw / allowed_mw if error_mw else 0.0
     return max(1, ceil(sqrt(ratio) if order == 2 else ratio))
-
-
-def _rising_curve(plant: HydroPlant) -> tuple[Floats, Floats]:
-    """The curve as far as more water gives more power."""
-    discharge, power = plant.curve_points()
-    falls = np.flatnonzero(np.diff(power) <= 0)
-    count = falls[0] + 1 if len(falls) else len(power)
-    return discharge[:count], power[:count]

@@ -9,21 +9,33 @@ import pyomo.environ as pyo
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.planning import StorageFlows
+from windhydro_pipeline.planning.limits import StorageLimits
+from windhydro_pipeline.planning.stretches import Steps, step_hours
 from windhydro_pipeline.portfolio import PumpedStorage
-from windhydro_pipeline.timeseries import TimeGrid
 
 
 def add_storage(
-    block: pyo.Block, plant: PumpedStorage, grid: TimeGrid, start_mwh: float, inflow_mw: Floats | None = None
+    block: pyo.Block,
+    plant: PumpedStorage,
+    own: StorageLimits,
+    grid: Steps,
+    start_mwh: Any,
+    inflow_mw: Floats | None = None,
 ) -> None:
     """Give `block` `pump_mw`, `turbine_mw` and `energy_mwh` by step, and the expression `running_cost`.
 
     With natural inflow it also gets `spill_mw`. The energy at the end is left to the caller, and nothing
     stops pumping and generating at once until `forbid_both` is called.
     """
-    block.pump_mw = pyo.Var(grid.steps, bounds=(0, plant.pump_mw))
-    block.turbine_mw = pyo.Var(grid.steps, bounds=(0, plant.turbine_mw))
-    block.energy_mwh = pyo.Var(grid.steps, bounds=(plant.min_mwh, plant.capacity_mwh))
+    hours = step_hours(grid).tolist()
+
+    def between(low: Floats, high: Floats) -> pyo.Var:
+        pairs = np.array([low, high]).T.tolist()
+        return pyo.Var(grid.steps, bounds=lambda _, t: tuple(pairs[t]))
+
+    block.pump_mw = between(np.maximum(-own.max_mw, 0.0), own.pump_mw)
+    block.turbine_mw = between(np.maximum(own.min_mw, 0.0), own.turbine_mw)
+    block.energy_mwh = between(own.min_mwh, own.max_mwh)
     if inflow_mw is not None:
         block.spill_mw = pyo.Var(grid.steps, bounds=lambda _, t: (0, float(inflow_mw[t])))
 
@@ -33,12 +45,12 @@ def add_storage(
         net_mw = plant.pump_efficiency * b.pump_mw[t] - b.turbine_mw[t] / plant.turbine_efficiency
         if inflow_mw is not None:
             net_mw += float(inflow_mw[t]) - b.spill_mw[t]
-        return b.energy_mwh[t] == (b.energy_mwh[t - 1] if t else start_mwh) + grid.hours * net_mw
+        return b.energy_mwh[t] == (b.energy_mwh[t - 1] if t else start_mwh) + hours[t] * net_mw
 
     block.running_cost = pyo.Expression(
-        expr=grid.hours
-        * sum(
-            plant.pump_cost_per_mwh * block.pump_mw[t] + plant.turbine_cost_per_mwh * block.turbine_mw[t]
+        expr=sum(
+            hours[t]
+            * (plant.pump_cost_per_mwh * block.pump_mw[t] + plant.turbine_cost_per_mwh * block.turbine_mw[t])
             for t in grid.steps
         )
     )
@@ -68,4 +80,7 @@ def storage_flows(problem: Problem, block: pyo.Block, inflow_mw: Floats | None =
         np.maximum(problem.values(v), 0.0) for v in (block.pump_mw, block.turbine_mw, block.energy_mwh)
     )
     spill = None if inflow_mw is None else problem.values(block.spill_mw)
-    return StorageFlows(pump, turbine, energy, inflow_mw, spill)
+    units_on = None
+    if block.component("running") is not None:
+        units_on = np.array([1.0, -1.0]) @ problem.values(block.running).round().reshape(2, -1) + 0.0
+    return StorageFlows(pump, turbine, energy, inflow_mw, spill, units_on)

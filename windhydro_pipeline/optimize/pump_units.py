@@ -1,50 +1,40 @@
 """Pumped storage with committed units and spinning reserve. Xia et al. (4), (28) to (41)."""
 
-from math import ceil
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
+from windhydro_pipeline.optimize.commitment import steps_of
 from windhydro_pipeline.optimize.pump import add_storage
-from windhydro_pipeline.planning import UnitState
+from windhydro_pipeline.planning import Limits, UnitState
 from windhydro_pipeline.portfolio import PumpedStorage
 from windhydro_pipeline.timeseries import TimeGrid
 
 MODES = ("turbine", "pump")
 
 
-def idle_steps(minutes: float, grid: TimeGrid) -> int:
-    return max(0, ceil(minutes / grid.minutes - 1e-9))
-
-
-def add_storage_units(
-    block: pyo.Block, plant: PumpedStorage, grid: TimeGrid, start_mwh: float, before: UnitState
-) -> None:
-    """Add to `add_storage` the `running` units by mode, net `power_mw`, both reserves and `cost`.
-
-    The units are equal, so only their number in each mode is decided. `end_miss_mwh` is the distance from
-    the end level, which the caller must price.
-    """
-    add_storage(block, plant, grid, start_mwh)
-    _add_modes(block, plant, grid, before)
-    output = {"turbine": block.turbine_mw, "pump": block.pump_mw}
-    least = {"turbine": plant.min_turbine_unit_mw, "pump": plant.min_pump_unit_mw}
-    most = {"turbine": plant.turbine_mw / plant.units, "pump": plant.pump_mw / plant.units}
-    block.more_mw = pyo.Var(MODES, grid.steps, domain=pyo.NonNegativeReals)
-    block.less_mw = pyo.Var(MODES, grid.steps, domain=pyo.NonNegativeReals)
+def add_storage_units(block: pyo.Block, name: str, limits: Limits, start_mwh: float) -> None:
+    """Add to `add_storage` its commitment, net `power_mw`, both reserves and `cost`."""
+    plant, own, grid, before = (
+        limits.portfolio.pumped_storage[name],
+        limits.storage[name],
+        limits.grid,
+        limits.units[name],
+    )
+    add_storage(block, plant, own, grid, start_mwh)
+    add_storage_commitment(block, plant, grid, before, reserves=True)
     block.power_mw = pyo.Var(grid.steps, bounds=(-plant.pump_mw, plant.turbine_mw))
     block.reserve_up_mw = pyo.Var(grid.steps, domain=pyo.NonNegativeReals)
     block.reserve_down_mw = pyo.Var(grid.steps, domain=pyo.NonNegativeReals)
 
-    @block.Constraint(MODES, grid.steps)
-    def headroom(b: pyo.Block, mode: str, t: int) -> Any:
-        """(32), (33), (39), (40)"""
-        return output[mode][t] + b.more_mw[mode, t] <= most[mode] * b.running[mode, t]
-
-    @block.Constraint(MODES, grid.steps)
-    def footroom(b: pyo.Block, mode: str, t: int) -> Any:
-        """(32), (33), (38), (41)"""
-        return output[mode][t] - b.less_mw[mode, t] >= least[mode] * b.running[mode, t]
+    @block.Constraint(
+        np.flatnonzero((own.max_mw < plant.turbine_mw) | (own.min_mw > -plant.pump_mw)).tolist(), [-1, 1]
+    )
+    def derating(b: pyo.Block, t: int, side: int) -> Any:
+        """Output stays within what restrictions leave, whichever reserve is called."""
+        called_mw = b.reserve_up_mw[t] if side > 0 else -b.reserve_down_mw[t]
+        return float(own.min_mw[t]), b.power_mw[t] + called_mw, float(own.max_mw[t])
 
     @block.Constraint(grid.steps)
     def net_power(b: pyo.Block, t: int) -> Any:
@@ -60,20 +50,43 @@ def add_storage_units(
         return b.reserve_down_mw[t] == b.less_mw["turbine", t] + b.more_mw["pump", t]
 
     _add_reserve_energy(block, plant, grid, start_mwh)
-    _add_end(block, plant, grid, start_mwh, before)
-    starts = sum(
-        plant.turbine_start_cost * block.starts["turbine", t]
-        + plant.pump_start_cost * block.starts["pump", t]
-        for t in grid.steps
-    )
-    block.cost = pyo.Expression(expr=block.running_cost + starts)
+    block.cost = pyo.Expression(expr=block.running_cost + block.start_cost)
+
+
+def add_storage_commitment(
+    block: pyo.Block, plant: PumpedStorage, grid: TimeGrid, before: UnitState, *, reserves: bool = False
+) -> None:
+    """Give a storage block its `running` units by mode, and the expression `start_cost`.
+
+    The units are equal, so only their number in each mode is decided. With `reserves`, the block also gets
+    `more_mw` and `less_mw`: by how much the running units can change their load.
+    """
+    _add_modes(block, plant, grid, before)
+    output = {"turbine": block.turbine_mw, "pump": block.pump_mw}
+    least = {"turbine": plant.min_turbine_unit_mw, "pump": plant.min_pump_unit_mw}
+    most = {"turbine": plant.turbine_mw / plant.units, "pump": plant.pump_mw / plant.units}
+    block.more_mw = pyo.Var(MODES, grid.steps, bounds=(0, None if reserves else 0))
+    block.less_mw = pyo.Var(MODES, grid.steps, bounds=(0, None if reserves else 0))
+
+    @block.Constraint(MODES, grid.steps)
+    def headroom(b: pyo.Block, mode: str, t: int) -> Any:
+        """(32), (33), (39), (40)"""
+        return output[mode][t] + b.more_mw[mode, t] <= most[mode] * b.running[mode, t]
+
+    @block.Constraint(MODES, grid.steps)
+    def footroom(b: pyo.Block, mode: str, t: int) -> Any:
+        """(32), (33), (38), (41)"""
+        return output[mode][t] - b.less_mw[mode, t] >= least[mode] * b.running[mode, t]
+
+    cost = {"turbine": plant.turbine_start_cost, "pump": plant.pump_start_cost}
+    block.start_cost = pyo.Expression(expr=sum(cost[mode] * x for (mode, _), x in block.starts.items()))
 
 
 def _add_modes(block: pyo.Block, plant: PumpedStorage, grid: TimeGrid, before: UnitState) -> None:
     """The plant is always set either to generate or to pump, and stands still while it turns round."""
-    idle = idle_steps(plant.idle_minutes, grid)
+    idle = steps_of(plant.idle_minutes, grid)
     # The state does not say in which mode an idle plant last ran, so both wait out the idle time.
-    waiting = 0 if before.units_on else idle_steps(plant.idle_minutes - before.minutes, grid)
+    waiting = 0 if before.units_on else steps_of(plant.idle_minutes - before.minutes, grid)
     ran = {"turbine": max(before.units_on, 0), "pump": max(-before.units_on, 0)}
     block.running = pyo.Var(
         MODES, grid.steps, domain=pyo.Integers, bounds=lambda _, m, t: (0, plant.units * (t >= waiting))
@@ -117,21 +130,14 @@ def _add_reserve_energy(block: pyo.Block, plant: PumpedStorage, grid: TimeGrid, 
         return b.extreme_mwh[sign, t] == before_mwh + grid.hours * (gain * pump_mw - loss * turbine_mw)
 
 
-def _add_end(
-    block: pyo.Block, plant: PumpedStorage, grid: TimeGrid, start_mwh: float, before: UnitState
-) -> None:
-    cycles = start_mwh == plant.target_mwh
-    block.end_off_mwh = pyo.Var((-1, 1), bounds=(0, 0 if cycles else None))
-    block.end_miss_mwh = pyo.Expression(expr=block.end_off_mwh[-1] + block.end_off_mwh[1])
-    # (29)
-    block.end_energy = pyo.Constraint(
-        expr=block.energy_mwh[grid.size - 1]
-        == plant.target_mwh + block.end_off_mwh[1] - block.end_off_mwh[-1]
-    )
-    if not (cycles and plant.min_turbine_unit_mw and plant.min_pump_unit_mw):
+def add_daily_cycle(block: pyo.Block, plant: PumpedStorage, grid: TimeGrid, before: UnitState) -> None:
+    """Tighten the commitment of a plant that must end where it began, and so runs in both modes or in none.
+
+    Integer solutions know that; the relaxation would rather pump with half a unit and generate with the
+    other half all day.
+    """
+    if not (plant.min_turbine_unit_mw and plant.min_pump_unit_mw):
         return
-    # A plant that ends where it began and runs at all runs in both modes. Integer solutions know that; the
-    # relaxation would rather pump with half a unit and generate with the other half all day.
     block.used = pyo.Var(bounds=(0, 1))
 
     @block.Constraint(grid.steps)

@@ -1,6 +1,7 @@
 """The water balance of a river system. Matevosyan et al. (2), (3), (5); Abreu et al. (6), (7)."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,80 +10,114 @@ import pyomo.environ as pyo
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.planning import HydroFlows, State
-from windhydro_pipeline.planning.transit import delay_shares, prior_arrivals_m3s
+from windhydro_pipeline.planning.limits import Limits
+from windhydro_pipeline.planning.reach import day_limits
+from windhydro_pipeline.planning.stretches import Steps, step_hours
+from windhydro_pipeline.planning.transit import (
+    arrival_minutes,
+    prior_arrivals_between,
+)
 from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 from windhydro_pipeline.timeseries import TimeGrid
 
 
 def add_river(
     block: pyo.Block,
     portfolio: Portfolio,
-    grid: TimeGrid,
+    grid: Steps,
     state: State,
     inflow_m3s: Mapping[str, Floats],
     parents: Sequence[int] | None = None,
     added_m3s: Mapping[tuple[str, int], Any] | None = None,
+    *,
+    limits: Limits | None = None,
+    after: tuple[pyo.Block, TimeGrid] | None = None,
 ) -> None:
     """Give `block` the variables `discharge_m3s`, `spill_m3s` and `volume_hm3`, by reservoir and step.
 
     With `parents`, the steps are the nodes of a scenario tree: each node's parent comes before it, and a
     node of the first step has the parent -1. The volume at the end is left to the caller. `added_m3s`
-    holds expressions for further water that enters a reservoir in a step.
+    holds expressions for further water that enters a reservoir in a step. `limits` are by step, and by
+    default the day's. `after` is a river that starts from `state`, and from whose end this one goes on.
     """
-    plants = portfolio.hydro_plants
+    if limits is None:
+        assert isinstance(grid, TimeGrid)
+        limits = day_limits(portfolio, grid, state, inflow_m3s)
+    plants, own = portfolio.hydro_plants, limits.hydro
     parent = range(-1, grid.size - 1) if parents is None else parents
     depth: list[int] = []
     for node in parent:
         depth.append(0 if node < 0 else depth[node] + 1)
-    prior_m3s = prior_arrivals_m3s(portfolio, state, grid)
+    edges = grid.edges + (after[1].edges[-1] if after else 0.0)
+    prior_m3s = prior_arrivals_between(portfolio, state, edges)
+    hm3_per_m3s = (HM3_PER_M3S_HOUR * step_hours(grid)).tolist()
     upstream = {name: portfolio.upstream(name) for name in plants}
-    max_discharge_m3s = {name: plant.max_discharge_m3s for name, plant in plants.items()}
+
+    def between(low: str, high: str) -> Any:
+        pairs = {r: np.array([getattr(own[r], low), getattr(own[r], high)]).T.tolist() for r in plants}
+        return lambda _, r, t: tuple(pairs[r][depth[t]])
 
     block.reservoirs = pyo.Set(initialize=list(plants))
     block.steps = pyo.RangeSet(0, len(parent) - 1)
     index = (block.reservoirs, block.steps)
-    block.discharge_m3s = pyo.Var(*index, bounds=lambda _, r, t: (0, max_discharge_m3s[r]))
-    block.spill_m3s = pyo.Var(
-        *index, bounds=lambda _, r, t: (plants[r].min_spill_m3s, plants[r].max_spill_m3s)
-    )
-    block.volume_hm3 = pyo.Var(
-        *index, bounds=lambda _, r, t: (plants[r].min_volume_hm3, plants[r].max_volume_hm3)
-    )
+    block.discharge_m3s = pyo.Var(*index, bounds=between("min_discharge_m3s", "max_discharge_m3s"))
+    block.spill_m3s = pyo.Var(*index, bounds=between("min_spill_m3s", "max_spill_m3s"))
+    block.volume_hm3 = pyo.Var(*index, bounds=between("min_volume_hm3", "max_volume_hm3"))
 
-    def delayed(flow: pyo.Var, plant: str, t: int, delay_minutes: float) -> Any:
+    @cache
+    def shares(delay_minutes: float, earlier: bool) -> list[list[tuple[int, float]]]:
+        """For each step, the steps whose releases arrive in it, and as what share of its flow."""
+        minutes = arrival_minutes(after[1].edges if after and earlier else edges, delay_minutes, edges)
+        return [
+            [(k, row[k].item()) for k in row.nonzero()[0].tolist()]
+            for row in minutes / np.diff(edges)[:, None]
+        ]
+
+    def delayed(flow: str, plant: str, t: int, delay_minutes: float) -> Any:
         total = 0
-        for lag, share in delay_shares(delay_minutes, grid.minutes):
-            if lag <= depth[t]:
-                node = t
-                for _ in range(lag):
-                    node = parent[node]
-                total += share * flow[plant, node]
+        for step, share in shares(delay_minutes, False)[depth[t]]:
+            node = t
+            while depth[node] > step:
+                node = parent[node]
+            total += share * block.component(flow)[plant, node]
+        if after:
+            total += sum(
+                share * after[0].component(flow)[plant, k] for k, share in shares(delay_minutes, True)[t]
+            )
         return total
 
     @block.Expression(*index)
     def arriving_m3s(b: pyo.Block, r: str, t: int) -> Any:
         """What the plants above released a travel time ago, before the horizon or within it."""
         return float(prior_m3s[r][depth[t]]) + sum(
-            delayed(b.discharge_m3s, u, t, plants[u].delay_minutes)
-            + delayed(b.spill_m3s, u, t, plants[u].spill_travel_minutes)
+            delayed("discharge_m3s", u, t, plants[u].delay_minutes)
+            + delayed("spill_m3s", u, t, plants[u].spill_travel_minutes)
             for u in upstream[r]
         )
 
     @block.Constraint(*index)
     def water_balance(b: pyo.Block, r: str, t: int) -> Any:
         """Storage changes by what flows in less what is let out."""
-        before_hm3 = state.volume_hm3[r] if parent[t] < 0 else b.volume_hm3[r, parent[t]]
+        if parent[t] >= 0:
+            before_hm3 = b.volume_hm3[r, parent[t]]
+        else:
+            before_hm3 = after[0].volume_hm3[r, after[1].size - 1] if after else state.volume_hm3[r]
         entering_m3s = float(inflow_m3s[r][depth[t]]) + b.arriving_m3s[r, t]
         if added_m3s is not None and (r, t) in added_m3s:
             entering_m3s = entering_m3s + added_m3s[r, t]
         net_m3s = entering_m3s - b.discharge_m3s[r, t] - b.spill_m3s[r, t]
         # Stated in m³/s: in hm³ the solver's tolerance would be a noticeable flow.
-        return (b.volume_hm3[r, t] - before_hm3) / grid.hm3_per_m3s == net_m3s
+        return (b.volume_hm3[r, t] - before_hm3) / hm3_per_m3s[depth[t]] == net_m3s
 
-    @block.Constraint([r for r in plants if plants[r].min_release_m3s > 0], block.steps)
-    def minimum_release(b: pyo.Block, r: str, t: int) -> Any:
-        """The river below a plant never runs lower than its licence allows."""
-        return b.discharge_m3s[r, t] + b.spill_m3s[r, t] >= plants[r].min_release_m3s
+    least_m3s = {r: np.maximum(own[r].min_release_m3s, own[r].owed_m3s) for r in plants}
+    licensed = [r for r in plants if least_m3s[r].any() or np.isfinite(own[r].max_release_m3s).any()]
+
+    @block.Constraint(licensed, block.steps)
+    def release_limits(b: pyo.Block, r: str, t: int) -> Any:
+        """The river below a plant runs neither lower nor higher than its licence allows."""
+        least, most = float(least_m3s[r][depth[t]]), float(own[r].max_release_m3s[depth[t]])
+        return least, b.discharge_m3s[r, t] + b.spill_m3s[r, t], most
 
 
 def river_flows(

@@ -1,4 +1,4 @@
-"""A thermal unit with reserve, and the ramps of any unit. Xia et al. (2), (6) to (12), (46), (47)."""
+"""A thermal unit with reserve. Xia et al. (2), (6) to (12), (46), (47)."""
 
 from itertools import pairwise
 from typing import Any
@@ -7,27 +7,29 @@ import numpy as np
 import pyomo.environ as pyo
 
 from windhydro_pipeline.optimize.commitment import add_commitment
-from windhydro_pipeline.planning import UnitState
-from windhydro_pipeline.portfolio import Committable, ThermalUnit
+from windhydro_pipeline.optimize.ramps import add_reserve_ramps
+from windhydro_pipeline.planning import Limits
+from windhydro_pipeline.planning.limits import UnitLimits
+from windhydro_pipeline.portfolio import ThermalUnit
 from windhydro_pipeline.timeseries import TimeGrid
 
 
-def step_ramps_mw(unit: Committable, grid: TimeGrid) -> tuple[float, float]:
-    """How far a running unit can rise and fall from one step to the next."""
-    return (unit.ramp_up_mw_per_h or np.inf) * grid.hours, (unit.ramp_down_mw_per_h or np.inf) * grid.hours
-
-
-def add_thermal(
-    block: pyo.Block, unit: ThermalUnit, grid: TimeGrid, before: UnitState, segments: int
-) -> None:
+def add_thermal(block: pyo.Block, name: str, limits: Limits, segments: int) -> None:
     """Give `block` its commitment, `power_mw`, `reserve_up_mw`, `reserve_down_mw` and `cost`."""
-    least, most = unit.min_power_mw, unit.max_power_mw
-    rise, fall = (min(ramp, most) for ramp in step_ramps_mw(unit, grid))
+    unit, own, grid, before = (
+        limits.portfolio.thermal_units[name],
+        limits.thermal[name],
+        limits.grid,
+        limits.units[name],
+    )
+    least, most = own.least_mw, own.rated_mw
+    rise, fall = (min(ramp, most) for ramp in own.ramps_mw(grid.hours))
     add_commitment(block, unit, grid, before)
     block.power_mw = pyo.Var(grid.steps, bounds=(0, most))
     block.reserve_up_mw = pyo.Var(grid.steps, bounds=(0, rise))
     block.reserve_down_mw = pyo.Var(grid.steps, bounds=(0, fall))
-    add_ramps(block, unit, grid, before, least, most)
+    add_reserve_ramps(block, own.ramps_mw(grid.hours), least, before)
+    add_derating(block, own)
     _add_fuel(block, unit, grid, segments)
 
     @block.Constraint(grid.steps)
@@ -81,34 +83,9 @@ def _add_fuel(block: pyo.Block, unit: ThermalUnit, grid: TimeGrid, segments: int
         return b.steeper_per_h[t] >= intercept * b.on[t] + slope * b.power_mw[t]
 
 
-def add_ramps(
-    block: pyo.Block, unit: Committable, grid: TimeGrid, before: UnitState, least_mw: float, most_mw: float
-) -> None:
-    """Limit the ramps of a block with commitment, power and reserves, whichever reserves are called.
+def add_derating(block: pyo.Block, own: UnitLimits) -> None:
+    """Keep the `power_mw` of a block, with its upward reserve called, within what restrictions leave."""
 
-    A unit starts at, and stops from, no more than one step's ramp or its least output, whichever is more.
-    """
-    rise, fall = step_ramps_mw(unit, grid)
-    was_on = int(before.units_on > 0)
-    before_mw = before.power_mw if was_on else 0.0
-    steps = grid.steps[1:] if before_mw is None else grid.steps
-
-    def highest(t: int) -> Any:
-        """Output above the least, with the upward reserve called."""
-        if t < 0:
-            return was_on * (min(max(before_mw or 0.0, least_mw), most_mw) - least_mw)
-        return block.power_mw[t] + block.reserve_up_mw[t] - least_mw * block.on[t]
-
-    def lowest(t: int) -> Any:
-        return highest(t) if t < 0 else block.power_mw[t] - block.reserve_down_mw[t] - least_mw * block.on[t]
-
-    @block.Constraint(steps if rise < most_mw else [])
-    def ramp_up(b: pyo.Block, t: int) -> Any:
-        """(10)"""
-        return highest(t) - lowest(t - 1) <= rise * b.on[t] - min(least_mw, rise) * b.start[t]
-
-    @block.Constraint(steps if fall < most_mw else [])
-    def ramp_down(b: pyo.Block, t: int) -> Any:
-        """(10)"""
-        ran = b.on[t - 1] if t else was_on
-        return highest(t - 1) - lowest(t) <= fall * ran - min(least_mw, fall) * b.stop[t]
+    @block.Constraint(np.flatnonzero(own.max_mw < own.rated_mw).tolist())
+    def derating(b: pyo.Block, t: int) -> Any:
+        return b.power_mw[t] + b.reserve_up_mw[t] <= float(own.max_mw[t])

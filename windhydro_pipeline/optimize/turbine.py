@@ -15,6 +15,22 @@ def is_concave(curve: tuple[Floats, Floats]) -> bool:
     return bool(np.all(np.diff(np.diff(power) / np.diff(discharge)) <= 1e-9))
 
 
+def concave_hull(curve: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+    """The power that a mean discharge can give over time, from zero up, by stopping or by mixing loads."""
+
+    def slope(a: tuple[float, float], b: tuple[float, float]) -> float:
+        return (b[1] - a[1]) / (b[0] - a[0])
+
+    hull = [(0.0, 0.0)]
+    for point in zip(*curve, strict=True):
+        while len(hull) > 1 and slope(hull[-2], hull[-1]) <= slope(hull[-1], point):
+            hull.pop()
+        if point[0] > 0:
+            hull.append(point)
+    flows, powers = np.array(hull).T
+    return flows, powers
+
+
 def add_turbine(
     block: pyo.Block,
     curve: tuple[Floats, Floats],

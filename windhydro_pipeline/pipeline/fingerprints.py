@@ -14,7 +14,7 @@ from windhydro_pipeline.timeseries import Cutoff, History, Series, utc_moment
 from windhydro_pipeline.timeseries.kinds import Known, kind_of, split_name
 
 # Raise it when a change outside the models (ingestion aside) gives another result: everything then reruns.
-CODE_VERSION = "1"
+CODE_VERSION = "2"
 
 
 def step_cutoff(project: Project, step: Step, day: date) -> Cutoff:

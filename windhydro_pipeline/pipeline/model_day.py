@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError, WindhydroError
 from windhydro_pipeline.evaluate.water import state_after
 from windhydro_pipeline.models import get_model
@@ -25,6 +24,9 @@ from windhydro_pipeline.planning.fan import PRICES
 from windhydro_pipeline.portfolio import Portfolio, Spec
 from windhydro_pipeline.store.payloads import load_fan, load_plan
 from windhydro_pipeline.timeseries import History
+
+# The key in an evaluation's payload, beside each strategy's end state, of the prices that their water had.
+WATER_PRICES = "water prices"
 
 
 class ModelSetup(Spec):
@@ -102,11 +104,9 @@ class ModelDay:
         earlier = list((self._stored("plan", 0) or {}).values())
         return State(**earlier[0]["state"]) if earlier else self.planning_state(strategy)
 
-    def spot_price_before(self, strategy: str) -> Floats | None:
-        """Yesterday's prices, if this day carries on from it."""
-        if self._ended(strategy, 1) is None:
-            return None
-        return load_fan(self.inputs.payload("real_prices", 1)).spot_price[0]
+    def water_price_before(self, strategy: str) -> float | None:
+        """The price of yesterday's water, if this day carries on from it."""
+        return (self._stored("evaluation", 1) or {}).get(WATER_PRICES, {}).get(strategy)
 
     @cached_property
     def _cuts(self) -> tuple[Cut, ...]:

@@ -54,7 +54,7 @@ def model_graph(project: Project, names: SeriesNames, name: str) -> list[Step]:
             compute=model_steps.evaluation,
             real=real,
             needs=(*needs, plan, "real_prices"),
-            carries=((plan, 1), (evaluation, 1), ("real_prices", 1)) if carried else (),
+            carries=((plan, 1), (evaluation, 1)) if carried else (),
             **common,  # type: ignore[arg-type]
         ),
     ]

@@ -5,7 +5,7 @@ from typing import Any
 from windhydro_pipeline.errors import WindhydroError
 from windhydro_pipeline.evaluate.evaluation import carried_on
 from windhydro_pipeline.models.model import is_perfect
-from windhydro_pipeline.pipeline.model_day import ModelDay, ModelSetup
+from windhydro_pipeline.pipeline.model_day import WATER_PRICES, ModelDay, ModelSetup
 from windhydro_pipeline.pipeline.rows import Rows
 from windhydro_pipeline.pipeline.step import DayInputs, Result
 from windhydro_pipeline.planning import Plan, Scenarios, State
@@ -28,7 +28,8 @@ def plan(inputs: DayInputs, setup: ModelSetup) -> Result:
         made = _planned(day, day.scenarios, state, strategy)
         rows.add_plan(made)
         payload[strategy] = {"plan": dump_plan(made), "state": state.model_dump(mode="json")}
-        files[f"{setup.name}.{strategy}.order.csv"] = order_csv(made.bids, inputs.market).encode()
+        if day.model.bids:
+            files[f"{setup.name}.{strategy}.order.csv"] = order_csv(made.bids, inputs.market).encode()
         files[f"{setup.name}.{strategy}.schedule{SCHEDULE_SUFFIX}"] = plant_schedule(made, inputs.market)
         offered_mwh = made.bids.grid.hours * made.bids.clear(day.scenarios.point.spot_price[0]).sum()
         solve = made.solve
@@ -59,9 +60,10 @@ def evaluation(inputs: DayInputs, setup: ModelSetup) -> Result:
             state = day.real_state(strategy, State(**plans[strategy]["state"]))
         result = day.model.evaluate(day.portfolio, made, scenarios, outcome, state, day.settings)
         if setup.carried:
-            result = carried_on(result, day.portfolio, state, day.spot_price_before(strategy))
+            result = carried_on(result, day.portfolio, state, day.water_price_before(strategy))
         rows.add_evaluation(strategy, result, state)
         payload[strategy] = result.end_state.model_dump(mode="json")
+        payload.setdefault(WATER_PRICES, {})[strategy] = float(result.water_price)
         table.append(
             {
                 "strategy": strategy,

@@ -2,6 +2,7 @@
 
 from windhydro_pipeline.planning.bids import Bids
 from windhydro_pipeline.planning.fan import Fan
+from windhydro_pipeline.planning.limits import Limits
 from windhydro_pipeline.planning.plan import Operation, Plan, SolveResult
 from windhydro_pipeline.planning.scenarios import Outcome, Scenarios
 from windhydro_pipeline.planning.schedule import HydroFlows, Schedule, StorageFlows, ThermalFlows, WindFlows
@@ -12,6 +13,7 @@ __all__ = [
     "Cut",
     "Fan",
     "HydroFlows",
+    "Limits",
     "Operation",
     "Outcome",
     "Plan",

@@ -52,7 +52,7 @@ class Operation:
 
     `cashflows` is money other than spot sales, imbalance and market fees, by kind and market period,
     income positive. `regulation_mw` is what was traded on the regulating market, up positive, by market
-    period. `water_price` values a MWh of water left behind, if the day's mean spot price should not.
+    period. `water_price` values a MWh of water left behind, if the day's spot prices should not.
     """
 
     schedule: Schedule

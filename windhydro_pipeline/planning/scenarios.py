@@ -1,14 +1,15 @@
 """What a model is told about a day: before it, `Scenarios`; after it, `Outcome`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.planning.fan import Fan
+from windhydro_pipeline.planning.limits import Limits
 from windhydro_pipeline.portfolio import Portfolio
-from windhydro_pipeline.timeseries import History, TimeGrid
+from windhydro_pipeline.timeseries import Cutoff, History, TimeGrid
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,6 +69,20 @@ class Scenarios(Conditions):
     def grid(self) -> TimeGrid:
         return self.full.grid
 
+    @property
+    def planned_at(self) -> np.datetime64:
+        """When the plan is made; without a history, at the default time."""
+        return (self.history.cutoff or Cutoff(self.grid.day, self.grid.timezone)).planned_at
+
+    def within(self, limits: Limits) -> "Scenarios":
+        """The same with each farm's wind cut to what it may put out."""
+
+        def cut(fan: Fan) -> Fan:
+            most_mw = {farm: own.max_mw for farm, own in limits.wind.items()}
+            return fan.with_wind({f: np.minimum(mw, most_mw.get(f, np.inf)) for f, mw in fan.wind_mw.items()})
+
+        return replace(self, full=cut(self.full), reduced=cut(self.reduced), point=cut(self.point))
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Outcome(Conditions):
@@ -75,6 +90,8 @@ class Outcome(Conditions):
 
     actual: Fan
     series: History = field(default_factory=History)
+    # Whose restrictions hold the wind back: see `within`.
+    portfolio: Portfolio | None = None
 
     @property
     def grid(self) -> TimeGrid:
@@ -82,11 +99,23 @@ class Outcome(Conditions):
 
     def wind_mw(self, farm: str, grid: TimeGrid) -> Floats:
         """A farm's available power on any grid of the day, as finely as it was measured."""
+        wind_mw = self.grid.convert(self.actual.wind_mw[farm][0], grid)
         if farm in self.series.farms:
             measured = self.series.wind_mw(farm, "wind_actual").on(grid)
-            if np.isfinite(measured).all():
-                return measured
-        return self.grid.convert(self.actual.wind_mw[farm][0], grid)
+            wind_mw = measured if np.isfinite(measured).all() else wind_mw
+        return (
+            wind_mw
+            if self.portfolio is None
+            else Limits.of(self.portfolio, grid).usable_wind_mw(farm, wind_mw)
+        )
+
+    def within(self, portfolio: Portfolio) -> "Outcome":
+        """The same, but wind that a restriction keeps a farm from using is not available."""
+        if not any(farm.restrictions for farm in portfolio.wind_farms.values()):
+            return self
+        limits, paths = Limits.of(portfolio, self.grid), self.actual.wind_mw
+        usable = {farm: limits.usable_wind_mw(farm, paths[farm]) for farm in portfolio.wind_farms}
+        return replace(self, actual=self.actual.with_wind({**paths, **usable}), portfolio=portfolio)
 
     def foreseen(self, history: History | None = None, seed: int = 0) -> Scenarios:
         """This outcome as the only scenario, which is what `perfect` strategies plan on."""

@@ -23,13 +23,17 @@ class HydroFlows:
 
 @dataclass(frozen=True, eq=False)
 class StorageFlows:
-    """`energy_mwh` is at each step's end. Natural inflow and spill count as stored energy an hour."""
+    """`energy_mwh` is at each step's end. Natural inflow and spill count as stored energy an hour.
+
+    `units_on` counts pumping units negative, and is None unless the model commits the plant.
+    """
 
     pump_mw: Floats
     turbine_mw: Floats
     energy_mwh: Floats
     inflow_mw: Floats | None = None
     spill_mw: Floats | None = None
+    units_on: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +54,8 @@ class ThermalFlows:
 class Schedule:
     """Flows by plant name on a grid that starts with the day. A plant that takes no part is left out.
 
-    `load_mw` is local load that is served before anything is delivered to the market.
+    `load_mw` is local load that is served before anything is delivered to the market. `held_minutes` names
+    the stations that change their output less often than every step, and whose ramps count over that time.
     """
 
     grid: TimeGrid
@@ -59,14 +64,21 @@ class Schedule:
     wind: Mapping[str, WindFlows] = field(default_factory=dict)
     thermal: Mapping[str, ThermalFlows] = field(default_factory=dict)
     load_mw: Floats | None = None
+    held_minutes: Mapping[str, int] = field(default_factory=dict)
+
+    @property
+    def output_mw(self) -> dict[str, Floats]:
+        """Each plant's and farm's net output."""
+        return {
+            **{name: flows.power_mw for name, flows in self.hydro.items()},
+            **{name: flows.turbine_mw - flows.pump_mw for name, flows in self.storage.items()},
+            **{name: flows.output_mw for name, flows in self.wind.items()},
+            **{name: flows.power_mw for name, flows in self.thermal.items()},
+        }
 
     @property
     def net_mw(self) -> Floats:
         """What is delivered to the market in each step."""
-        outputs = [
-            *(flows.power_mw for flows in self.hydro.values()),
-            *(flows.turbine_mw - flows.pump_mw for flows in self.storage.values()),
-            *(flows.output_mw for flows in self.wind.values()),
-            *(flows.power_mw for flows in self.thermal.values()),
-        ]
-        return sum(outputs, np.zeros(self.grid.size) if self.load_mw is None else -self.load_mw)
+        return sum(
+            self.output_mw.values(), np.zeros(self.grid.size) if self.load_mw is None else -self.load_mw
+        )

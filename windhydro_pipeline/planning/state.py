@@ -51,7 +51,9 @@ class State(Spec):
         hydro, storage = portfolio.hydro_plants, portfolio.pumped_storage
         units = {
             name: UnitState(
-                units_on=int(unit.initially_on), minutes=unit.initial_minutes, power_mw=unit.initial_power_mw
+                units_on=int(unit.initially_on or bool(unit.initial_power_mw)),
+                minutes=unit.initial_minutes,
+                power_mw=unit.initial_power_mw,
             )
             for name, unit in (*hydro.items(), *portfolio.thermal_units.items())
         }

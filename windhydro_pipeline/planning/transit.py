@@ -18,13 +18,29 @@ def delay_shares(delay_minutes: float, step_minutes: int) -> list[tuple[int, flo
     return [(lag, share) for lag, share in ((whole, 1 - late), (whole + 1, late)) if share > 0]
 
 
+def delayed(flow: Floats, delay_minutes: float, grid: TimeGrid) -> Floats:
+    """What arrives in each step of a grid's own releases."""
+    shares = delay_shares(delay_minutes, grid.minutes)
+    return np.sum([share * np.pad(flow, (lag, 0))[: grid.size] for lag, share in shares], axis=0)
+
+
+def arrival_minutes(release_edges: Floats, delay_minutes: float, edges: Floats) -> Floats:
+    """Steps x releases: for how long each release arrives in each step. Edges are in minutes."""
+    starts, ends = release_edges[:-1] + delay_minutes, release_edges[1:] + delay_minutes
+    return np.maximum(np.minimum(ends, edges[1:, None]) - np.maximum(starts, edges[:-1, None]), 0.0)
+
+
 def prior_arrivals_m3s(portfolio: Portfolio, state: State, grid: TimeGrid) -> dict[str, Floats]:
     """What reaches each reservoir in each step from releases made before the grid starts."""
-    arriving = {name: np.zeros(grid.size) for name in portfolio.hydro_plants}
-    edges = np.arange(grid.size + 1.0) * grid.minutes
+    return prior_arrivals_between(portfolio, state, grid.edges)
+
+
+def prior_arrivals_between(portfolio: Portfolio, state: State, edges: Floats) -> dict[str, Floats]:
+    """The same for steps of any lengths, whose edges are minutes from the state's moment."""
+    arriving = {name: np.zeros(len(edges) - 1) for name in portfolio.hydro_plants}
     for name, plant in portfolio.hydro_plants.items():
         if plant.downstream is not None:
-            arriving[plant.downstream] += _arrivals(plant, state.releases[name], edges) / grid.minutes
+            arriving[plant.downstream] += _arrivals(plant, state.releases[name], edges) / np.diff(edges)
     return arriving
 
 

@@ -1,10 +1,12 @@
 """Typed descriptions of plants, farms and market rules."""
 
 from windhydro_pipeline.portfolio.commitment import Committable
+from windhydro_pipeline.portfolio.connection import Connection
 from windhydro_pipeline.portfolio.head import Head
-from windhydro_pipeline.portfolio.hydro import CurvePoint, HydroPlant
+from windhydro_pipeline.portfolio.hydro import CurvePoint, HydroPlant, LevelPoint, ValuePoint
 from windhydro_pipeline.portfolio.market import Market, RuleChange, Rules
 from windhydro_pipeline.portfolio.portfolio import Portfolio
+from windhydro_pipeline.portfolio.restriction import Restriction
 from windhydro_pipeline.portfolio.spec import Spec
 from windhydro_pipeline.portfolio.storage import PumpedStorage
 from windhydro_pipeline.portfolio.thermal import ThermalUnit
@@ -12,16 +14,20 @@ from windhydro_pipeline.portfolio.wind import SpeedPoint, WindFarm
 
 __all__ = [
     "Committable",
+    "Connection",
     "CurvePoint",
     "Head",
     "HydroPlant",
+    "LevelPoint",
     "Market",
     "Portfolio",
     "PumpedStorage",
+    "Restriction",
     "RuleChange",
     "Rules",
     "Spec",
     "SpeedPoint",
     "ThermalUnit",
+    "ValuePoint",
     "WindFarm",
 ]

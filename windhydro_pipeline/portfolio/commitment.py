@@ -2,11 +2,11 @@
 
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from windhydro_pipeline.portfolio.spec import Spec
+from windhydro_pipeline.portfolio.restriction import Restricted
 
 
-class Committable(Spec):
-    """Start and stop costs, minimum times and ramps. Only models that commit units use them."""
+class Committable(Restricted):
+    """Start and stop costs, minimum times and ramps."""
 
     start_cost: NonNegativeFloat = 0.0
     stop_cost: NonNegativeFloat = 0.0
@@ -18,3 +18,8 @@ class Committable(Spec):
     # How long the unit has been in its initial state; by default long enough to be free to switch.
     initial_minutes: NonNegativeFloat = 1e6
     initial_power_mw: NonNegativeFloat | None = None
+
+    @property
+    def needs_commitment(self) -> bool:
+        """Whether switching it costs anything or takes time."""
+        return any((self.start_cost, self.stop_cost, self.min_up_minutes, self.min_down_minutes))

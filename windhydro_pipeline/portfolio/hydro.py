@@ -1,7 +1,7 @@
 """Hydro plants: a reservoir with a power station below it."""
 
 from itertools import pairwise
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +10,11 @@ from pydantic import Field, NonNegativeFloat, model_validator
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.portfolio.commitment import Committable
 from windhydro_pipeline.portfolio.head import Head
+from windhydro_pipeline.portfolio.restriction import KINDS
 from windhydro_pipeline.portfolio.spec import Spec
 
 _HEAD_CURVE_POINTS = 5
+_BISECTIONS = 36
 
 
 class CurvePoint(Spec):
@@ -29,6 +31,20 @@ class LevelPoint(Spec):
     volume_hm3: NonNegativeFloat
 
 
+class ValuePoint(Spec):
+    """What one more MWh of water is worth at a volume, or at a level."""
+
+    volume_hm3: NonNegativeFloat | None = None
+    level_m: float | None = None
+    value_per_mwh: NonNegativeFloat
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.volume_hm3 is None) == (self.level_m is None):
+            raise ValueError("give either volume_hm3 or level_m")
+        return self
+
+
 class HydroPlant(Committable):
     """A reservoir and its station, whose power follows either `curve` or `head`.
 
@@ -36,12 +52,16 @@ class HydroPlant(Committable):
     reach `downstream` after their delays. A run-of-river plant has equal minimum and maximum volumes.
     """
 
+    RESTRICTABLE = (*KINDS, "min_level_m", "max_level_m")
+
     downstream: str | None = None
     min_volume_hm3: NonNegativeFloat = 0.0
     max_volume_hm3: NonNegativeFloat
     start_volume_hm3: NonNegativeFloat
     end_volume_hm3: NonNegativeFloat | None = None
     level_curve: tuple[LevelPoint, ...] | None = Field(None, min_length=2)
+    # Of the energy that the water gives in this plant and all below it, at best efficiency.
+    water_value_per_mwh: NonNegativeFloat | tuple[ValuePoint, ...] | None = None
     inflow_m3s: NonNegativeFloat = 0.0
     curve: tuple[CurvePoint, ...] | None = Field(None, min_length=2)
     head: Head | None = None
@@ -53,9 +73,47 @@ class HydroPlant(Committable):
     prior_discharge_m3s: NonNegativeFloat = 0.0
     prior_spill_m3s: NonNegativeFloat = 0.0
 
+    @classmethod
+    def level_aliases(cls) -> dict[str, str]:
+        """Map each key in metres, such as `start_level_m`, to the volume that it gives."""
+        return {f"{which}_level_m": f"{which}_volume_hm3" for which in ("min", "max", "start", "end")}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _convert_levels(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or not data.keys() & cls.level_aliases().keys():
+            return data
+        converted = dict(data)
+        for key, field in cls.level_aliases().items():
+            if key not in data:
+                continue
+            if field in data:
+                raise ValueError(f"{key} gives {field} a second time; keep one of them")
+            if not isinstance(data.get("level_curve"), list | tuple) or len(data["level_curve"]) < 2:
+                raise ValueError(f"{key} needs a level_curve of two or more points")
+            curve = tuple(map(LevelPoint.model_validate, data["level_curve"]))
+            converted[field] = _volume_within(curve, key, converted.pop(key))
+        return converted
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         problems = []
+        if self.level_curve:
+            volumes = _level_points(self.level_curve)[1]
+            if volumes[0] > self.min_volume_hm3 + 1e-9 or volumes[-1] < self.max_volume_hm3 - 1e-9:
+                problems.append("level_curve must reach from min_volume_hm3 to max_volume_hm3")
+        if self.water_value_per_mwh is not None:
+            volumes, values = self.value_points()
+            if not len(values) or (np.diff(volumes) <= 0).any() or (np.diff(values) > 0).any():
+                problems.append("water_value_per_mwh needs points of rising volume, whose value never rises")
+            if not self.stores:
+                problems.append(
+                    "a plant that cannot store takes no water_value_per_mwh; give it to the lake above"
+                )
+        for restriction in self.restrictions:
+            for key in ("min_level_m", "max_level_m"):
+                if (level_m := getattr(restriction, key)) is not None:
+                    _volume_within(self.level_curve, key, level_m)
         for key in ("min_volume_hm3", "start_volume_hm3", "end_volume_hm3"):
             volume = getattr(self, key)
             if volume is not None and volume > self.max_volume_hm3:
@@ -80,6 +138,11 @@ class HydroPlant(Committable):
         return self.start_volume_hm3 if self.end_volume_hm3 is None else self.end_volume_hm3
 
     @property
+    def stores(self) -> bool:
+        """Whether it can hold water back, which a run-of-river plant cannot."""
+        return self.max_volume_hm3 > self.min_volume_hm3
+
+    @property
     def spill_travel_minutes(self) -> float:
         """The delay of spill, which is that of discharge unless it is given."""
         return self.delay_minutes if self.spill_delay_minutes is None else self.spill_delay_minutes
@@ -102,6 +165,57 @@ class HydroPlant(Committable):
         """The best ratio of power to discharge."""
         discharge, power = self.curve_points()
         return float(np.max(power[discharge > 0] / discharge[discharge > 0]))
+
+    @property
+    def full_load_mw_per_m3s(self) -> float:
+        """The ratio of power to discharge where the power is greatest."""
+        discharge, power = self.curve_points()
+        return float(power.max() / discharge[power.argmax()]) if power.max() > 0 else 0.0
+
+    def rising_curve(self) -> tuple[Floats, Floats]:
+        """The curve as far as more water gives more power."""
+        discharge, power = self.curve_points()
+        falls = np.flatnonzero(np.diff(power) <= 0)
+        count = falls[0] + 1 if len(falls) else len(power)
+        return discharge[:count], power[:count]
+
+    def full_discharge_m3s(self, units: int | None = None) -> float:
+        """The discharge at which so many units, or all, give their most."""
+        if self.head is None:
+            return float(self.rising_curve()[0][-1])
+        return self.max_discharge_m3s * (1.0 if units is None else units / self.head.units)
+
+    def discharge_for(
+        self,
+        power_mw: ArrayLike,
+        volume_hm3: ArrayLike = 0.0,
+        spill_m3s: ArrayLike = 0.0,
+        units: int | None = None,
+    ) -> Floats:
+        """The least discharge at which the running station gives a power, or else its most."""
+        wanted_mw = np.asarray(power_mw, dtype=float)
+        shape = np.broadcast_shapes(wanted_mw.shape, np.shape(volume_hm3), np.shape(spill_m3s))
+        if self.head is None:
+            discharge, power = self.curve_points()
+            peak = int(power.argmax()) + 1
+            flow_m3s = np.interp(wanted_mw, np.maximum.accumulate(power[:peak]), discharge[:peak])
+            return np.broadcast_to(np.where(wanted_mw <= power[0], discharge[0], flow_m3s), shape)
+        low, width = np.zeros(shape), self.full_discharge_m3s(units)
+        for _ in range(_BISECTIONS):
+            width /= 2
+            low += width * (self.power_mw(low + width, volume_hm3, spill_m3s, units) <= wanted_mw)
+        return low
+
+    def value_points(self) -> tuple[Floats, Floats]:
+        """The volumes and values of `water_value_per_mwh`; none if it is not given."""
+        given = () if self.water_value_per_mwh is None else self.water_value_per_mwh
+        if not isinstance(given, tuple):
+            return np.array([self.start_volume_hm3]), np.array([given], dtype=float)
+        volumes = [
+            p.volume_hm3 if p.level_m is None else _volume_within(self.level_curve, "level_m", p.level_m)
+            for p in given
+        ]
+        return np.array(volumes, dtype=float), np.array([point.value_per_mwh for point in given])
 
     def volume_at(self, level_m: ArrayLike) -> Floats:
         """The volume at a water level. Beyond `level_curve` its outer stretches go on, so that a level far
@@ -140,7 +254,19 @@ class HydroPlant(Committable):
 def _level_points(curve: tuple[LevelPoint, ...] | None) -> tuple[Floats, Floats]:
     if curve is None:
         raise ValueError("a level in metres needs the plant's level_curve")
-    return np.array([p.level_m for p in curve]), np.array([p.volume_hm3 for p in curve])
+    levels, volumes = np.array([(p.level_m, p.volume_hm3) for p in curve]).T
+    if np.diff(levels).min() <= 0 or np.diff(volumes).min() <= 0:
+        raise ValueError("the points of level_curve must rise in both level and volume")
+    return levels, volumes
+
+
+def _volume_within(curve: tuple[LevelPoint, ...] | None, key: str, level_m: Any) -> float:
+    levels, volumes = _level_points(curve)
+    if isinstance(level_m, bool) or not isinstance(level_m, int | float):
+        raise ValueError(f"{key} must be a number, not {level_m!r}")
+    if not levels[0] <= level_m <= levels[-1]:
+        raise ValueError(f"{key} ({level_m:g}) is outside level_curve, {levels[0]:g} to {levels[-1]:g} m")
+    return float(np.interp(level_m, levels, volumes))
 
 
 def _along(at: ArrayLike, x: Floats, y: Floats) -> Floats:

@@ -1,13 +1,16 @@
 """The plants and farms of a company, and the market in which it sells."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from windhydro_pipeline.portfolio.connection import Connection
 from windhydro_pipeline.portfolio.hydro import HydroPlant
 from windhydro_pipeline.portfolio.market import Market
+from windhydro_pipeline.portfolio.restriction import Restricted, Restriction
 from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR, Spec
 from windhydro_pipeline.portfolio.storage import PumpedStorage
 from windhydro_pipeline.portfolio.thermal import ThermalUnit
@@ -24,6 +27,8 @@ class Portfolio(Spec):
     hydro_plants: dict[str, HydroPlant] = Field(default_factory=dict)
     pumped_storage: dict[str, PumpedStorage] = Field(default_factory=dict)
     thermal_units: dict[str, ThermalUnit] = Field(default_factory=dict)
+    # Those of the model that plans it.
+    connections: dict[str, Connection] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -42,7 +47,29 @@ class Portfolio(Spec):
             name: plant if plant.downstream in keep else plant.model_copy(update={"downstream": None})
             for name, plant in parts["hydro_plants"].items()
         }
-        return Portfolio(market=self.market, **parts)
+        return Portfolio(market=self.market, connections=self.connections, **parts)
+
+    def restricted(self) -> list[tuple[str, Restricted]]:
+        """The plants, farms and connections that have restrictions."""
+        everything = (item for kind in (*KINDS, "connections") for item in getattr(self, kind).items())
+        return [(name, owner) for name, owner in everything if owner.restrictions]
+
+    def with_restrictions(self, keep: Callable[[Restriction], bool]) -> "Portfolio":
+        """The same, with only some of its restrictions."""
+        if not self.restricted():
+            return self
+        parts = {
+            kind: {
+                name: owner.model_copy(update={"restrictions": tuple(filter(keep, owner.restrictions))})
+                for name, owner in getattr(self, kind).items()
+            }
+            for kind in (*KINDS, "connections")
+        }
+        return self.model_copy(update=parts)
+
+    def known_at(self, moment: np.datetime64, timezone: str) -> "Portfolio":
+        """The same, without the restrictions that nobody knew of yet."""
+        return self.with_restrictions(lambda restriction: bool(restriction.known_at(timezone) <= moment))
 
     def upstream(self, name: str) -> list[str]:
         """The hydro plants that release directly into the named one."""
@@ -67,6 +94,13 @@ class Portfolio(Spec):
     def mwh_per_hm3(self, name: str) -> float:
         """The energy that water in a reservoir yields on its way to the sea, at best efficiency."""
         return sum(self.hydro_plants[p].mw_per_m3s for p in self.course(name)) / HM3_PER_M3S_HOUR
+
+    def stored_mwh_per_hm3(self, name: str) -> float:
+        """The same at full load: the one measure of water in a reservoir or on its way to it.
+
+        At best efficiency, water that is kept or spilled would count for more than it gives in a full turbine.
+        """
+        return sum(self.hydro_plants[p].full_load_mw_per_m3s for p in self.course(name)) / HM3_PER_M3S_HOUR
 
 
 def river_problems(downstream: Mapping[str, str | None]) -> dict[str, str]:

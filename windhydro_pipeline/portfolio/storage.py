@@ -4,13 +4,15 @@ from typing import Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
-from windhydro_pipeline.portfolio.spec import Spec
+from windhydro_pipeline.portfolio.restriction import KINDS, Restricted
 
 _MWH_PER_HM3_M = 2.725  # the potential energy of 1 hm³ of water raised by one metre
 
 
-class PumpedStorage(Spec):
+class PumpedStorage(Restricted):
     """A reversible plant whose upper reservoir is counted in MWh of stored energy."""
+
+    RESTRICTABLE = tuple(key for key in KINDS if "release" not in key)
 
     turbine_mw: PositiveFloat
     pump_mw: NonNegativeFloat
@@ -22,9 +24,9 @@ class PumpedStorage(Spec):
     end_mwh: NonNegativeFloat | None = None
     turbine_cost_per_mwh: NonNegativeFloat = 0.0
     pump_cost_per_mwh: NonNegativeFloat = 0.0
-    # Only converts stored energy to the hm³ of the `reservoirs` table.
+    # Only converts stored energy to the hm³ of the `reservoirs` table and of restrictions.
     head_m: PositiveFloat = 100.0
-    # Only models that commit units use the rest. The units are equal and share the ratings above.
+    # The units are equal and share the ratings above.
     units: PositiveInt = 1
     min_turbine_unit_mw: NonNegativeFloat = 0.0
     min_pump_unit_mw: NonNegativeFloat = 0.0
@@ -56,3 +58,9 @@ class PumpedStorage(Spec):
     @property
     def mwh_per_hm3(self) -> float:
         return _MWH_PER_HM3_M * self.head_m
+
+    @property
+    def needs_commitment(self) -> bool:
+        """Whether it matters how many units run, and when they last did."""
+        least_loads = self.min_turbine_unit_mw, self.min_pump_unit_mw
+        return any((*least_loads, self.turbine_start_cost, self.pump_start_cost, self.idle_minutes))

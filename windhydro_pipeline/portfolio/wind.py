@@ -5,6 +5,7 @@ from typing import Self
 
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
+from windhydro_pipeline.portfolio.restriction import Restricted
 from windhydro_pipeline.portfolio.spec import Spec
 
 
@@ -15,10 +16,12 @@ class SpeedPoint(Spec):
     share: NonNegativeFloat
 
 
-class WindFarm(Spec):
+class WindFarm(Restricted):
     """A wind farm. It needs `power_curve` or `turbine_type` only when its inputs are wind speeds."""
 
     capacity_mw: PositiveFloat
+    # Paid on every MWh that the farm puts out, on top of the market.
+    support_per_mwh: NonNegativeFloat = 0.0
     power_curve: tuple[SpeedPoint, ...] | None = None
     turbine_type: str | None = None
 

@@ -195,7 +195,7 @@ def _models(
         except InputError as error:
             document.complain((*key, "strategies"), str(error))
         if portfolio := _members(plants, settings, market):
-            for problem in model.check(portfolio, settings):
+            for problem in model.problems(portfolio, settings):
                 document.complain(key, problem)
     return models
 

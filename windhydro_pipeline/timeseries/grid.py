@@ -73,6 +73,11 @@ class TimeGrid:
         return self.start + np.arange(self.size) * self.minutes * MINUTE
 
     @property
+    def edges(self) -> Floats:
+        """The start of each step and the end of the last, in minutes from the start."""
+        return np.arange(self.size + 1.0) * self.minutes
+
+    @property
     def day(self) -> date:
         """The local day on which the grid starts."""
         return self.local(0).date()

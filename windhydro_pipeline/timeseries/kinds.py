@@ -45,6 +45,8 @@ KINDS: dict[str, Kind] = {
     "wind_speed_forecast": Kind("m/s", Known.FORECAST, "farm", shared=False),
     "inflow": Kind("m3/s", Known.MEASURED, "reservoir", shared=False),
     "inflow_forecast": Kind("m3/s", Known.OUTLOOK, "reservoir", shared=False),
+    "release": Kind("m3/s", Known.MEASURED, "reservoir", shared=False),
+    "water_value": Kind("price", Known.OUTLOOK, "reservoir", shared=False),
     "reservoir_level": Kind("hm3", Known.MEASURED, "reservoir", shared=False),
 }
 _QUANTILE = re.compile(r"wind_q(0[1-9]|[1-9][0-9])")

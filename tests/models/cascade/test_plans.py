@@ -1,5 +1,6 @@
 """Plans and their operation on cases small enough to work by hand."""
 
+from windhydro_pipeline.evaluate.audit import audit_schedule
 from dataclasses import replace
 
 import numpy as np
@@ -127,10 +128,6 @@ def test_the_frontier_runs_from_the_least_risk_to_the_greatest_payoff():
             "min_release_m3s of 50 from 2017-01-16 02:00 CET.* 0.36 hm³",
         ),
         (
-            {"end_volume_hm3": 6, "inflow_m3s": 25},
-            "end volume of 6 hm³ by 2017-01-16 04:00 CET: it stays 0.64 hm³ short",
-        ),
-        (
             {
                 "curve": ((50, 20), (100, 50)),
                 "start_volume_hm3": 0.18,
@@ -156,7 +153,7 @@ def test_a_low_measured_level_is_flagged_and_not_fatal():
     portfolio = system(inflow_m3s=25)
     state = State.initial(portfolio).model_copy(update={"volume_hm3": {"dam": 4}})
     made = plan(portfolio, Fan.of(grid_of(4), 30, {"farm": 10}), "uncoordinated", state)
-    assert "0.64 hm³ short" in made.flags[0]
+    assert "ends 0.64 hm³ below its target of 5 hm³" in made.flags[0]
     assert made.schedule.hydro["dam"].volume_hm3[-1] == pytest.approx(4.36, abs=1e-5)
 
 
@@ -195,7 +192,7 @@ def test_the_audit_finds_a_ramp_and_an_output_that_is_not_firm():
     portfolio, fan = system(inflow_m3s=50), Fan.of(grid_of(2), [10, 30], {"farm": 20})
     made, state = plan(portfolio, fan, "coordinated", **PAIRED), State.initial(portfolio)
     slow = system(inflow_m3s=50, ramp_up_mw_per_h=30)
-    assert MODEL.audit(slow, made, None, state, Settings(**PAIRED)) == [
+    assert audit_schedule(slow, state, made.schedule) == [
         "dam: ramps up too fast at 2017-01-16 01:00 CET, by 20 MW"
     ]
     running = state.model_copy(update={"units": {"dam": UnitState(units_on=1, power_mw=45)}})

@@ -152,7 +152,7 @@ def test_an_end_volume_is_kept_or_flagged():
         return Day([50], 0, hydro={"dam": zoned(end_volume_hm3=end)}, **WATER_AT_18).plan()
 
     assert planned(50 - 0.0036 * 25).schedule.hydro["dam"].power_mw == pytest.approx([25])
-    assert planned(51).flags == ("dam ends 1 hm³ below its end volume of 51 hm³",)
+    assert planned(51).flags == ("dam ends 1 hm³ below its target of 51 hm³ at 2017-01-16 01:00 CET, which it cannot reach",)
 
 
 def test_storage_stands_idle_for_half_an_hour_between_modes():

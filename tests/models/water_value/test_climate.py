@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from windhydro_pipeline.models.water_value.climate import fit_shape, fit_wind_month, inflow_chain
 from windhydro_pipeline.models.water_value.storage_grid import StorageGrid, storage_axis
-from windhydro_pipeline.optimize.end_value import end_value
+from windhydro_pipeline.optimize.horizon_end import end_value
 
 SHAPE = np.repeat([0.5, 1.5], 12)
 

@@ -17,7 +17,7 @@ from windhydro_pipeline.models.water_value import MODEL, Settings
 from windhydro_pipeline.models.water_value.charts import charts
 from windhydro_pipeline.models.water_value.stages import outlook
 from windhydro_pipeline.models.water_value.strategies import system_of
-from windhydro_pipeline.optimize.end_value import end_value
+from windhydro_pipeline.optimize.horizon_end import end_value
 from windhydro_pipeline.planning import Fan, Outcome, Scenarios, State
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.timeseries import Series

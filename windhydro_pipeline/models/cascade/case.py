@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.evaluate.evaluation import mean_water_price
 from windhydro_pipeline.models.cascade.settings import Settings
 from windhydro_pipeline.models.cascade.unit import Unit
 from windhydro_pipeline.models.cascade.wind import WindSeller, accounts
-from windhydro_pipeline.planning import Fan, State
+from windhydro_pipeline.planning import Fan, Limits, State
+from windhydro_pipeline.planning.reach import day_limits
+from windhydro_pipeline.planning.targets import EndPrices, Targets, water_price
 from windhydro_pipeline.planning.transit import prior_arrivals_m3s
 from windhydro_pipeline.portfolio import Portfolio
-from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 from windhydro_pipeline.timeseries import TimeGrid
 
 
@@ -30,29 +30,35 @@ def commitment_grid(periods: TimeGrid) -> TimeGrid:
     return periods if periods.size * periods.minutes % 60 else periods.with_minutes(60)
 
 
-def units_of(portfolio: Portfolio, periods: TimeGrid, state: State, settings: Settings) -> dict[str, Unit]:
+def held_minutes(portfolio: Portfolio, periods: TimeGrid, settings: Settings) -> dict[str, int]:
+    """A plant without farms holds one output a period."""
+    return {name: periods.minutes for name in portfolio.hydro_plants if name not in settings.pairs}
+
+
+def units_of(limits: Limits, periods: TimeGrid, settings: Settings) -> dict[str, Unit]:
     """The stations in river order."""
-    units, steps = {}, step_grid(periods, settings)
-    for name in portfolio.river_order():
-        farms = settings.pairs.get(name, ())
-        hours = (steps if farms else periods).hours
-        units[name] = Unit.of(portfolio.hydro_plants[name], farms, state.units[name], hours)
-    return units
+    return {
+        name: Unit.of(name, limits, farms, (limits.grid if farms else periods).hours)
+        for name in limits.portfolio.river_order()
+        for farms in [settings.pairs.get(name, ())]
+    }
 
 
 @dataclass(frozen=True, eq=False)
 class Decision:
     """The first stage, by plant name and by period.
 
-    `output_mw` is what a plant sells: for a paired one, together with its farms. `transit_hm3` is the
-    water that is on its way down at the end in every scenario.
+    `output_mw` is what a plant sells: for a paired one, together with its farms. In every scenario, at
+    least `transit_hm3` is on its way down at the end and `end_hm3` is left, and at most `wasted_hm3` is charged
+    as waste. `other_payoff` is what those are worth, less starts and stops.
     """
 
     on: Mapping[str, Floats]
     output_mw: Mapping[str, Floats]
     transit_hm3: Mapping[str, float]
     end_hm3: Mapping[str, float]
-    switching_cost: float
+    wasted_hm3: Mapping[str, float]
+    other_payoff: float
     wind_bid_mw: tuple[Floats, ...]
 
     @property
@@ -70,6 +76,7 @@ class Case:
     inflow_m3s: Mapping[str, Floats]
     state: State
     settings: Settings
+    last_weeks_price: float = np.inf
 
     @property
     def steps(self) -> TimeGrid:
@@ -80,8 +87,31 @@ class Case:
         return self.periods.minutes // self.steps.minutes
 
     @cached_property
+    def limits(self) -> Limits:
+        held = held_minutes(self.portfolio, self.periods, self.settings)
+        return day_limits(self.portfolio, self.steps, self.state, self.inflow_m3s, held)
+
+    @cached_property
     def units(self) -> dict[str, Unit]:
-        return units_of(self.portfolio, self.periods, self.state, self.settings)
+        return units_of(self.limits, self.periods, self.settings)
+
+    @cached_property
+    def expected_price(self) -> Floats:
+        """By step."""
+        return self.fan.probability @ self.fan.spot_price
+
+    @cached_property
+    def targets(self) -> Targets:
+        return Targets.of(self.limits, self.state, self.inflow_m3s, self.expected_price)
+
+    @cached_property
+    def end_prices(self) -> EndPrices:
+        return self.targets.prices(self.expected_price, self.last_weeks_price)
+
+    @cached_property
+    def charged(self) -> list[str]:
+        """The plants whose waste has a price."""
+        return [name for name, charge in self.end_prices.waste_per_hm3.items() if charge]
 
     @cached_property
     def sellers(self) -> list[WindSeller]:
@@ -110,16 +140,10 @@ class Case:
 
     @cached_property
     def transit_value_per_hm3(self) -> dict[str, float]:
-        """What water that a plant has on its way down is worth at the mean expected price.
-
-        It is valued at full load: at best efficiency it would be worth spilling past a turbine.
-        """
-        price = mean_water_price(self.fan.probability @ self.fan.spot_price)
-        mwh_per_hm3 = {
-            n: u.most_mw / u.plant.max_discharge_m3s / HM3_PER_M3S_HOUR for n, u in self.units.items()
-        }
+        """What water that a plant has on its way down is worth."""
+        price = water_price(self.expected_price)
         return {
-            name: price * sum(mwh_per_hm3[below] for below in self.portfolio.course(plant.downstream))
+            name: price * self.portfolio.stored_mwh_per_hm3(plant.downstream)
             for name, plant in self.portfolio.hydro_plants.items()
             if self.settings.value_transit
             and plant.downstream is not None
@@ -135,10 +159,9 @@ class Case:
 
     def payoffs(self, decision: Decision) -> Floats:
         """(1), (16): the payoff of each scenario."""
-        transit = sum(value * decision.transit_hm3[n] for n, value in self.transit_value_per_hm3.items())
         wind = sum(seller.payoff(bid) for seller, bid in zip(self.sellers, decision.wind_bid_mw, strict=True))
         sales = self.earnings_per_mw @ np.sum(list(decision.output_mw.values()), axis=0)
-        return sales + wind - decision.switching_cost + transit - self.prior_transit_value
+        return sales + wind + decision.other_payoff
 
     def by_step(self, by_period: Floats) -> Floats:
         return np.repeat(by_period, self.steps_in_period)

@@ -24,13 +24,13 @@ def explain_units(case: Case) -> str:
     steps, problem = case.steps, Problem(_elastic_model(case))
     problem.solve(0.01, case.settings.time_limit_s)
     findings = []
-    for name, unit in case.units.items():
+    for name in case.units:
         for key, cause in _CAUSES.items():
             flow_m3s = problem.values(list(problem.model.breach_m3s[name, key, :]))
             if flow_m3s.max() > _NOISE_M3S:
                 when = steps.label(int((flow_m3s > _NOISE_M3S).argmax()))
                 findings.append(
-                    f"{name} cannot keep its {key} of {getattr(unit.plant, key):g} from {when}: "
+                    f"{name} cannot keep its {key} of {getattr(case.limits.hydro[name], key).max():g} from {when}: "
                     f"its {cause.format(steps.hm3_per_m3s * flow_m3s.sum())}"
                 )
     return "; ".join(findings) or "no firm output holds in every scenario; raise max_spill_m3s, or drop pairs"
@@ -39,10 +39,12 @@ def explain_units(case: Case) -> str:
 def _elastic_model(case: Case) -> pyo.ConcreteModel:
     steps, portfolio, plants = case.steps, case.portfolio, case.portfolio.hydro_plants
     calm = Fan.of(steps, 0.0, {farm: paths.min(axis=0) for farm, paths in case.fan.wind_mw.items()})
-    free = {name: plant.model_copy(update={"min_release_m3s": 0.0}) for name, plant in plants.items()}
-    case = replace(case, fan=calm, portfolio=portfolio.model_copy(update={"hydro_plants": free}))
+    owed_m3s = {name: own.min_release_m3s for name, own in case.limits.hydro.items()}
+    case = replace(case, fan=calm)
+    for name in plants:  # the minimum release is stated again below, with its breach
+        own = case.limits.hydro[name]
+        own.min_release_m3s[:] = own.owed_m3s[:] = 0.0
     model = first_stage(case)
-    model.end_miss_hm3.setub(None)
     breach = model.breach_m3s = pyo.Var(list(plants), list(_CAUSES), steps.steps, domain=pyo.NonNegativeReals)
     added = {
         (r, k): breach[r, "min_volume_hm3", k] - breach[r, "max_volume_hm3", k]
@@ -55,7 +57,7 @@ def _elastic_model(case: Case) -> pyo.ConcreteModel:
     @model.Constraint(list(plants), steps.steps)
     def minimum_release(_: pyo.ConcreteModel, r: str, k: int) -> Any:
         released_m3s = river.discharge_m3s[r, k] + river.spill_m3s[r, k]
-        return released_m3s + breach[r, "min_release_m3s", k] >= plants[r].min_release_m3s
+        return released_m3s + breach[r, "min_release_m3s", k] >= float(owed_m3s[r][k])
 
     height = {name: len(portfolio.course(name)) for name in plants}
     model.expected_payoff.expr = -sum(height[r] * (2 - k / steps.size) * v for (r, _, k), v in breach.items())

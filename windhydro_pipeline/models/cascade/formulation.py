@@ -8,39 +8,43 @@ import pyomo.environ as pyo
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.cascade.case import Case, Decision, commitment_grid
 from windhydro_pipeline.models.cascade.unit import Unit
-from windhydro_pipeline.optimize.commitment import add_commitment, add_ramp_limits
+from windhydro_pipeline.optimize.commitment import add_commitment
+from windhydro_pipeline.optimize.horizon_end import add_targets, target_value
+from windhydro_pipeline.optimize.ramps import add_ramps
 from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.optimize.turbine import add_turbine
 from windhydro_pipeline.timeseries import TimeGrid
 
 
 def first_stage(case: Case) -> pyo.ConcreteModel:
-    """A model with a block `unit` for each plant, and as objective their expected payoff.
-
-    The end volume is the target plus `end_miss_hm3`, which is zero until the target proves unreachable.
-    """
+    """A model with a block `unit` for each plant, and as objective their expected payoff."""
     model = pyo.ConcreteModel()
     model.unit = pyo.Block(list(case.units))
     for name, unit in case.units.items():
-        _add_unit(model.unit[name], unit, case.periods)
+        _add_unit(model.unit[name], unit, case.periods, case.limits.hydro[name].max_discharge_m3s)
     model.transit_hm3 = pyo.Var(list(case.transit_value_per_hm3), domain=pyo.NonNegativeReals)
-    model.end_miss_hm3 = pyo.Var(list(case.units), [-1, 1], bounds=(0, 0))
-
-    @model.Expression(list(case.units))
-    def end_hm3(m: pyo.ConcreteModel, name: str) -> Any:
-        return case.units[name].plant.target_volume_hm3 + m.end_miss_hm3[name, 1] - m.end_miss_hm3[name, -1]
-
+    model.wasted_hm3 = pyo.Var(case.charged, domain=pyo.NonNegativeReals)
+    model.end_hm3 = pyo.Var(
+        list(case.units), bounds=lambda _, name: (case.units[name].plant.min_volume_hm3, None)
+    )
+    add_targets(model, case.targets, model.end_hm3)
+    model.other_payoff = pyo.Expression(
+        expr=sum(value * model.transit_hm3[name] for name, value in case.transit_value_per_hm3.items())
+        - case.prior_transit_value
+        + target_value(model, case.targets, case.end_prices)
+        - sum(case.end_prices.waste_per_hm3[name] * hm3 for name, hm3 in model.wasted_hm3.items())
+        - sum(block.switching_cost for block in model.unit.values())
+    )
     expected = units_payoff(model, case, case.fan.probability @ case.earnings_per_mw)
     model.expected_payoff = pyo.Objective(expr=expected, sense=pyo.maximize)
     return model
 
 
 def units_payoff(model: pyo.ConcreteModel, case: Case, earnings_per_mw: Floats) -> Any:
-    """(16): sales less starts and stops, and the gain in water that is in transit."""
+    """(16): sales less starts and stops, and the worth of the water that is left."""
     blocks = list(model.unit.values())
     sales = sum(gain * b.output_mw[t] for b in blocks for t, gain in enumerate(earnings_per_mw.tolist()))
-    transit = sum(value * model.transit_hm3[name] for name, value in case.transit_value_per_hm3.items())
-    return sales - sum(b.switching_cost for b in blocks) + transit - case.prior_transit_value
+    return sales + model.other_payoff
 
 
 def running(block: pyo.Block, grid: TimeGrid) -> list[pyo.Var]:
@@ -50,30 +54,26 @@ def running(block: pyo.Block, grid: TimeGrid) -> list[pyo.Var]:
 
 def read_decision(problem: Problem, case: Case, wind_bid_mw: tuple[Floats, ...]) -> Decision:
     """The first stage of the last solution."""
-    model, on, output, cost = problem.model, {}, {}, 0.0
-    for name, unit in case.units.items():
-        block, plant = model.unit[name], unit.plant
-        on[name] = problem.values(running(block, case.periods))
-        output[name] = np.maximum(problem.values(block.output_mw), 0.0)
-        cost += plant.start_cost * problem.values(block.start).sum()
-        cost += plant.stop_cost * problem.values(block.stop).sum()
-    transit = dict(zip(model.transit_hm3, problem.values(model.transit_hm3).tolist(), strict=True))
-    misses = problem.values(model.end_miss_hm3).reshape(-1, 2) @ [-1, 1]
-    end = {
-        n: u.plant.target_volume_hm3 + miss for (n, u), miss in zip(case.units.items(), misses, strict=True)
-    }
-    return Decision(on, output, transit, end, float(cost), wind_bid_mw)
+    model = problem.model
+    on = {name: problem.values(running(block, case.periods)) for name, block in model.unit.items()}
+    output = {name: np.maximum(problem.values(block.output_mw), 0.0) for name, block in model.unit.items()}
+    transit, end, wasted = (
+        dict(zip(variable, problem.values(variable).tolist(), strict=True))
+        for variable in (model.transit_hm3, model.end_hm3, model.wasted_hm3)
+    )
+    return Decision(on, output, transit, end, wasted, problem.value_of(model.other_payoff), wind_bid_mw)
 
 
-def _add_unit(block: pyo.Block, unit: Unit, periods: TimeGrid) -> None:
+def _add_unit(block: pyo.Block, unit: Unit, periods: TimeGrid, most_m3s: Floats) -> None:
     add_commitment(block, unit.plant, commitment_grid(periods), unit.before)
     block.output_mw = pyo.Var(periods.steps, domain=pyo.NonNegativeReals)
     if unit.farms:
         return
     on = running(block, periods)
-    block.discharge_m3s = pyo.Var(periods.steps, domain=pyo.NonNegativeReals)
+    tightest_m3s = most_m3s.reshape(periods.size, -1).min(axis=1).tolist()
+    block.discharge_m3s = pyo.Var(periods.steps, bounds=lambda _, t: (0, tightest_m3s[t]))
     add_turbine(block, unit.curve, block.discharge_m3s, dict(enumerate(on)))
-    add_ramp_limits(block, list(block.output_mw.values()), on, unit.ramps_mw, unit.least_mw, unit.before)
+    add_ramps(block, list(block.output_mw.values()), on, unit.ramps_mw, unit.least_mw, unit.before)
 
     @block.Constraint(periods.steps)
     def own_output(b: pyo.Block, t: int) -> Any:

@@ -12,7 +12,6 @@ from windhydro_pipeline.models.cascade.case import Case, Decision
 from windhydro_pipeline.models.cascade.catchment import Catchment
 from windhydro_pipeline.models.cascade.formulation import first_stage, read_decision
 from windhydro_pipeline.models.cascade.recourse import Flows
-from windhydro_pipeline.models.cascade.warm import solve_warm
 from windhydro_pipeline.optimize.solver import Problem
 
 _ROUGH_M3S = 0.05  # good enough for a bound
@@ -56,14 +55,14 @@ class Master:
 
     @property
     def size(self) -> int:
-        return self.problem.highs.getNumRow()
+        return self.problem.row_count
 
     def decision(self) -> Decision:
         return read_decision(self.problem, self.case, self.wind_bids())
 
     def solve(self) -> float:
         """The value of the LP as it stands. Raises `InfeasibleError` if it has no solution."""
-        objective = solve_warm(self.problem)
+        objective = self.problem.solve(relax=True).objective
         if self.problem.values(self.excess).sum() > _NO_EXCESS:
             raise InfeasibleError("no schedule meets the risk limit")
         return objective

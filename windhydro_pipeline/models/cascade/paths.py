@@ -3,7 +3,7 @@
 import numpy as np
 
 from windhydro_pipeline.models.cascade.settings import Settings
-from windhydro_pipeline.planning import Fan, Scenarios
+from windhydro_pipeline.planning import Fan, Limits, Scenarios
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.scenarios.parametric import draw_scenarios
 from windhydro_pipeline.timeseries import MINUTE, TimeGrid
@@ -15,9 +15,12 @@ def stochastic_fan(portfolio: Portfolio, scenarios: Scenarios, steps: TimeGrid, 
     """The paper's errors around the point forecast if they are configured, else the project's scenarios."""
     rng = np.random.default_rng(scenarios.seed)
     if settings.scenarios is not None:
-        return draw_scenarios(scenarios.point.on(steps), portfolio.wind_farms, settings.scenarios, rng)
-    fan = scenarios.reduced.on(steps)
-    return fan if steps == scenarios.grid else _with_measured_ripple(fan, portfolio, scenarios, rng)
+        fan = draw_scenarios(scenarios.point.on(steps), portfolio.wind_farms, settings.scenarios, rng)
+    else:
+        fan = scenarios.reduced.on(steps)
+        fan = fan if steps == scenarios.grid else _with_measured_ripple(fan, portfolio, scenarios, rng)
+    limits = Limits.of(portfolio, steps)
+    return fan.with_wind({farm: limits.usable_wind_mw(farm, fan.wind_mw[farm]) for farm in limits.wind})
 
 
 def _with_measured_ripple(

@@ -11,7 +11,6 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.models.cascade.case import Case, Decision
 from windhydro_pipeline.models.cascade.second_stage import add_catchment, add_follower
-from windhydro_pipeline.models.cascade.warm import solve_warm
 from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.optimize.turbine import add_segment_order, is_concave
 from windhydro_pipeline.planning import HydroFlows
@@ -25,7 +24,7 @@ class Recourse:
     """A warm LP of the river alone, in which discharges are given and spill does the rest."""
 
     def __init__(self, case: Case, plants: Sequence[str]) -> None:
-        self.case, self.plants = case, plants
+        self.case, self.plants, self._needed_slack = case, plants, False
         self.problem = Problem(self._river())
         model = self.problem.model
         self.columns = [
@@ -39,12 +38,16 @@ class Recourse:
         for slack_hm3 in (0.0, _SLACK_HM3):
             self._set_volumes(self.problem, decision, slack_hm3)
             if _solves(self.problem):
+                self._needed_slack = slack_hm3 > 0
                 return True
         return False
 
     def flows(self, decision: Decision) -> Flows:
-        """The schedule of the last successful `by_spilling`."""
+        """The schedule of the last successful `by_spilling`, without the spill that only served an end level."""
         case, shape = self.case, (len(self.plants), -1)
+        if self.problem.solution[self.columns[1]].max() > _SLACK_HM3:
+            self._set_volumes(self.problem, None, _SLACK_HM3 * self._needed_slack)
+            _solves(self.problem)
         discharges, spills, volumes = (self.problem.solution[c].reshape(shape) for c in self.columns)
         flows = {}
         for name, discharge, spill, volume in zip(self.plants, discharges, spills, volumes, strict=True):
@@ -101,19 +104,26 @@ class Recourse:
         def sure_transit(m: pyo.ConcreteModel, name: str) -> Any:
             return m.transit_hm3[name] >= 0
 
+        @model.Constraint(list(model.wasted_hm3))
+        def worst_waste(m: pyo.ConcreteModel, name: str) -> Any:
+            return m.wasted_hm3[name] <= 0
+
         # As little spill as possible, and as late.
         model.spilled = pyo.Objective(expr=sum((2 - k / size) * v for (_, k), v in model.spill_m3s.items()))
         return model
 
-    def _set_volumes(self, problem: Problem, decision: Decision, slack_hm3: float) -> None:
-        model, limits = problem.model, np.empty((2, len(self.plants), self.case.steps.size))
-        for row, name in enumerate(self.plants):
-            plant = self.case.units[name].plant
-            limits[0, row], limits[1, row] = plant.min_volume_hm3, plant.max_volume_hm3
-            limits[:, row, -1] = decision.end_hm3[name]
-        problem.set_bounds(model.volume_hm3, limits[0] - slack_hm3, limits[1] + slack_hm3)
-        transit = [decision.transit_hm3[name] - slack_hm3 for name in model.sure_transit]
+    def _set_volumes(self, problem: Problem, decision: Decision | None, slack_hm3: float) -> None:
+        """Hold the river to its limits, and to what a decision promises of its end."""
+        model, own = problem.model, [self.case.limits.hydro[name] for name in self.plants]
+        low, high = np.array([[x.min_volume_hm3 for x in own], [x.max_volume_hm3 for x in own]])
+        transit, wasted = [0.0], [np.inf]
+        if decision is not None:
+            low[:, -1] = np.clip([decision.end_hm3[name] for name in self.plants], low[:, -1], high[:, -1])
+            transit = [decision.transit_hm3[name] - slack_hm3 for name in model.sure_transit]
+            wasted = [decision.wasted_hm3[name] + slack_hm3 for name in model.worst_waste]
+        problem.set_bounds(model.volume_hm3, low - slack_hm3, high + slack_hm3)
         problem.set_row_bounds(model.sure_transit, transit, np.inf)
+        problem.set_row_bounds(model.worst_waste, -np.inf, wasted)
 
 
 def discharges_of(problem: Problem, river: pyo.Block) -> dict[str, Floats]:
@@ -148,7 +158,7 @@ def force_order(problem: Problem, turbines: Sequence[pyo.Block]) -> bool:
 
 def _solves(problem: Problem) -> bool:
     try:
-        solve_warm(problem, relax=False)
+        problem.solve(gap=1.0)
     except InfeasibleError:
         return False
     return True

@@ -156,7 +156,7 @@ def _hand_over(
 ) -> tuple[bool, float, Floats]:
     """Let HiGHS branch on the master as it stands: whether it finished, its bound, and its whole numbers."""
     problem = master.problem
-    problem.highs.setOptionValue("mip_abs_gap", max(_MARGIN * tolerance, 1e-9))
+    problem.set_options({"mip_abs_gap": max(_MARGIN * tolerance, 1e-9)})
     problem.set_bounds(master.excess, 0.0, 0.0)
     if best is not None:
         problem.start_from(master.integers[: len(best.integers)], best.integers)

@@ -9,10 +9,11 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.cascade.case import Case
 from windhydro_pipeline.models.cascade.formulation import running
 from windhydro_pipeline.models.cascade.unit import Unit
-from windhydro_pipeline.optimize.commitment import add_ramp_limits
+from windhydro_pipeline.optimize import horizon_end
+from windhydro_pipeline.optimize.ramps import add_ramps
 from windhydro_pipeline.optimize.river import add_river
 from windhydro_pipeline.optimize.turbine import add_turbine
-from windhydro_pipeline.planning.transit import delay_shares
+from windhydro_pipeline.planning.stretches import Stretches
 from windhydro_pipeline.timeseries import TimeGrid
 
 Added = Mapping[tuple[str, int], Any] | None  # further water, as `add_river` takes it
@@ -21,23 +22,26 @@ Added = Mapping[tuple[str, int], Any] | None  # further water, as `add_river` ta
 def add_catchment(
     block: pyo.Block, case: Case, plants: Sequence[str], grid: TimeGrid, added_m3s: Added = None
 ) -> None:
-    """Give `block` the river of these plants, and the expression `transit_hm3` for those where it counts."""
+    """Give `block` the river of these plants, and `transit_hm3` and `wasted_hm3` where they count."""
     inflow = {name: case.steps.convert(case.inflow_m3s[name], grid) for name in plants}
-    add_river(block, case.portfolio.select(plants), grid, case.state, inflow, added_m3s=added_m3s)
+    limits = case.limits.over(Stretches.of(case.steps, grid.minutes))
+    add_river(
+        block, case.portfolio.select(plants), grid, case.state, inflow, added_m3s=added_m3s, limits=limits
+    )
+    at_a_loss = (case.steps.convert(case.expected_price, case.periods) < 0).repeat(
+        grid.size // case.periods.size
+    )
 
     @block.Expression([name for name in plants if name in case.transit_value_per_hm3])
     def transit_hm3(b: pyo.Block, name: str) -> Any:
         """What has been released and arrives after the horizon."""
-        plant = case.units[name].plant
-        return grid.hm3_per_m3s * sum(
-            share * flow[name, k]
-            for flow, delay in (
-                (b.discharge_m3s, plant.delay_minutes),
-                (b.spill_m3s, plant.spill_travel_minutes),
-            )
-            for lag, share in delay_shares(delay, grid.minutes)
-            for k in range(max(0, grid.size - lag), grid.size)
-        )
+        return horizon_end.transit_hm3(b, name, case.units[name].plant, grid)
+
+    @block.Expression([name for name in plants if name in case.charged])
+    def wasted_hm3(b: pyo.Block, name: str) -> Any:
+        """What is spilled, or generates at a loss."""
+        lost_m3s = (b.spill_m3s[name, k] + float(at_a_loss[k]) * b.discharge_m3s[name, k] for k in grid.steps)
+        return grid.hm3_per_m3s * sum(lost_m3s)
 
 
 def tie_to_first_stage(block: pyo.Block, model: pyo.ConcreteModel, case: Case, grid: TimeGrid) -> None:
@@ -50,12 +54,16 @@ def tie_to_first_stage(block: pyo.Block, model: pyo.ConcreteModel, case: Case, g
 
     @block.Constraint(block.reservoirs)
     def end_volume(b: pyo.Block, name: str) -> Any:
-        """(5), (25)."""
-        return b.volume_hm3[name, grid.size - 1] == model.end_hm3[name]
+        """(5), (25). A scenario that needs less water keeps the rest."""
+        return b.volume_hm3[name, grid.size - 1] >= model.end_hm3[name]
 
     @block.Constraint(list(block.transit_hm3))
     def sure_transit(b: pyo.Block, name: str) -> Any:
         return b.transit_hm3[name] >= model.transit_hm3[name]
+
+    @block.Constraint(list(block.wasted_hm3))
+    def worst_waste(b: pyo.Block, name: str) -> Any:
+        return b.wasted_hm3[name] <= model.wasted_hm3[name]
 
 
 def add_follower(
@@ -68,7 +76,7 @@ def add_follower(
 ) -> None:
     """Give `block` a turbine that makes up the difference between firm output and wind, step by step."""
     add_turbine(block, unit.curve, discharge_m3s, dict(enumerate(on)))
-    add_ramp_limits(block, list(block.power_mw.values()), on, unit.ramps_mw, unit.least_mw, unit.before)
+    add_ramps(block, list(block.power_mw.values()), on, unit.ramps_mw, unit.least_mw, unit.before)
 
     @block.Constraint(list(discharge_m3s))
     def firm_output(b: pyo.Block, k: int) -> Any:

@@ -16,10 +16,10 @@ from windhydro_pipeline.models.cascade.formulation import units_payoff
 from windhydro_pipeline.models.cascade.master import Candidate, Master
 from windhydro_pipeline.models.cascade.search import Found, search
 from windhydro_pipeline.models.cascade.wind import add_wind_seller
-from windhydro_pipeline.optimize.diagnose import explain_river, missed_end
+from windhydro_pipeline.optimize.diagnose import explain_river
+from windhydro_pipeline.optimize.programme import relative_gap
 from windhydro_pipeline.optimize.risk import RiskLimit, add_risk
-from windhydro_pipeline.optimize.solver import relative_gap
-from windhydro_pipeline.planning import SolveResult, State
+from windhydro_pipeline.planning import SolveResult
 
 _MONEY = 1e-3  # too little to count as a risk
 _EXCESS_PRICE = 1e4  # payoff for a unit of risk; a limit that costs more is taken to be out of reach
@@ -64,7 +64,6 @@ class Solver:
         self.case, self.began = case, time.perf_counter()
         self.deadline = self.began + case.settings.time_limit_s
         self.master = Master(case)
-        self.flags: tuple[str, ...] = ()
         self.measured: tuple[str, float] | None = None
 
     @cached_property
@@ -73,8 +72,9 @@ class Solver:
         try:
             found = search(self.master, self._tolerance, self.deadline)
         except InfeasibleError:
-            self._settle_for_nearest_end()
-            found = search(self.master, self._tolerance, self.deadline)
+            case = self.case
+            why = explain_river(case.portfolio, case.steps, case.state, case.inflow_m3s)
+            raise InfeasibleError(why or explain_units(case)) from None
         return self._solution(found.best, found.bound - found.best.objective, found)
 
     def limited(self, limit: RiskLimit) -> SolvedCase:
@@ -140,30 +140,6 @@ class Solver:
         expected = float(self.case.fan.probability @ payoffs)
         gap = relative_gap(expected, expected + open_gap)
         result = SolveResult(found.status, expected, gap, time.perf_counter() - self.began)
-        return SolvedCase(self.case, candidate, payoffs, result, self.flags)
-
-    def _settle_for_nearest_end(self) -> None:
-        """Explain why there is no plan, unless only the day's start levels keep it from its end volumes."""
-        case, model, problem = self.case, self.master.model, self.master.problem
-        if why := explain_river(case.portfolio, case.steps, case.state, case.inflow_m3s):
-            raise InfeasibleError(why) from None
-        # Missing costs more upstream, so that no plant is emptied for the sake of one below it.
-        heights = {name: len(case.portfolio.course(name)) for name in case.units}
-        problem.set_bounds(model.end_miss_hm3, 0.0, np.inf)
-        problem.set_objective(-sum(heights[name] * miss for (name, _), miss in model.end_miss_hm3.items()))
-        try:
-            nearest = search(self.master, lambda miss: max(1e-3 * abs(miss), 1e-7), self.deadline).best
-        except InfeasibleError:
-            raise InfeasibleError(explain_units(case)) from None
-        targets = {name: unit.plant.target_volume_hm3 for name, unit in case.units.items()}
-        misses = {name: nearest.decision.end_hm3[name] - target for name, target in targets.items()}
-        self.flags = tuple(
-            missed_end(name, targets[name], miss, case.steps)
-            for name, miss in misses.items()
-            if abs(miss) > 1e-7
+        return SolvedCase(
+            self.case, candidate, payoffs, result, self.case.targets.flags(candidate.decision.end_hm3)
         )
-        if self.flags and case.state == State.initial(case.portfolio):
-            raise InfeasibleError("; ".join(self.flags)) from None
-        allowed = [max(side * misses[name], 0.0) for name, side in model.end_miss_hm3]
-        problem.set_bounds(model.end_miss_hm3, 0.0, [miss + 1e-6 * (miss > 0) for miss in allowed])
-        problem.set_objective(model.expected_payoff.expr)

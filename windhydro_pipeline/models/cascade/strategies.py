@@ -5,14 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.models.cascade.case import Case, step_grid
+from windhydro_pipeline.evaluate.breaches import chosen_spill_m3s
+from windhydro_pipeline.models.cascade.case import Case, held_minutes, step_grid
 from windhydro_pipeline.models.cascade.paths import stochastic_fan
 from windhydro_pipeline.models.cascade.policy import share_out
 from windhydro_pipeline.models.cascade.settings import Settings
 from windhydro_pipeline.models.cascade.solve import SolvedCase, Solver
 from windhydro_pipeline.models.cascade.wind import delivered_mw, net_imbalance_prices
 from windhydro_pipeline.planning import Bids, Fan, Plan, Scenarios, Schedule, State, WindFlows
+from windhydro_pipeline.planning.targets import last_weeks_price
 from windhydro_pipeline.portfolio import Portfolio
 
 TABLES = {
@@ -37,16 +38,10 @@ def offered_strategies(settings: Settings) -> tuple[str, ...]:
     return tuple(name for name, possible in offered.items() if possible)
 
 
-def plan(
-    portfolio: Portfolio,
-    scenarios: Scenarios,
-    state: State,
-    settings: Settings,
-    strategy: str = "uncoordinated",
+def planner(
+    portfolio: Portfolio, scenarios: Scenarios, state: State, settings: Settings, strategy: str
 ) -> Plan:
     """Plan a day for cascaded hydro plants and wind farms."""
-    if strategy not in (offered := offered_strategies(settings)):
-        raise InputError(f"cascade has no strategy {strategy}; these settings offer {', '.join(offered)}")
     solver = Solver(case_for(portfolio, scenarios, state, settings, strategy))
     if not strategy.endswith("_risk") or settings.risk is None:
         return plan_of(solver.neutral)
@@ -73,15 +68,23 @@ def case_for(
         settings = settings.model_copy(update={"deviation_share": 0.0})
     else:
         fan = stochastic_fan(portfolio, scenarios, steps, settings)
-    return Case(portfolio, scenarios.grid, fan, scenarios.inflows(portfolio, steps), state, settings)
+    last_week = last_weeks_price(scenarios.history, steps)
+    return Case(
+        portfolio, scenarios.grid, fan, scenarios.inflows(portfolio, steps), state, settings, last_week
+    )
 
 
 def plan_of(solution: SolvedCase) -> Plan:
-    """The plan, whose schedule is that of the scenario nearest to the expected wind."""
+    """The plan, whose schedule is that of the scenario nearest to the expected wind.
+
+    Scenarios that spill to keep up the firm output of the plants below are passed over if they can be: that
+    proves the output possible, but the real day rather keeps the water.
+    """
     case, decision, fan = solution.case, solution.decision, solution.case.fan
     wind_mw = fan.total_wind_mw
-    central = int(((wind_mw - fan.probability @ wind_mw) ** 2).sum(axis=1).argmin())
-    others = [s for s in range(len(fan)) if s != central and case.paired_wind_mw]
+    nearest = ((wind_mw - fan.probability @ wind_mw) ** 2).sum(axis=1).argsort(kind="stable").tolist()
+    schedules = [schedule_of(solution, s) for s in (nearest if case.paired_wind_mw else nearest[:1])]
+    central = min(schedules, key=lambda x: np.sum(list(chosen_spill_m3s(case.limits, x).values())).round(2))
     surplus, deficit = net_imbalance_prices(fan, case.portfolio.market.on(case.periods.day), case.settings)
     details = {
         "coordinated": np.array([float(bool(case.paired_wind_mw))]),
@@ -93,9 +96,9 @@ def plan_of(solution: SolvedCase) -> Plan:
     }
     return Plan(
         Bids.fixed(case.periods, decision.bid_mw),
-        schedule_of(solution, central),
+        central,
         solution.result,
-        recourse=tuple(schedule_of(solution, s) for s in others),
+        recourse=tuple(schedule for schedule in schedules if schedule is not central),
         details=details,
         tables=_tables(solution),
         flags=solution.flags,
@@ -115,7 +118,12 @@ def schedule_of(solution: SolvedCase, s: int) -> Schedule:
         available = {farm: fan.wind_mw[farm][s] for farm in seller.farms}
         total_mw = np.sum(list(available.values()), axis=0)
         wind |= share_out(delivered_mw(total_mw, case.by_step(bid_mw), surplus[s], deficit[s]), available)
-    return Schedule(case.steps, hydro=hydro, wind=wind)
+    return Schedule(
+        case.steps,
+        hydro=hydro,
+        wind=wind,
+        held_minutes=held_minutes(case.portfolio, case.periods, case.settings),
+    )
 
 
 def _tables(solution: SolvedCase) -> dict[str, pd.DataFrame]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.planning import UnitState
+from windhydro_pipeline.planning import Limits, UnitState
 from windhydro_pipeline.portfolio import HydroPlant
 
 
@@ -24,18 +24,10 @@ class Unit:
     before: UnitState
 
     @classmethod
-    def of(cls, plant: HydroPlant, farms: tuple[str, ...], before: UnitState, hours: float) -> "Unit":
+    def of(cls, name: str, limits: Limits, farms: tuple[str, ...], hours: float) -> "Unit":
         """A unit whose output may change every `hours`."""
-        curve = plant.curve_points()
-        least_mw, most_mw = float(curve[1][0]), float(curve[1][-1])
-        rise, fall = (
-            np.inf if per_h is None or per_h * hours >= most_mw else per_h * hours
-            for per_h in (plant.ramp_up_mw_per_h, plant.ramp_down_mw_per_h)
-        )
-        if before.power_mw is not None:
-            power_mw = min(max(before.power_mw, least_mw), most_mw) if before.units_on > 0 else 0.0
-            before = before.model_copy(update={"power_mw": power_mw})
-        return cls(plant, farms, curve, (rise, fall), before)
+        plant = limits.portfolio.hydro_plants[name]
+        return cls(plant, farms, plant.curve_points(), limits.hydro[name].ramps_mw(hours), limits.units[name])
 
     @property
     def least_mw(self) -> float:

@@ -16,7 +16,7 @@ import pyomo.environ as pyo
 from windhydro_pipeline.arrays import Floats, Ints
 from windhydro_pipeline.models.cascade.case import Case
 from windhydro_pipeline.models.cascade.formulation import running
-from windhydro_pipeline.optimize.commitment import add_ramp_limits
+from windhydro_pipeline.optimize.ramps import add_ramps
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,7 @@ class WaterNeed:
 
     def __init__(self, case: Case, name: str) -> None:
         self.case, self.unit, self.wind_mw = case, case.units[name], case.paired_wind_mw[name]
+        self.max_mw = case.limits.hydro[name].max_mw.tolist()
         count, size, within = len(case.fan), case.periods.size, case.steps_in_period
         self.sure_mw = self.wind_mw.reshape(count, size, within).min(axis=(0, 2))
         self.lines = self.unit.water_lines()
@@ -94,7 +95,7 @@ class WaterNeed:
         unit, steps, within = self.unit, self.case.steps, self.case.steps_in_period
         on, lowest_mw = running(first, steps), self.wind_mw.min(axis=0).tolist()
         block.power_mw = pyo.Var(steps.steps, domain=pyo.NonNegativeReals)
-        add_ramp_limits(block, list(block.power_mw.values()), on, unit.ramps_mw, unit.least_mw, unit.before)
+        add_ramps(block, list(block.power_mw.values()), on, unit.ramps_mw, unit.least_mw, unit.before)
 
         @block.Constraint(steps.steps)
         def covers_lull(b: pyo.Block, k: int) -> Any:
@@ -107,7 +108,7 @@ class WaterNeed:
 
         @block.Constraint(steps.steps, [-1, 1])
         def within_rating(b: pyo.Block, k: int, side: int) -> Any:
-            return side * (b.power_mw[k] - (unit.most_mw if side > 0 else unit.least_mw) * on[k]) <= 0
+            return side * (b.power_mw[k] - (self.max_mw[k] if side > 0 else unit.least_mw) * on[k]) <= 0
 
     def _candidates(self, output_mw: Floats, on: Floats, scenarios: Any) -> tuple[Floats, Floats]:
         """Lower bounds on power: from the lulls of each near period, and from the unit's own state."""

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.evaluate.settlement import imbalance_prices
 from windhydro_pipeline.models.cascade.settings import Settings
-from windhydro_pipeline.planning import Fan
+from windhydro_pipeline.planning import Fan, Limits
 from windhydro_pipeline.portfolio import Portfolio, Rules
 from windhydro_pipeline.timeseries import TimeGrid
 
@@ -65,7 +65,9 @@ class WindSeller:
         )
         price = spot - rules.trading_fee_per_mwh
         expected = fan.probability @ (wind * (price >= 0)).mean(axis=2)
-        capacity = sum(portfolio.wind_farms[farm].capacity_mw for farm in farms)
+        capacity = np.sum(
+            [own.max_mw for f, own in Limits.of(portfolio, periods).wind.items() if f in farms], axis=0
+        )
         held = rules.settlement == "single_price" or settings.deviation_share == 0
         leeway = capacity * settings.deviation_share if held else np.inf
         # (10) belongs to the paper's market.

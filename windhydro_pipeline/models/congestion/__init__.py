@@ -3,7 +3,7 @@
 from windhydro_pipeline.models.congestion.line import audit_line
 from windhydro_pipeline.models.congestion.policy import operate
 from windhydro_pipeline.models.congestion.settings import Settings, check
-from windhydro_pipeline.models.congestion.strategies import STRATEGIES, plan
+from windhydro_pipeline.models.congestion.strategies import STRATEGIES, planner
 from windhydro_pipeline.models.model import Model
 
 _PERIOD = {"time_utc": "TIMESTAMP", "minutes": "INTEGER"}
@@ -32,11 +32,13 @@ TABLES = {
 MODEL = Model(
     name="congestion",
     description="Hydro and wind behind one line (Matevosyan, Olsson and Söder)",
-    version="1",
+    version="2",
     settings=Settings,
     strategies=lambda _: STRATEGIES,
-    plan=plan,
-    operate=operate,
+    default_strategy="coordinated",
+    planner=planner,
+    policy=operate,
+    horizon_days=lambda _, day: 7 - day.weekday(),
     baseline="uncoordinated",
     check=check,
     audit=audit_line,
@@ -44,5 +46,6 @@ MODEL = Model(
     uses_load=lambda settings: settings.local_load_mw > 0,
     charts="windhydro_pipeline.models.congestion.charts:charts",
 )
+plan = MODEL.plan
 
 __all__ = ["MODEL", "Settings", "plan"]

@@ -12,11 +12,11 @@ from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.models.congestion.later_days import LaterDays
 from windhydro_pipeline.models.congestion.search import WeekProblem, WeekSolution
 from windhydro_pipeline.models.congestion.settings import SUNDAY, Settings
-from windhydro_pipeline.models.congestion.stations import GROUPS, RiverColumns, river_model, table
+from windhydro_pipeline.models.congestion.stations import GROUPS, RiverColumns, river_model
 from windhydro_pipeline.models.congestion.trees import PriceTree, WindTree
 from windhydro_pipeline.models.congestion.week import Week
 from windhydro_pipeline.optimize.diagnose import explain_river
-from windhydro_pipeline.optimize.solver import relative_gap
+from windhydro_pipeline.optimize.programme import relative_gap
 from windhydro_pipeline.scenarios.tree import Tree, cross
 
 
@@ -48,7 +48,9 @@ def base_plan(week: Week, prices: PriceTree, settings: Settings, *, in_full: boo
 
     model.income = pyo.Objective(expr=model.spot_income, sense=pyo.maximize)
     leaves = len(tree.paths)
-    problem = WeekProblem(model, later, tree, [later.free()] * leaves, _groups(week, 1, leaves, in_full))
+    problem = WeekProblem(
+        model, later, tree, [later.free()] * leaves, _groups(week, 1, leaves, in_full), prices.spot < 0
+    )
     try:
         return _solve(problem, tree, settings)
     except InfeasibleError:
@@ -84,7 +86,9 @@ def replan(
     ]
     groups = _groups(week, len(prices.tree.paths), len(wind.tree.paths), in_full)
     base_m3s = base.solution.values[base.river.discharge][:, price_node]
-    return _solve(WeekProblem(model, later, tree, bounds, groups), tree, settings, base_m3s)
+    return _solve(
+        WeekProblem(model, later, tree, bounds, groups, prices.spot[price_node] < 0), tree, settings, base_m3s
+    )
 
 
 def _day_model(week: Week, prices: PriceTree, tree: Tree) -> pyo.ConcreteModel:
@@ -195,7 +199,7 @@ def _solve(joined: WeekProblem, tree: Tree, settings: Settings, safe_m3s: Floats
         solution = replace(
             solution, result=replace(solution.result, gap=relative_gap(solution.result.objective, bound))
         )
-    bid_mw = solution.values[table(problem, problem.model.bid_mw, len(GROUPS))]
+    bid_mw = solution.values[problem.table(problem.model.bid_mw, len(GROUPS))]
     copies = [solution.values[copy] for copy in joined.copies]
     return Solved(tree, solution, river, np.maximum(bid_mw, 0.0), joined.later, copies)
 

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-import highspy
 import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
@@ -21,14 +20,15 @@ from windhydro_pipeline.models.congestion.stations import (
     RiverColumns,
     mwh_per_he,
     river_model,
-    table,
 )
 from windhydro_pipeline.models.congestion.week import Week
+from windhydro_pipeline.optimize.programme import Arrays
 from windhydro_pipeline.optimize.solver import Problem
-from windhydro_pipeline.planning import State
+from windhydro_pipeline.planning import Limits, State
 from windhydro_pipeline.planning.state import Releases
-from windhydro_pipeline.planning.transit import prior_arrivals_m3s
+from windhydro_pipeline.planning.transit import arrival_minutes, prior_arrivals_m3s
 from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.portfolio.restriction import UNDATED
 from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 from windhydro_pipeline.timeseries import TimeGrid
 
@@ -41,11 +41,7 @@ _BY_RESERVOIR = ("short_he", "above_he", "too_high_he", "spilled_he", "extra_spi
 class Template:
     """A sparse matrix with its bounds, its variables' columns by name, and the rows that water enters."""
 
-    matrix: sparse.csr_array
-    lower: Floats
-    upper: Floats
-    row_lower: Floats
-    row_upper: Floats
+    arrays: Arrays
     columns: dict[str, Ints]
     water_rows: Ints
     target_rows: Ints
@@ -63,25 +59,31 @@ class LaterDays:
     """A week's later days with their prices, and what the planning day's flows hand over to them."""
 
     def __init__(self, week: Week) -> None:
-        rivers = Portfolio(hydro_plants=week.portfolio.hydro_plants).model_dump_json()
+        rivers = Portfolio(hydro_plants=week.portfolio.hydro_plants).model_dump_json(context=UNDATED)
         self.week, self.template = week, _template(rivers, week.line_plants, week.later.grid.size)
         self.columns = self.template.columns
-        self.costs = self._costs()
-        self.row_lower, self.row_upper = self.template.row_lower.copy(), self.template.row_upper.copy()
+        self.costs, self.upper = self._costs(), self.template.arrays.upper.copy()
+        if self.template.river:
+            limits = Limits.of(week.portfolio, week.later.grid).hydro
+            self.upper[self.template.river.discharge] = [own.max_discharge_m3s for own in limits.values()]
+        self.row_lower, self.row_upper = (
+            self.template.arrays.row_lower.copy(),
+            self.template.arrays.row_upper.copy(),
+        )
         for bounds in (self.row_lower, self.row_upper):
             bounds[self.template.water_rows] += self._certain_m3s()
             bounds[self.template.target_rows] += week.target_hm3 / HM3_PER_M3S_HOUR
 
     def free(self) -> Bounds:
         """The base plan's limits: hydro has the whole line, may spill, and may end above its target."""
-        upper = self.template.upper.copy()
+        upper = self.upper.copy()
         upper[self.columns["planned_mw"]] = upper[self.columns["reduction_mw"]] = 0.0
         upper[self.columns["extra_mw"]] = self.week.later.room_mw
-        return Bounds(self.template.lower, upper)
+        return Bounds(self.template.arrays.lower, upper)
 
     def coordinated(self, base: Floats) -> Bounds:
         """The re-plan's limits around a solution within `free`, at the average wind. (24) to (26), (33)."""
-        lower, upper, columns = self.template.lower.copy(), self.template.upper.copy(), self.columns
+        lower, upper, columns = self.template.arrays.lower.copy(), self.upper.copy(), self.columns
         planned_mw = base[columns["extra_mw"]]
         excess_mw = planned_mw + self.week.later_wind_mw - self.week.later.room_mw
         lower[columns["planned_mw"]] = upper[columns["planned_mw"]] = planned_mw
@@ -115,7 +117,7 @@ class LaterDays:
         for r, name in enumerate(week.portfolio.hydro_plants):
             miss_mwh, miss_hm3 = abs(miss_he[r]) * energy[r], abs(miss_he[r]) * HM3_PER_M3S_HOUR
             if miss_mwh > _WORTH_A_FLAG_MWH:
-                cost = f"at a penalty of {week.penalty:,.0f} {week.portfolio.market.currency}/MWh"
+                cost = f"at a penalty of {week.short_price[r]:,.0f} {week.portfolio.market.currency}/MWh"
                 flags.append(
                     f"{name} misses its week-end target of {week.target_hm3[r]:g} hm³ by {miss_hm3:.4g} hm³ "
                     f"({miss_mwh:,.0f} MWh): "
@@ -165,16 +167,19 @@ class LaterDays:
 
     def _costs(self) -> Floats:
         week, columns, river = self.week, self.columns, self.template.river
-        costs, penalty = np.zeros(len(self.template.lower)), week.penalty * mwh_per_he(week.portfolio)
+        costs, penalty = np.zeros(len(self.template.arrays.lower)), week.penalty * mwh_per_he(week.portfolio)
         costs[columns["sold_mw"]] = week.later_price - week.fee
         costs[columns["reduction_mw"]] = week.service_price
-        for key in ("short_he", "too_high_he", "extra_spill_he"):
+        for key in ("too_high_he", "extra_spill_he"):
             costs[columns[key]] = -penalty
+        costs[columns["short_he"]] = -week.short_price * mwh_per_he(week.portfolio)
+        # Wasting water must not be a cheaper way down to a target than ending above it.
+        costs[columns["too_high_he"]] = -np.where(week.waste_price > 0, week.waste_price, penalty)
         for key in ("missing_m3s", "surplus_m3s"):
             costs[columns[key]] = -BREACH_FACTOR * penalty[self.template.elastic, None]
         if river is not None:
             costs[river.discharge] = self.transit_values(week.later.grid)
-            river.waste_costs(costs, np.ones(week.later.grid.size))
+            river.waste_costs(costs, np.ones(week.later.grid.size), week.waste_price, week.later_price < 0)
         return costs
 
     def _certain_m3s(self) -> Floats:
@@ -191,9 +196,7 @@ class LaterDays:
 
 def _arrival_hours(grid: TimeGrid, delay_minutes: float, edges: Floats) -> Floats:
     """For how many hours each step's release arrives between edges, in minutes from the grid's start."""
-    starts = grid.minutes * np.arange(grid.size) + delay_minutes
-    overlap = np.minimum(starts + grid.minutes, edges[1:, None]) - np.maximum(starts, edges[:-1, None])
-    return np.maximum(overlap, 0.0) / 60
+    return arrival_minutes(grid.edges, delay_minutes, edges) / 60
 
 
 @lru_cache(maxsize=16)
@@ -210,18 +213,10 @@ def _template(rivers: str, line_plants: tuple[str, ...], hours: int) -> Template
     problem = Problem(model)
     columns = {key: problem.columns(model.component(key)) for key in (*_BY_HOUR, *_BY_RESERVOIR)}
     columns |= {
-        key: table(problem, model.component(key), len(elastic)) for key in ("missing_m3s", "surplus_m3s")
+        key: problem.table(model.component(key), len(elastic)) for key in ("missing_m3s", "surplus_m3s")
     }
-    problem.highs.ensureColwise()
-    lp = problem.highs.getLp()
-    entries: highspy.HighsSparseMatrix = lp.a_matrix_
-    matrix = sparse.csc_array((entries.value_, entries.index_, entries.start_), (lp.num_row_, lp.num_col_))
     return Template(
-        matrix=matrix.tocsr(),
-        lower=np.array(lp.col_lower_),
-        upper=np.array(lp.col_upper_),
-        row_lower=np.array(lp.row_lower_),
-        row_upper=np.array(lp.row_upper_),
+        arrays=problem.arrays(),
         columns=columns,
         water_rows=problem.rows(model.water_balance).reshape(len(plants), -1),
         target_rows=problem.rows(model.week_end),
@@ -238,7 +233,13 @@ def _river(
     empty = State(volume_hm3=dict.fromkeys(names, 0.0), releases=dict.fromkeys(names, Releases()))
     grid = TimeGrid(np.datetime64(0, "m"), 60, hours)
     return river_model(
-        portfolio, line_plants, grid, empty, dict.fromkeys(names, np.zeros(hours)), elastic=elastic
+        portfolio,
+        line_plants,
+        grid,
+        empty,
+        dict.fromkeys(names, np.zeros(hours)),
+        elastic=elastic,
+        limits=Limits.of(portfolio, grid),
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.evaluate.operator import Operator
 from windhydro_pipeline.evaluate.settlement import Settlement, settle
 from windhydro_pipeline.models.congestion.curves import Curves
 from windhydro_pipeline.models.congestion.line import hydro_on_line_mw, wind_behind_line
@@ -13,7 +14,8 @@ from windhydro_pipeline.models.congestion.replanning import Period, RealDay
 from windhydro_pipeline.models.congestion.settings import Settings
 from windhydro_pipeline.models.congestion.trees import defined_prices
 from windhydro_pipeline.models.congestion.week import Week, room_mw, stretches
-from windhydro_pipeline.planning import Bids, Operation, Outcome, Plan, Scenarios, Schedule, State
+from windhydro_pipeline.planning import Bids, Limits, Operation, Outcome, Plan, Scenarios, Schedule, State
+from windhydro_pipeline.planning.reach import as_learnt
 from windhydro_pipeline.portfolio import Portfolio, Rules
 
 
@@ -21,10 +23,10 @@ def operate(
     portfolio: Portfolio, plan: Plan, scenarios: Scenarios, outcome: Outcome, state: State, settings: Settings
 ) -> Operation:
     """Clear the curves at the real price, and run the day with hydro first on the line."""
-    grid, actual, week = (
-        outcome.grid,
-        outcome.actual,
-        _week(portfolio, plan, scenarios, outcome, state, settings),
+    grid, actual, learnt = outcome.grid, outcome.actual, as_learnt(portfolio, outcome.grid)
+    week = _week(learnt.pop(0), plan, scenarios, state, settings)
+    operator = Operator(
+        portfolio, grid, state, outcome.inflows(portfolio, grid), expected_m3s=week.day.inflow_m3s
     )
     line_mw, other_mw, base_mw = (
         Curves(grid, plan.details["prices"], plan.details[key]).bids().clear(actual.spot_price[0])
@@ -34,15 +36,22 @@ def operate(
     wind_mw = {farm: outcome.wind_mw(farm, grid) for farm in portfolio.wind_farms}
     total_wind_mw, (up, down) = np.sum(list(wind_mw.values()), axis=0), defined_prices(actual)
     trades = plan.strategy == "coordinated"
-    day = RealDay(week, np.array([line_mw, other_mw]), settings.other_regulation_mw if trades else None)
+    day = RealDay(
+        week, np.array([line_mw, other_mw]), settings.other_regulation_mw if trades else None, operator
+    )
     for t in grid.steps:
+        if t in learnt:
+            day.learn(t, Limits.of(learnt[t], grid))
         day.run(t, Period(room[t], total_wind_mw[t], up[0, t], down[0, t]))
 
-    hydro = day.replay.flows
+    hydro = operator.hydro
     schedule = Schedule(grid, hydro=hydro, wind=wind_behind_line(hydro, settings.line_plants, wind_mw, room))
-    # Hydro is paid for the room that it gave up in the auction, as far as it then left it free.
-    taken_mw = np.maximum(line_mw, hydro_on_line_mw(hydro, settings.line_plants) - day.regulation_mw[0])
-    reduction_mw = np.maximum(base_mw - taken_mw, 0.0)
+    # Hydro is paid for the room that it gave up in the auction, as far as it could have used it and left it free.
+    taken_mw = np.maximum(line_mw, hydro_on_line_mw(hydro, settings.line_plants))
+    usable_mw = np.sum(
+        [operator.limits.hydro[name].max_mw for name in dict.fromkeys(settings.line_plants)], axis=0
+    )
+    reduction_mw = np.maximum(np.minimum(base_mw, usable_mw) - taken_mw, 0.0)
     flags = tuple(flag for flag in day.flags() if flag not in plan.flags)
     operation = Operation(schedule, regulation_mw=day.regulation_mw.sum(axis=0), flags=flags)
     rules = portfolio.market.on(grid.day)
@@ -59,17 +68,15 @@ def operate(
     return replace(operation, cashflows={"separate_balancing": apart}, tables=tables)
 
 
-def _week(
-    portfolio: Portfolio, plan: Plan, scenarios: Scenarios, outcome: Outcome, state: State, settings: Settings
-) -> Week:
-    """The week that was planned on, with the real state and the day's real inflow."""
+def _week(portfolio: Portfolio, plan: Plan, scenarios: Scenarios, state: State, settings: Settings) -> Week:
+    """The week that was planned on, with the real state."""
     day, later = stretches(portfolio, scenarios, settings)
     penalty, transit_price, service_price = plan.details["terms"].tolist()
     return Week(
         portfolio=portfolio,
         line_plants=settings.line_plants,
         state=state,
-        day=replace(day, inflow_m3s=outcome.inflows(portfolio, day.grid)),
+        day=day,
         later=later,
         later_price=plan.details["later_price"],
         later_wind_mw=plan.details["later_wind_mw"],
@@ -77,6 +84,8 @@ def _week(
         penalty=penalty,
         transit_price=transit_price,
         service_price=service_price,
+        far_short_price=plan.details.get("short_price", np.inf),
+        waste_per_he=plan.details.get("waste_price", 0.0),
     )
 
 

@@ -7,18 +7,17 @@ import numpy as np
 import pyomo.environ as pyo
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.evaluate.replay import RiverReplay
+from windhydro_pipeline.evaluate.operator import Operator
 from windhydro_pipeline.models.congestion.later_days import LaterDays
 from windhydro_pipeline.models.congestion.search import WeekProblem
 from windhydro_pipeline.models.congestion.stations import (
     BREACH_FACTOR,
     GROUPS,
-    discharge_for,
     mwh_per_he,
     river_model,
-    table,
 )
 from windhydro_pipeline.models.congestion.week import Week
+from windhydro_pipeline.planning import Limits
 from windhydro_pipeline.scenarios.tree import Tree
 
 # Penalties, as multiples of a missed target's: deliver what is sold, then meet the targets, then keep
@@ -44,17 +43,19 @@ class RealDay:
     `sold_mw` is by group and period. `other_regulation_mw` is None if nothing is to be traded.
     """
 
-    def __init__(self, week: Week, sold_mw: Floats, other_regulation_mw: float | None) -> None:
+    def __init__(
+        self, week: Week, sold_mw: Floats, other_regulation_mw: float | None, operator: Operator
+    ) -> None:
         grid = week.day.grid
         self.week, self.sold_mw, self.other_regulation_mw = week, sold_mw, other_regulation_mw
-        self.replay = RiverReplay(week.portfolio, grid, week.state, week.day.inflow_m3s)
+        self.operator = operator
         self.regulation_mw = np.zeros((len(GROUPS), grid.size))
         self.later, model = LaterDays(week), _model(week, sold_mw)
         chain = Tree.chain(grid.size)
         joined = WeekProblem(model, self.later, chain, [self.later.free()], np.zeros(1, dtype=np.int64))
         self._problem, self._river, self._later_columns = joined.problem, joined.river, joined.copies[0]
         self._up, self._down, self._off = (
-            table(self._problem, variable, 2) for variable in (model.up_mw, model.down_mw, model.imbalance_mw)
+            self._problem.table(variable, 2) for variable in (model.up_mw, model.down_mw, model.imbalance_mw)
         )
         self._line_rows = self._problem.rows(model.line_limit)
         self._order = [list(week.portfolio.hydro_plants).index(name) for name in week.portfolio.river_order()]
@@ -67,6 +68,10 @@ class RealDay:
     def run(self, t: int, period: Period) -> None:
         """Decide period `t`, and run the river through it."""
         problem = self._problem
+        for name, flows in self.operator.hydro.items():
+            if more_m3s := flows.inflow_m3s[t] - self.week.day.inflow_m3s[name][t]:
+                problem.set_row_bounds([problem.model.water_balance[name, t]], more_m3s, more_m3s)
+                self._stale = True
         if period.room_mw != self.week.day.room_mw[t]:
             problem.set_row_bounds(self._line_rows[t : t + 1], -np.inf, period.room_mw)
             self._stale = True
@@ -81,9 +86,15 @@ class RealDay:
         problem.set_bounds(self._down[:, t], down_mw, down_mw)
         self._release(t)
 
+    def learn(self, t: int, limits: Limits) -> None:
+        """Take an outage that becomes known in period `t`."""
+        most_m3s = np.array([own.max_discharge_m3s[t:] for own in limits.hydro.values()])
+        self._problem.set_bounds(self._river.discharge[:, t:].ravel(), 0.0, most_m3s)
+        self._stale = True
+
     def flags(self) -> tuple[str, ...]:
-        """Limits that the water broke, and targets that the day has put out of reach."""
-        return self.replay.flags() + self.later.flags([self._problem.values(self._later_columns)])
+        """Targets that the day has put out of reach."""
+        return self.later.flags([self._problem.values(self._later_columns)])
 
     def _hold_to_first_dispatch(self) -> None:
         """From here on, trades change the week only as the re-plan may: no extra spill, and room for wind."""
@@ -117,15 +128,17 @@ class RealDay:
             (name, plant), segments = plants[r], river.segments[r][t]
             wanted = problem.values(segments)
             spill_m3s = float(problem.solution[river.spill[r, t]])
-            self.replay.release(name, t, float(discharge_for(plant, wanted @ river.slopes[r])), spill_m3s)
-            flows, joints = self.replay.flows[name], plant.curve_points()[0]
+            self.operator.release(name, t, float(plant.discharge_for(wanted @ river.slopes[r])), spill_m3s)
+            flows, joints = self.operator.hydro[name], plant.curve_points()[0]
             filled = np.clip(flows.discharge_m3s[t] - joints[:-1], 0.0, np.diff(joints))
-            spilled = max(flows.spill_m3s[t], plant.min_release_m3s - flows.discharge_m3s[t])
+            spilled = flows.spill_m3s[t]
             real, planned = np.r_[filled, spilled], np.r_[wanted, spill_m3s]
             if np.abs(real - planned).max() > _SAME_M3S:
                 planned, self._stale = real, True
             problem.set_bounds(np.r_[segments, river.spill[r, t]].astype(np.int32), planned, planned)
-        problem.set_row_bounds(self._line_rows[t : t + 1], -np.inf, np.inf)
+        # A limit that the water forced the plants to break must not block the rest of the day.
+        licences = [row for (_, step), row in problem.model.release_limits.items() if step == t]
+        problem.set_row_bounds(np.r_[self._line_rows[t], problem.rows(licences)], -np.inf, np.inf)
 
 
 def _model(week: Week, sold_mw: Floats) -> pyo.ConcreteModel:

@@ -6,29 +6,25 @@ leaf's own, warm, gives what the plan really earns. Cuts from those solves close
 """
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
-import highspy
 import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
-from windhydro_pipeline.arrays import Floats, Ints
-from windhydro_pipeline.errors import InfeasibleError, SolverError
+from windhydro_pipeline.arrays import Bools, Floats, Ints
 from windhydro_pipeline.models.congestion.later_days import Bounds, LaterDays
 from windhydro_pipeline.models.congestion.stations import RiverColumns
-from windhydro_pipeline.optimize.solver import Problem, relative_gap
+from windhydro_pipeline.optimize.programme import Programme, relative_gap
+from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.planning import SolveResult
 from windhydro_pipeline.scenarios.tree import Tree
 
-_STATUS = highspy.HighsModelStatus
 _SMALLEST_GAP = 1e-8
 _NO_MONEY = 1e-6
 # The river's rows are well scaled as they are, and HiGHS's own scaling triples its iterations on them.
-_OPTIONS = {"output_flag": False, "threads": 1, "solver": "simplex", "simplex_scale_strategy": 0}
-_SECOND_TRIES = ({"simplex_scale_strategy": 2}, {"solver": "ipm"})
+_OPTIONS = {"solver": "simplex", "simplex_scale_strategy": 0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,18 +49,27 @@ class WeekProblem:
     """`model` is a `river_model` over `tree`, with the day's income as its objective.
 
     Leaves with the same number in `groups` share a copy of the later days; with all different, this is the
-    full deterministic equivalent. `bounds` has each leaf's limits on those days.
+    full deterministic equivalent. `bounds` has each leaf's limits on those days, and `at_a_loss` says in
+    which nodes the price is negative.
     """
 
     def __init__(
-        self, model: pyo.ConcreteModel, later: LaterDays, tree: Tree, bounds: Sequence[Bounds], groups: Ints
+        self,
+        model: pyo.ConcreteModel,
+        later: LaterDays,
+        tree: Tree,
+        bounds: Sequence[Bounds],
+        groups: Ints,
+        at_a_loss: Bools | bool = False,
     ) -> None:
         self.problem, self.later, self.bounds = Problem(model, _OPTIONS), later, bounds
         self.river = river = RiverColumns(self.problem, later.week.portfolio)
         self._probability, self._groups = tree.leaf_probability, groups
-        costs = np.array(self.problem.highs.getLp().col_cost_)
+        costs = self.problem.costs_and_bounds()[0]
         costs[river.discharge] += tree.probability * later.transit_values(later.week.day.grid)[:, tree.step]
-        river.waste_costs(costs, tree.probability * later.week.day.grid.hours)
+        river.waste_costs(
+            costs, tree.probability * later.week.day.grid.hours, later.week.waste_price, np.asarray(at_a_loss)
+        )
         self.problem.set_costs(np.arange(len(costs), dtype=np.int32), costs)
 
         handover = later.handover()
@@ -80,7 +85,7 @@ class WeekProblem:
         )[:, used]
         self.copies = [self._add_copy(np.flatnonzero(groups == group)) for group in range(groups.max() + 1)]
         self._shared = np.flatnonzero(np.bincount(groups)[groups] > 1)
-        self._alone: highspy.Highs | None = None
+        self._alone: Programme | None = None
         self._worth: Ints = np.empty(0, dtype=np.int64)
         self._loss = self._worth
         self._first_worth, self._unit = np.zeros(len(groups)), later.week.penalty
@@ -109,9 +114,7 @@ class WeekProblem:
 
     def solve_once(self) -> float:
         """Solve the linear programme as it stands, and return its objective."""
-        _run(self.problem.highs)
-        self.problem.solution = np.array(self.problem.highs.getSolution().col_value)
-        return self.problem.highs.getObjectiveValue()
+        return self.problem.solve().objective
 
     def _penalty(self, values: Floats) -> float:
         """What the copies of the later days expect to pay for ending below the targets."""
@@ -120,36 +123,30 @@ class WeekProblem:
 
     def _add_copy(self, leaves: Ints) -> Ints:
         """Add later days that start from the mean of some leaves, and return their columns."""
-        later, highs, template = self.later, self.problem.highs, self.later.template
+        later, problem, template = self.later, self.problem, self.later.template
         weights = self._probability[leaves] / self._probability[leaves].sum()
         lower = weights @ np.array([self.bounds[leaf].lower for leaf in leaves])
         upper = weights @ np.array([self.bounds[leaf].upper for leaf in leaves])
-        first = highs.getNumCol()
-        columns = _add_columns(highs, self._probability[leaves].sum() * later.costs, lower, upper)
+        first = problem.column_count
+        columns = problem.add_columns(self._probability[leaves].sum() * later.costs, lower, upper)
         entries = self._handover.tocoo()
         rows = np.tile(template.water_rows.ravel()[entries.row], len(leaves))
         handing = self._handing[leaves][:, entries.col].ravel()
-        shape = (template.matrix.shape[0], first)
+        shape = (template.arrays.matrix.shape[0], first)
         handed = sparse.csr_array((np.outer(weights, entries.data).ravel(), (rows, handing)), shape)
-        _add_rows(highs, sparse.hstack([-handed, template.matrix]), later.row_lower, later.row_upper)
+        problem.add_rows(sparse.hstack([-handed, template.arrays.matrix]), later.row_lower, later.row_upper)
         return columns
 
     def _solve_leaf(self, leaf: int, values: Floats) -> _Leaf:
         later, bounds, rows = self.later, self.bounds[leaf], self.later.template.water_rows.ravel()
         if self._alone is None:
-            self._alone = highspy.Highs()
-            _set_options(self._alone, _OPTIONS)
-            self._alone.changeObjectiveSense(highspy.ObjSense.kMaximize)
-            _add_columns(self._alone, later.costs, bounds.lower, bounds.upper)
-            _add_rows(self._alone, later.template.matrix, later.row_lower, later.row_upper)
-        highs, size = self._alone, len(later.costs)
-        water_m3s = later.row_lower[rows] + self._handover @ values[self._handing[leaf]]
-        highs.changeColsBounds(size, np.arange(size, dtype=np.int32), bounds.lower, bounds.upper)
-        highs.changeRowsBounds(len(rows), rows, water_m3s, water_m3s)
-        _run(highs)
-        found = highs.getSolution()
-        slope = np.array(found.row_dual)[rows] @ self._handover
-        return _Leaf(highs.getObjectiveValue(), np.array(found.col_value), slope)
+            self._alone = Programme(_OPTIONS)
+            self._alone.add_columns(later.costs, bounds.lower, bounds.upper)
+            self._alone.add_rows(later.template.arrays.matrix, later.row_lower, later.row_upper)
+        alone, water_m3s = self._alone, later.row_lower[rows] + self._handover @ values[self._handing[leaf]]
+        alone.set_bounds(np.arange(len(later.costs)), bounds.lower, bounds.upper)
+        alone.set_row_bounds(rows, water_m3s, water_m3s)
+        return _Leaf(alone.solve().objective, alone.solution, alone.duals(rows) @ self._handover)
 
     def _add_cuts(self, leaves: dict[int, _Leaf], values: Floats) -> bool:
         """Bound each overrated leaf's worth by its tangent, and say whether there was one."""
@@ -174,10 +171,10 @@ class WeekProblem:
 
         Worths are counted from their first values and in large units, which keeps their rows well scaled.
         """
-        highs, size, count = self.problem.highs, len(self._groups), len(self.copies)
+        problem, size, count = self.problem, len(self._groups), len(self.copies)
         self._first_worth[list(leaves)] = [leaf.worth for leaf in leaves.values()]
-        self._worth = _add_columns(highs, np.zeros(size), np.full(size, -np.inf), np.full(size, np.inf))
-        self._loss = _add_columns(highs, np.full(count, -self._unit), np.zeros(count), np.full(count, np.inf))
+        self._worth = problem.add_columns(np.zeros(size), np.full(size, -np.inf), np.full(size, np.inf))
+        self._loss = problem.add_columns(np.full(count, -self._unit), np.zeros(count), np.full(count, np.inf))
         for group in np.unique(self._groups[self._shared]):
             weights = self._probability * (self._groups == group)
             self._add_row(
@@ -188,37 +185,7 @@ class WeekProblem:
 
     def _add_row(self, columns: Ints, money: Floats, limit: float) -> None:
         used = np.abs(money) > _NO_MONEY
-        row = (columns[used].astype(np.int32), money[used] / self._unit)
-        self.problem.highs.addRow(-np.inf, limit / self._unit, used.sum(), *row)
-
-
-def _run(highs: highspy.Highs) -> None:
-    """Solve warm and, should that lose its accuracy, from cold in more careful ways."""
-    highs.run()
-    for options in _SECOND_TRIES:
-        if highs.getModelStatus() != _STATUS.kOptimal:
-            highs.clearSolver()
-            _set_options(highs, options)
-            highs.run()
-            _set_options(highs, _OPTIONS)
-    if (status := highs.getModelStatus()) in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
-        raise InfeasibleError("no schedule meets all the limits")
-    if status != _STATUS.kOptimal:
-        raise SolverError(f"HiGHS found no plan: {highs.modelStatusToString(status)}")
-
-
-def _set_options(highs: highspy.Highs, options: Mapping[str, Any]) -> None:
-    for name, value in options.items():
-        highs.setOptionValue(name, value)
-
-
-def _add_columns(highs: highspy.Highs, costs: Floats, lower: Floats, upper: Floats) -> Ints:
-    columns = highs.getNumCol() + np.arange(len(costs), dtype=np.int32)
-    highs.addVars(len(costs), lower, upper)
-    highs.changeColsCost(len(costs), columns, costs)
-    return columns
-
-
-def _add_rows(highs: highspy.Highs, matrix: sparse.sparray, lower: Floats, upper: Floats) -> None:
-    rows = sparse.csr_array(matrix)
-    highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+        entries = (money[used] / self._unit, columns[used], [0, used.sum()])
+        self.problem.add_rows(
+            sparse.csr_array(entries, (1, self.problem.column_count)), -np.inf, limit / self._unit
+        )

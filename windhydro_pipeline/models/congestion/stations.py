@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from windhydro_pipeline.arrays import Bools, Floats, Ints
+from windhydro_pipeline.arrays import Bools, Floats
 from windhydro_pipeline.optimize.river import add_river
 from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.optimize.turbine import add_turbine
-from windhydro_pipeline.planning import State
+from windhydro_pipeline.planning import Limits, State
 from windhydro_pipeline.portfolio import HydroPlant, Portfolio
 from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 from windhydro_pipeline.timeseries import TimeGrid
@@ -31,6 +31,7 @@ def river_model(
     inflow_m3s: Mapping[str, Floats],
     parents: Sequence[int] | None = None,
     elastic: Collection[str] = (),
+    limits: Limits | None = None,
 ) -> pyo.ConcreteModel:
     """(2), (3), (5), (6), with the expression `output_mw` by group and step.
 
@@ -42,7 +43,7 @@ def river_model(
     model.missing_m3s = pyo.Var(list(elastic), steps, domain=pyo.NonNegativeReals)
     model.surplus_m3s = pyo.Var(list(elastic), steps, domain=pyo.NonNegativeReals)
     added_m3s = {key: model.missing_m3s[key] - model.surplus_m3s[key] for key in model.missing_m3s}
-    add_river(model, portfolio, grid, state, inflow_m3s, parents, added_m3s)
+    add_river(model, portfolio, grid, state, inflow_m3s, parents, added_m3s, limits=limits)
     model.turbine = pyo.Block(list(plants))
     turbines = {name: model.turbine[name] for name in plants}
     for name, plant in plants.items():
@@ -57,11 +58,6 @@ def river_model(
     return model
 
 
-def table(problem: Problem, variable: pyo.Var, rows: int) -> Ints:
-    """The columns of a variable with two indices, as a table."""
-    return problem.columns(variable).reshape(rows, -1) if rows else np.empty((0, 0), dtype=np.int32)
-
-
 def slopes(plant: HydroPlant) -> Floats:
     """Each segment's production equivalent, in MW for a m³/s."""
     flows, powers = plant.curve_points()
@@ -70,13 +66,9 @@ def slopes(plant: HydroPlant) -> Floats:
 
 def mwh_per_he(portfolio: Portfolio) -> Floats:
     """The energy in an hour-equivalent of water in each reservoir."""
-    return HM3_PER_M3S_HOUR * np.array([portfolio.mwh_per_hm3(name) for name in portfolio.hydro_plants])
-
-
-def discharge_for(plant: HydroPlant, power_mw: Floats) -> Floats:
-    """The discharge at which the true curve gives a power."""
-    flows, powers = plant.curve_points()
-    return np.interp(power_mw, powers, flows)
+    return HM3_PER_M3S_HOUR * np.array(
+        [portfolio.stored_mwh_per_hm3(name) for name in portfolio.hydro_plants]
+    )
 
 
 class RiverColumns:
@@ -85,10 +77,10 @@ class RiverColumns:
     def __init__(self, problem: Problem, portfolio: Portfolio) -> None:
         model, plants = problem.model, portfolio.hydro_plants
         self.discharge, self.spill, self.volume = (
-            table(problem, variable, len(plants))
+            problem.table(variable, len(plants))
             for variable in (model.discharge_m3s, model.spill_m3s, model.volume_hm3)
         )
-        self.segments = [table(problem, model.turbine[name].segment_m3s, len(model.steps)) for name in plants]
+        self.segments = [problem.table(model.turbine[name].segment_m3s, len(model.steps)) for name in plants]
         self.slopes = [slopes(plant) for plant in plants.values()]
         self._joints_m3s = [plant.curve_points()[0] for plant in plants.values()]
 
@@ -114,8 +106,9 @@ class RiverColumns:
             own = joints[1:-1].searchsorted(discharge_m3s[r, t])
             problem.set_bounds(self.segments[r][t], widths * (number < own), widths * (number <= own))
 
-    def waste_costs(self, costs: Floats, hours: Floats) -> None:
-        """Take the cost of spill and of poorer segments off `costs`, given each step's expected hours."""
-        costs[self.spill] -= WASTE_COST * hours
+    def waste_costs(self, costs: Floats, hours: Floats, per_he: Floats, at_a_loss: Bools) -> None:
+        """Take the cost of waste and of poorer segments off `costs`, given each step's expected hours."""
+        costs[self.spill] -= np.outer(WASTE_COST + per_he, hours)
+        costs[self.discharge] -= np.outer(per_he, hours * at_a_loss)
         for columns in self.segments:
             costs[columns] -= WASTE_COST * np.outer(hours, np.arange(columns.shape[1]))

@@ -1,6 +1,5 @@
 """The day-ahead plan of either strategy."""
 
-import time
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -26,42 +25,37 @@ from windhydro_pipeline.models.congestion.week import (
     Week,
     average_wind_mw,
     later_prices,
+    out_of_reach,
     stretches,
     week_end_targets,
 )
-from windhydro_pipeline.planning import HydroFlows, Plan, Scenarios, Schedule, State
+from windhydro_pipeline.planning import HydroFlows, Limits, Plan, Scenarios, Schedule, State
+from windhydro_pipeline.planning.targets import last_weeks_price, water_price
 from windhydro_pipeline.portfolio import Portfolio
 
 STRATEGIES = ("uncoordinated", "coordinated")
 _PENALTY_FACTOR = 2.0
 
 
-def plan(
-    portfolio: Portfolio,
-    scenarios: Scenarios,
-    state: State,
-    settings: Settings,
-    strategy: str = "coordinated",
+def planner(
+    portfolio: Portfolio, scenarios: Scenarios, state: State, settings: Settings, strategy: str
 ) -> Plan:
     """Plan a day for a river and the wind farms that share a line with some of its plants."""
-    if strategy not in STRATEGIES:
-        raise InputError(f"congestion has no strategy {strategy}; it has {', '.join(STRATEGIES)}")
     named = {"plants": tuple(portfolio.hydro_plants), "farms": tuple(portfolio.wind_farms)}
     if problems := check(portfolio, settings.model_copy(update=named)):
         raise InputError(f"congestion: {'; '.join(problems)}")
-    began, fan = time.perf_counter(), scenarios.full
+    fan = scenarios.full
     prices = price_tree(fan, portfolio.market.on(fan.grid.day), settings.price_tree)
     wind_mw, probability = fan.wind_mw, fan.probability
     if settings.wind_error is not None:
         wind_mw = wind_from_lead_times(portfolio, scenarios, settings.wind_error)
         probability = np.full(len(fan), 1 / len(fan))
-    total_mw = np.sum([wind_mw[farm] for farm in portfolio.wind_farms], axis=0)
+    limits = Limits.of(portfolio, fan.grid)
+    total_mw = np.sum([limits.usable_wind_mw(farm, wind_mw[farm]) for farm in portfolio.wind_farms], axis=0)
     wind = wind_tree(total_mw, probability, settings.wind_tree)
     week, flags = outlook(portfolio, scenarios, state, settings, prices)
     made = plan_on_trees(week, prices, wind, scenarios.point.wind_mw, settings, strategy)
-    return replace(
-        made, flags=flags + made.flags, solve=replace(made.solve, seconds=time.perf_counter() - began)
-    )
+    return replace(made, flags=flags + made.flags)
 
 
 def outlook(
@@ -72,7 +66,7 @@ def outlook(
     later_price, service = later_prices(scenarios, later.grid), service_price(portfolio, scenarios, settings)
     targets, flags = week_end_targets(portfolio, day.grid.day, state, settings)
     dearest = np.nanmax(np.abs(np.concatenate([prices.spot, prices.up, prices.down, later_price, [1.0]])))
-    expected = scenarios.full.mean().spot_price.mean()
+    expected = scenarios.full.mean().spot_price[0]
     week = Week(
         portfolio=portfolio,
         line_plants=settings.line_plants,
@@ -80,13 +74,16 @@ def outlook(
         day=day,
         later=later,
         later_price=later_price,
-        later_wind_mw=np.full(later.grid.size, average_wind_mw(portfolio, scenarios)),
+        later_wind_mw=np.minimum(average_wind_mw(portfolio, scenarios), np.sum([own.max_mw for own in Limits.of(portfolio, later.grid).wind.values()], axis=0)),
         target_hm3=targets,
         penalty=settings.target_penalty_per_mwh or _PENALTY_FACTOR * float(dearest + service),
-        transit_price=max(0.0, float(later_price.mean() if later.grid.size else expected)),
+        transit_price=water_price(later_price if later.grid.size else expected),
         service_price=service,
     )
-    return week, flags
+    short, waste = out_of_reach(week, expected, last_weeks_price(scenarios.history, day.grid))
+    # A penalty that the user has set stands.
+    short = np.full(len(short), np.inf) if settings.target_penalty_per_mwh else short
+    return replace(week, far_short_price=short, waste_per_he=waste), flags
 
 
 def plan_on_trees(
@@ -125,6 +122,8 @@ def plan_on_trees(
         "later_price": week.later_price,
         "later_wind_mw": week.later_wind_mw,
         "target_hm3": week.target_hm3,
+        "short_price": week.short_price,
+        "waste_price": week.waste_price,
         "terms": np.array([week.penalty, week.transit_price, week.service_price]),
     }
     result = solved.solution.result

@@ -9,8 +9,10 @@ import numpy as np
 from windhydro_pipeline.arrays import Floats, Ints
 from windhydro_pipeline.forecast.clock import HOURS, clock_hours, known_mean, local_minutes
 from windhydro_pipeline.models.congestion.settings import SUNDAY, Settings
-from windhydro_pipeline.planning import Scenarios, State
+from windhydro_pipeline.planning import Limits, Scenarios, State
+from windhydro_pipeline.planning.targets import BELOW, Targets
 from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 from windhydro_pipeline.timeseries import History, TimeGrid
 
 WEEK_HOURS = 7 * HOURS
@@ -46,6 +48,17 @@ class Week:
     penalty: float
     transit_price: float = 0.0
     service_price: float = 0.0
+    # By reservoir: what a MWh below its target costs instead, if less; and the charge on waste, for an hour's m³/s.
+    far_short_price: Floats | float = np.inf
+    waste_per_he: Floats | float = 0.0
+
+    @property
+    def short_price(self) -> Floats:
+        return np.minimum(np.full(len(self.target_hm3), self.penalty), self.far_short_price)
+
+    @property
+    def waste_price(self) -> Floats:
+        return np.zeros(len(self.target_hm3)) + self.waste_per_he
 
     @property
     def fee(self) -> float:
@@ -98,6 +111,34 @@ def week_end_targets(
     return np.array(list(targets.values())), (flag,) if shared else ()
 
 
+def out_of_reach(week: Week, day_price: Floats, last_week: float) -> tuple[Floats, Floats]:
+    """`far_short_price` and `waste_per_he` of a week whose targets may be too far to reach."""
+    day, later, names = week.day, week.later, list(week.portfolio.hydro_plants)
+    hours = TimeGrid(
+        day.grid.start, 60, int(day.grid.size * day.grid.hours) + later.grid.size, day.grid.timezone
+    )
+    if not hours.size:
+        return np.full(len(names), np.inf), np.zeros(len(names))
+
+    def whole(today: Floats, after: Floats) -> Floats:
+        return np.concatenate([day.grid.convert(today, hours.part(0, hours.size - later.grid.size)), after])
+
+    price, inflow_m3s = (
+        whole(day_price, week.later_price),
+        {n: whole(day.inflow_m3s[n], later.inflow_m3s[n]) for n in names},
+    )
+    levels = dict(zip(names, week.target_hm3.tolist(), strict=True))
+    targets = Targets.of(Limits.of(week.portfolio, hours), week.state, inflow_m3s, price, levels)
+    prices = targets.prices(price, last_week)
+    short = [prices.below[name] if targets.side[name] == BELOW else np.inf for name in names]
+    # Water above its target earns nothing here, so all its worth is charged when it is wasted.
+    waste = [
+        prices.waste_per_hm3[n] + bool(prices.waste_per_hm3[n]) * prices.above[n] * targets.mwh_per_unit[n]
+        for n in names
+    ]
+    return np.array(short), HM3_PER_M3S_HOUR * np.array(waste)
+
+
 def later_prices(scenarios: Scenarios, later: TimeGrid) -> Floats:
     """The last four weeks' price in each hour of the week, moved to the level of the latest days.
 
@@ -120,10 +161,8 @@ def later_prices(scenarios: Scenarios, later: TimeGrid) -> Floats:
 
 def average_wind_mw(portfolio: Portfolio, scenarios: Scenarios) -> float:
     """The farms' mean output in this month of the year; else in all that is known, else in the forecast."""
-    month, total = scenarios.grid.day.month, 0.0
-    for farm in portfolio.wind_farms:
-        total += _monthly_mean_mw(scenarios.history, farm, month) or scenarios.point.wind_mw[farm].mean()
-    return float(total)
+    month, history, forecast_mw = scenarios.grid.day.month, scenarios.history, scenarios.point.wind_mw
+    return float(sum(_monthly_mean_mw(history, farm, month) or forecast_mw[farm].mean() for farm in portfolio.wind_farms))
 
 
 def _monthly_mean_mw(history: History, farm: str, month: int) -> float | None:

@@ -1,24 +1,31 @@
 """One bid curve a period for any mix of cascades, pumped storage and wind farms."""
 
 from windhydro_pipeline.models.model import Model
-from windhydro_pipeline.models.portfolio.curves import TABLES
-from windhydro_pipeline.models.portfolio.limits import audit
-from windhydro_pipeline.models.portfolio.settings import Connection, Settings, check
-from windhydro_pipeline.models.portfolio.strategies import STRATEGIES, operate, plan
+from windhydro_pipeline.models.portfolio.policy import operate
+from windhydro_pipeline.models.portfolio.settings import Settings, check, hints, kept_keys
+from windhydro_pipeline.models.portfolio.strategies import STRATEGIES, planner
+from windhydro_pipeline.models.portfolio.tables import TABLES
+from windhydro_pipeline.portfolio import Connection
 
 MODEL = Model(
     name="portfolio",
     description="One bid curve a period for all cascades, pumped storage and wind farms",
-    version="1",
+    version="2",
     settings=Settings,
     strategies=lambda _: STRATEGIES,
-    plan=plan,
-    operate=operate,
+    default_strategy="curve",
+    planner=planner,
+    policy=operate,
+    keeps=kept_keys,
+    start_cashflow="start_cost",
     baseline="separate",
     check=check,
-    audit=audit,
+    hints=hints,
+    horizon_days=lambda settings, _: settings.days_seen,
+    charts=f"{__name__}.charts:charts",
     tables=TABLES,
     cuts_from=lambda settings: "water_value" if settings.end_condition == "cuts" else None,
 )
+plan = MODEL.plan
 
 __all__ = ["MODEL", "Connection", "Settings", "plan"]

@@ -6,27 +6,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.evaluate.evaluation import mean_water_price
 from windhydro_pipeline.evaluate.settlement import imbalance_prices
-from windhydro_pipeline.planning import Fan
+from windhydro_pipeline.planning import Fan, Limits
 from windhydro_pipeline.planning.fan import PRICES
 from windhydro_pipeline.portfolio import Portfolio
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """One day to dispatch, by period. Imbalance prices are expectations, with the fee included."""
+    """One day to dispatch, by period. Imbalance prices are expectations, with the fee included.
+
+    `outlook_price` is the path from which the water's worth follows: the day's own, unless a price is taken
+    for a passing spike. A `probe` earns nothing: it only asks that the highest volumes of the curves (1), or
+    the lowest (-1), can be delivered together.
+    """
 
     spot_price: Floats
     surplus_price: Floats
     deficit_price: Floats
     wind_mw: Mapping[str, Floats]
     wind_error_mw: Floats
-
-    @property
-    def water_price(self) -> float:
-        """What the evaluation pays for a MWh of water left behind."""
-        return mean_water_price(self.spot_price)
+    outlook_price: Floats
+    probe: int = 0
 
     @property
     def price_scale(self) -> float:
@@ -34,7 +35,7 @@ class Case:
         return 10.0 + float(np.abs([self.spot_price, self.surplus_price, self.deficit_price]).max())
 
 
-class Outlook:
+class Expectations:
     """Expectations taken from the full fan.
 
     A scenario's own regulating prices would let its second stage pick the periods in which imbalance happens
@@ -46,7 +47,7 @@ class Outlook:
         self.probability = full.probability
         self.mean_wind_mw = {farm: full.probability @ full.wind_mw[farm] for farm in self.farms}
         self._errors_mw = {farm: full.wind_mw[farm] - self.mean_wind_mw[farm] for farm in self.farms}
-        self._capacity_mw = {farm: spec.capacity_mw for farm, spec in portfolio.wind_farms.items()}
+        self._capacity_mw = {farm: own.max_mw for farm, own in Limits.of(portfolio, full.grid).wind.items()}
         error_mw = sum(self._errors_mw.values(), np.zeros_like(full.spot_price))
         variance = max(float((full.probability @ error_mw**2).sum()), 1e-9)
         spreads = [price - full.spot_price for price in imbalance_prices(full, self.rules)]
@@ -62,7 +63,9 @@ class Outlook:
             surplus, deficit = np.minimum(surplus, 0.0), np.maximum(deficit, 0.0)
         fee = self.rules.imbalance_fee_per_mwh
         own_mw = {farm: wind_mw[farm] for farm in self.farms}
-        return Case(spot_price, spot_price + surplus - fee, spot_price + deficit + fee, own_mw, error_mw)
+        return Case(
+            spot_price, spot_price + surplus - fee, spot_price + deficit + fee, own_mw, error_mw, spot_price
+        )
 
     def cases(self, fan: Fan) -> list[Case]:
         return [
@@ -76,7 +79,7 @@ class Outlook:
         covariance = (self.probability * errors[:, now]) @ errors[:, now:]
         persistence = np.clip(covariance[1:] / max(covariance[0], 1e-9), 0.0, 1.0)
         later_mw = mean_mw[now + 1 :] + persistence * (seen_mw[now] - mean_mw[now])
-        return np.concatenate([seen_mw, np.clip(later_mw, 0.0, self._capacity_mw[farm])])
+        return np.concatenate([seen_mw, np.clip(later_mw, 0.0, self._capacity_mw[farm][now + 1 :])])
 
 
 def with_prices_like(reduced: Fan, full: Fan) -> Fan:

@@ -5,7 +5,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from windhydro_pipeline.models.portfolio.settings import Settings
-from windhydro_pipeline.optimize.end_value import add_end_value, end_value, valued_reservoirs
+from windhydro_pipeline.optimize.horizon_end import add_end_value, end_value, valued_reservoirs
 from windhydro_pipeline.planning import State
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR

@@ -1,85 +1,171 @@
-"""The physics of one day for the whole portfolio, put together from the shared blocks."""
+"""The physics of the day and of the later days for the whole portfolio, put together from the shared blocks."""
 
-from collections.abc import Mapping
-from math import ceil
+from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.models.portfolio.settings import Settings
-from windhydro_pipeline.optimize.commitment import add_commitment, add_ramp_limits
+from windhydro_pipeline.models.portfolio.horizon import Horizon, LaterDays
+from windhydro_pipeline.optimize.commitment import add_commitment
+from windhydro_pipeline.optimize.connections import add_connections
+from windhydro_pipeline.optimize.horizon_end import (
+    SIDES,
+    add_end_value,
+    add_given_values,
+    add_targets,
+    end_value,
+    transit_hm3,
+)
 from windhydro_pipeline.optimize.pump import add_storage, forbid_both
+from windhydro_pipeline.optimize.pump_units import add_storage_commitment
+from windhydro_pipeline.optimize.ramps import add_ramps
 from windhydro_pipeline.optimize.river import add_river
-from windhydro_pipeline.optimize.thermal import step_ramps_mw
-from windhydro_pipeline.optimize.turbine import add_turbine, is_concave
-from windhydro_pipeline.planning import State, UnitState
-from windhydro_pipeline.portfolio import Portfolio, PumpedStorage
-from windhydro_pipeline.timeseries import TimeGrid
+from windhydro_pipeline.optimize.turbine import add_segment_order, add_turbine, concave_hull, is_concave
+from windhydro_pipeline.planning import Limits, State
+from windhydro_pipeline.planning.stretches import Steps, step_hours
+from windhydro_pipeline.planning.transit import prior_arrivals_between
+from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 
 
 def add_plants(
-    model: pyo.ConcreteModel,
-    portfolio: Portfolio,
-    grid: TimeGrid,
+    model: pyo.Block,
+    limits: Limits,
     state: State,
     inflow_m3s: Mapping[str, Floats],
-    settings: Settings,
+    committed: Collection[str],
 ) -> None:
     """Give `model` its `river`, `station`s, `storage` and `wind_mw`, and `net_mw` and `plant_cost`."""
-    hydro, storage, farms = portfolio.hydro_plants, portfolio.pumped_storage, portfolio.wind_farms
-    model.river, model.station, model.storage = pyo.Block(), pyo.Block(list(hydro)), pyo.Block(list(storage))
-    add_river(model.river, portfolio, grid, state, inflow_m3s)
-    model.wind_mw = pyo.Var(list(farms), grid.steps, bounds=lambda _, f, t: (0, farms[f].capacity_mw))
-    costs = []
-    for name, plant in hydro.items():
-        station, curve = model.station[name], plant.curve_points(state.volume_hm3[name])
-        if settings.unit_commitment:
-            add_commitment(station, plant, grid, state.units[name])
-            costs.append(station.switching_cost)
-        add_turbine(station, curve, _discharge(model, name, grid), station.component("on"))
-        if settings.unit_commitment:
-            power_mw, on = list(station.power_mw.values()), list(station.on.values())
-            add_ramp_limits(
-                station, power_mw, on, step_ramps_mw(plant, grid), float(curve[1][0]), state.units[name]
-            )
-    for name, pumped in storage.items():
-        add_storage(model.storage[name], pumped, grid, state.energy_mwh[name])
-        costs.append(model.storage[name].running_cost)
-        if settings.unit_commitment:
-            _commit_storage(model.storage[name], pumped, grid, state.units[name])
-            costs.append(model.storage[name].start_cost)
-
-    def output_mw(name: str, t: int) -> Any:
-        if name in storage:
-            return model.storage[name].turbine_mw[t] - model.storage[name].pump_mw[t]
-        return model.station[name].power_mw[t] if name in hydro else model.wind_mw[name, t]
-
-    names = [*hydro, *storage, *farms]
-    model.net_mw = pyo.Expression(grid.steps, rule=lambda _, t: sum(output_mw(name, t) for name in names))
-    model.plant_cost = pyo.Expression(expr=sum(costs))
-
-    @model.Constraint(list(settings.connections), grid.steps)
-    def connection_limit(m: pyo.ConcreteModel, name: str, t: int) -> Any:
-        """What the members of a connection put out together stays within its limits."""
-        line = settings.connections[name]
-        least_mw = None if line.import_limit_mw is None else -line.import_limit_mw
-        return least_mw, sum(output_mw(n, t) for n in names if line.holds(n)), line.export_limit_mw
-
-
-def forbid_waste(model: pyo.ConcreteModel, portfolio: Portfolio, grid: TimeGrid, state: State) -> None:
-    """Add the binaries that keep power on its curve and pumps off while generating, whatever the price."""
-    for name, pumped in portfolio.pumped_storage.items():
-        if model.storage[name].component("pumping") is None:
-            forbid_both(model.storage[name], pumped, grid.steps)
+    portfolio, grid = limits.portfolio, limits.grid
+    _add_blocks(model, portfolio, grid)
+    add_river(model.river, portfolio, grid, state, inflow_m3s, limits=limits)
     for name, plant in portfolio.hydro_plants.items():
-        station, curve = model.station[name], plant.curve_points(state.volume_hm3[name])
-        if is_concave(curve):
-            station.ordered = pyo.Block()
-            add_turbine(station.ordered, curve, _discharge(model, name, grid), running(station), grid.steps)
-            station.on_curve = pyo.Constraint(
-                grid.steps, rule=lambda b, t: b.power_mw[t] == b.ordered.power_mw[t]
+        station, own, before = model.station[name], limits.hydro[name], limits.units[name]
+        if name in committed:
+            add_commitment(station, plant, grid, before)
+        add_turbine(
+            station,
+            plant.curve_points(state.volume_hm3[name]),
+            _discharge(model, name, grid),
+            station.component("on"),
+        )
+        if own.has_ramps:
+            runs = running(station)
+            on = [1] * grid.size if runs is None else list(runs.values())
+            add_ramps(
+                station, list(station.power_mw.values()), on, own.ramps_mw(grid.hours), own.least_mw, before
             )
+    for name, pumped in portfolio.pumped_storage.items():
+        add_storage(model.storage[name], pumped, limits.storage[name], grid, state.energy_mwh[name])
+        if name in committed:
+            add_storage_commitment(model.storage[name], pumped, grid, state.units[name])
+    _add_output(model, limits, grid)
+
+
+def add_later_days(
+    block: pyo.Block, model: pyo.Block, later: LaterDays, limits: Limits, state: State
+) -> None:
+    """Give `block` the same for the days after `model`'s, without commitment and ramps.
+
+    Water may appear and vanish there, as `breach_m3s`, so that a later day's trouble does not stop this one.
+    """
+    portfolio, steps, own = later.portfolio, later.stretches, later.limits.hydro
+    _add_blocks(block, portfolio, steps)
+    bounded = [
+        name
+        for name, plant in portfolio.hydro_plants.items()
+        if plant.restrictions or own[name].due_m3s.any() or plant.max_spill_m3s is not None
+    ]
+    block.breach_m3s = pyo.Var(bounded, steps.steps, SIDES, domain=pyo.NonNegativeReals)
+    added_m3s = {
+        (r, k): block.breach_m3s[r, k, 1] - block.breach_m3s[r, k, -1] for r in bounded for k in steps.steps
+    }
+    after = (model.river, limits.grid)
+    add_river(
+        block.river,
+        portfolio,
+        steps,
+        state,
+        later.inflow_m3s,
+        None,
+        added_m3s,
+        limits=later.limits,
+        after=after,
+    )
+    for name, plant in portfolio.hydro_plants.items():
+        add_turbine(
+            block.station[name],
+            concave_hull(plant.curve_points(state.volume_hm3[name])),
+            _discharge(block, name, steps),
+        )
+    for name, pumped in portfolio.pumped_storage.items():
+        start_mwh = model.storage[name].energy_mwh[limits.grid.size - 1]
+        add_storage(block.storage[name], pumped, later.limits.storage[name], steps, start_mwh)
+    for (farm, k), wind_mw in block.wind_mw.items():
+        wind_mw.setub(float(later.wind_mw[farm][k]))
+    _add_output(block, later.limits, steps)
+    block.sold_mw = pyo.Var(steps.steps)
+    block.later_sales = pyo.Constraint(steps.steps, rule=lambda b, k: b.sold_mw[k] == b.net_mw[k])
+
+
+def add_ends(model: pyo.Block, horizon: Horizon, limits: Limits, state: State, value_transit: bool) -> None:
+    """Give `model` its targets, `transit_mwh`, which has the day's water price, and `water_gain`, in money.
+
+    All are measured from the start, so that the gap is a share of the day's profit and not of all the water.
+    """
+    portfolio, day, later = limits.portfolio, limits.grid, horizon.later
+
+    def last(name: str) -> tuple[pyo.Block, Steps]:
+        return (model.later, later.stretches) if later and horizon.goes_on(name) else (model, day)
+
+    volume_hm3 = {name: last(name)[0].river.volume_hm3[name, last(name)[1].size - 1] for name in limits.hydro}
+    energy_mwh = {
+        name: last(name)[0].storage[name].energy_mwh[last(name)[1].size - 1] for name in limits.storage
+    }
+    add_targets(model, horizon.targets, volume_hm3 | energy_mwh)
+    add_given_values(model, horizon.given, volume_hm3)
+    gain = model.given_value - sum(
+        value.total(state.volume_hm3[name]) for name, value in horizon.given.items()
+    )
+    if horizon.cuts:
+        add_end_value(model, horizon.cuts, volume_hm3)
+        gain += model.end_value - end_value(horizon.cuts, state.volume_hm3)
+
+    def transit_gain_hm3(name: str) -> Any:
+        """What is released and has not arrived at the end, less what arrives from the day before."""
+        plant, (block, steps) = portfolio.hydro_plants[name], last(name)
+        more_minutes = 0.0 if block is model else steps.edges[-1]
+        gained = transit_hm3(model.river, name, plant, day, more_minutes)
+        if block is not model:
+            gained += transit_hm3(block.river, name, plant, steps)
+        minutes, below = day.edges[-1] + more_minutes, str(plant.downstream)
+        earlier_m3s = prior_arrivals_between(
+            portfolio.select([name, below]), state, np.array([0.0, minutes])
+        )[below]
+        return gained - HM3_PER_M3S_HOUR * minutes / 60 * float(earlier_m3s[0])
+
+    flowing = {n: p.downstream for n, p in portfolio.hydro_plants.items() if p.downstream and value_transit}
+    gain += sum(value * transit_gain_hm3(n) for n, value in horizon.transit_per_hm3.items() if n in flowing)
+    model.water_gain = pyo.Expression(expr=gain)
+    model.transit_mwh = pyo.Var()
+    priced = {name: below for name, below in flowing.items() if name not in horizon.transit_per_hm3}
+    model.water_in_transit = pyo.Constraint(
+        expr=model.transit_mwh
+        == sum(portfolio.stored_mwh_per_hm3(r) * transit_gain_hm3(n) for n, r in priced.items())
+    )
+
+
+def forbid_waste(model: pyo.Block, limits: Limits, state: State) -> None:
+    """Add the binaries that keep power on its curve and pumps off while generating, whatever the price."""
+    for name, pumped in limits.portfolio.pumped_storage.items():
+        if model.storage[name].component("running") is None:
+            forbid_both(model.storage[name], pumped, limits.grid.steps)
+    for name, plant in limits.portfolio.hydro_plants.items():
+        if is_concave(plant.curve_points(state.volume_hm3[name])):
+            model.station[name].forced = pyo.Block()
+            add_segment_order(model.station[name].forced, model.station[name], limits.grid.steps)
 
 
 def running(station: pyo.Block) -> pyo.Var | None:
@@ -87,47 +173,28 @@ def running(station: pyo.Block) -> pyo.Var | None:
     return station.component("running") if station.component("on") is None else station.on
 
 
-def _discharge(model: pyo.ConcreteModel, name: str, grid: TimeGrid) -> dict[int, Any]:
-    return {t: model.river.discharge_m3s[name, t] for t in grid.steps}
+def _add_blocks(block: pyo.Block, portfolio: Portfolio, steps: Steps) -> None:
+    block.river, block.station = pyo.Block(), pyo.Block(list(portfolio.hydro_plants))
+    block.storage = pyo.Block(list(portfolio.pumped_storage))
+    block.wind_mw = pyo.Var(list(portfolio.wind_farms), steps.steps, domain=pyo.NonNegativeReals)
 
 
-def _commit_storage(block: pyo.Block, plant: PumpedStorage, grid: TimeGrid, before: UnitState) -> None:
-    """Count the units that generate (mode 1) and that pump (mode -1), and give `block` `start_cost`."""
-    forbid_both(block, plant, grid.steps)
-    modes = [1, -1]
-    power_mw = {1: block.turbine_mw, -1: block.pump_mw}
-    least_mw = {1: plant.min_turbine_unit_mw, -1: plant.min_pump_unit_mw}
-    most_mw = {1: plant.turbine_mw / plant.units, -1: plant.pump_mw / plant.units}
-    idle = ceil(plant.idle_minutes / grid.minutes - 1e-9)
-    # The state does not say from which mode an idle plant came, so it sits out the rest of its idle time.
-    rest_minutes = 0.0 if before.units_on else plant.idle_minutes - before.minutes
-    block.units_on = pyo.Var(
-        modes,
-        grid.steps,
-        domain=pyo.Integers,
-        bounds=lambda _, mode, t: (0, 0 if t * grid.minutes < rest_minutes else plant.units),
+def _add_output(block: pyo.Block, limits: Limits, steps: Steps) -> None:
+    farms, hours = limits.portfolio.wind_farms, step_hours(steps).tolist()
+    output_mw = {name: list(station.power_mw.values()) for name, station in block.station.items()}
+    output_mw |= {
+        name: [b.turbine_mw[t] - b.pump_mw[t] for t in steps.steps] for name, b in block.storage.items()
+    }
+    output_mw |= {farm: list(block.wind_mw[farm, :]) for farm in farms}
+    block.net_mw = pyo.Expression(steps.steps, rule=lambda _, t: sum(mw[t] for mw in output_mw.values()))
+    add_connections(block, limits, output_mw)
+    parts = (*block.station.values(), *block.storage.values())
+    costs = (
+        part.component(key) for part in parts for key in ("switching_cost", "running_cost", "start_cost")
     )
-    block.starts = pyo.Var(modes, grid.steps, bounds=(0, plant.units))
+    support = sum(hours[t] * farms[farm].support_per_mwh * mw for (farm, t), mw in block.wind_mw.items())
+    block.plant_cost = pyo.Expression(expr=sum(cost for cost in costs if cost is not None) - support)
 
-    def units_on(mode: int, t: int) -> Any:
-        return block.units_on[mode, t] if t >= 0 else max(0, mode * before.units_on)
 
-    @block.Constraint(modes, grid.steps)
-    def least_load(b: pyo.Block, mode: int, t: int) -> Any:
-        return power_mw[mode][t] >= least_mw[mode] * b.units_on[mode, t]
-
-    @block.Constraint(modes, grid.steps)
-    def most_load(b: pyo.Block, mode: int, t: int) -> Any:
-        return power_mw[mode][t] <= most_mw[mode] * b.units_on[mode, t]
-
-    @block.Constraint(modes, grid.steps)
-    def unit_starts(b: pyo.Block, mode: int, t: int) -> Any:
-        return b.starts[mode, t] >= units_on(mode, t) - units_on(mode, t - 1)
-
-    @block.Constraint(modes, grid.steps, range(idle + 1))
-    def idle_between_modes(b: pyo.Block, mode: int, t: int, lag: int) -> Any:
-        """A mode is open only if no unit has run in the other one within the idle time."""
-        return units_on(-mode, t - lag) <= plant.units * (b.pumping[t] if mode > 0 else 1 - b.pumping[t])
-
-    cost = {1: plant.turbine_start_cost, -1: plant.pump_start_cost}
-    block.start_cost = pyo.Expression(expr=sum(cost[mode] * x for (mode, _), x in block.starts.items()))
+def _discharge(block: pyo.Block, name: str, steps: Steps) -> dict[int, Any]:
+    return {t: block.river.discharge_m3s[name, t] for t in steps.steps}

@@ -9,8 +9,7 @@ import pyomo.environ as pyo
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.optimize.turbine import is_concave
-from windhydro_pipeline.planning import State
-from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.planning import Limits, State
 
 _NOISE_MW = 1e-5
 
@@ -24,29 +23,29 @@ class _Station:
     spill: np.ndarray
     width_m3s: Floats
     slope: Floats
-    max_spill_m3s: float
+    max_spill_m3s: Floats
 
     def in_order(self, flow_m3s: Floats) -> Floats:
         """Flows shared out among the segments, the best first."""
         return np.clip(flow_m3s[:, None] - (self.width_m3s.cumsum() - self.width_m3s), 0, self.width_m3s)
 
 
-class Waste:
+class OffCurve:
     """Finds pumping while generating, and poor segments filled before good ones."""
 
-    def __init__(self, problem: Problem, portfolio: Portfolio, state: State) -> None:
+    def __init__(self, problem: Problem, limits: Limits, state: State) -> None:
         model: pyo.ConcreteModel = problem.model
         self._machines = [
             (problem.columns(block.pump_mw), problem.columns(block.turbine_mw))
             for block in model.storage.values()
         ]
         self._stations = []
-        for name, plant in portfolio.hydro_plants.items():
+        for name, plant in limits.portfolio.hydro_plants.items():
             flows, powers = curve = plant.curve_points(state.volume_hm3[name])
             if is_concave(curve):
                 segments = problem.columns(model.station[name].segment_m3s).reshape(-1, len(flows) - 1)
                 spill = problem.columns([model.river.spill_m3s[name, t] for t in model.river.steps])
-                most = np.inf if plant.max_spill_m3s is None else plant.max_spill_m3s
+                most = limits.hydro[name].max_spill_m3s
                 self._stations.append(
                     _Station(segments, spill, np.diff(flows), np.diff(powers) / np.diff(flows), most)
                 )
@@ -65,7 +64,7 @@ class Waste:
             flow_m3s, power_mw = solution[columns].sum(axis=1), solution[columns] @ station.slope
             off = station.in_order(flow_m3s) @ station.slope - power_mw > _NOISE_MW
             if off.any():
-                least_m3s = flow_m3s + solution[station.spill[steps]] - station.max_spill_m3s
+                least_m3s = flow_m3s + solution[station.spill[steps]] - station.max_spill_m3s[steps]
                 yield _one_segment_free(station, columns[off], power_mw[off], least_m3s[off])
 
     def holds_like(self, example: Floats, solution: Floats) -> Iterator[Hold]:

@@ -1,85 +1,191 @@
 """The real day: fixed volumes are followed, and cleared curves are re-planned period by period."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InfeasibleError
-from windhydro_pipeline.models.portfolio.cases import Outlook
-from windhydro_pipeline.models.portfolio.control_room import ControlRoom, SetPoints
+from windhydro_pipeline.evaluate.operator import Operator
+from windhydro_pipeline.evaluate.set_points import SetPoints
+from windhydro_pipeline.evaluate.settlement import running_cost, support_income
+from windhydro_pipeline.models.portfolio.cases import Expectations
 from windhydro_pipeline.models.portfolio.day import Day
-from windhydro_pipeline.planning import Plan, Scenarios
+from windhydro_pipeline.models.portfolio.settings import Settings
+from windhydro_pipeline.planning import Limits, Operation, Outcome, Plan, Scenarios, State
+from windhydro_pipeline.planning.reach import as_learnt
+from windhydro_pipeline.planning.water_values import given_values
+from windhydro_pipeline.portfolio import Portfolio
 
 
-def follow(room: ControlRoom, plan: Plan, curtail: bool | np.ndarray) -> None:
-    """Every plant keeps to the plan's schedule, and the wind blows as it will."""
-    told = SetPoints.of(plan.schedule, curtail)
-    for step in room.grid.steps:
-        room.run(step, told)
+def operate(
+    portfolio: Portfolio, plan: Plan, scenarios: Scenarios, outcome: Outcome, state: State, settings: Settings
+) -> Operation:
+    """Run the real day, and count the plants' running costs and the farms' support."""
+    grid, spot_price = outcome.grid, outcome.actual.spot_price[0]
+    operator = Operator(
+        portfolio,
+        grid,
+        state,
+        outcome.inflows(portfolio, grid),
+        {farm: outcome.wind_mw(farm, grid) for farm in portfolio.wind_farms},
+        committed=settings.committed(portfolio),
+        expected_m3s=scenarios.inflows(portfolio, grid),
+    )
+    flags: tuple[str, ...] = ()
+    if "water_premium" in plan.details:
+        flags = _replan(operator, plan, scenarios, spot_price, settings)
+    else:
+        _follow(operator, plan, spot_price)
+    schedule = operator.schedule()
+    cashflows = {"running_cost": -running_cost(portfolio, schedule)}
+    if any(farm.support_per_mwh for farm in portfolio.wind_farms.values()):
+        cashflows["support"] = support_income(portfolio, schedule)
+    return Operation(
+        schedule, cashflows, water_price=_given_price(portfolio, scenarios, settings), flags=flags
+    )
 
 
-def replan(
-    room: ControlRoom, day: Day, plan: Plan, scenarios: Scenarios, spot_price: Floats
+def _given_price(portfolio: Portfolio, scenarios: Scenarios, settings: Settings) -> float | None:
+    """Where the user values most of the storage, the one price of water: their mean at the configured levels."""
+    if settings.end_condition != "water_values":
+        return None
+    start = State.initial(portfolio)
+    values, _ = given_values(portfolio, scenarios.history, scenarios.grid, start)
+    sizes_hm3 = {n: p.max_volume_hm3 - p.min_volume_hm3 for n, p in portfolio.hydro_plants.items()}
+    sizes_mwh = {name: hm3 * portfolio.stored_mwh_per_hm3(name) for name, hm3 in sizes_hm3.items()}
+    valued_mwh = sum(sizes_mwh[name] for name in values)
+    if (
+        valued_mwh
+        <= sum(sizes_mwh.values())
+        + sum(p.capacity_mwh for p in portfolio.pumped_storage.values())
+        - valued_mwh
+    ):
+        return None
+    return (
+        sum(sizes_hm3[name] * value.marginal(start.volume_hm3[name]) for name, value in values.items())
+        / valued_mwh
+    )
+
+
+def _follow(operator: Operator, plan: Plan, spot_price: Floats) -> None:
+    """Every plant keeps to the plan's schedule, and the wind blows as it will while that pays."""
+    portfolio = operator.portfolio
+    fee = portfolio.market.on(operator.grid.day).trading_fee_per_mwh
+    unpaid = {name: spot_price + farm.support_per_mwh <= fee for name, farm in portfolio.wind_farms.items()}
+    told = SetPoints.of(plan.schedule, operator.limits, unpaid)
+    for step in operator.grid.steps:
+        told.carry_out(operator, step)
+
+
+def _replan(
+    operator: Operator, plan: Plan, scenarios: Scenarios, spot_price: Floats, settings: Settings
 ) -> tuple[str, ...]:
     """Meet the cleared volumes, and plan the rest of the day anew as each period's wind and inflow show.
 
-    Units are committed once, after the auction. Returns the flags.
+    Units are committed after the auction, and again when an outage comes. Returns the flags.
     """
-    outlook, sold_mw = Outlook(day.portfolio, scenarios.full), plan.bids.clear(spot_price)
-    premium = plan.details["water_premium"]
-    case = outlook.case(spot_price, outlook.mean_wind_mw)
-    day.set_real_day(case, premium, sold_mw)
+    learnt = as_learnt(operator.portfolio, operator.grid)
+    day = Day(learnt.pop(0), scenarios, operator.state, settings)
+    expected, sold_mw, premium = (
+        Expectations(day.portfolio, scenarios.full),
+        plan.bids.clear(spot_price),
+        plan.details["water_premium"],
+    )
+    case, past = expected.case(spot_price, expected.mean_wind_mw), _Past(day, operator)
     try:
+        if len(day.integers) or len(premium) != len(day.horizon.targets.level):
+            own = day.margin(case).premium
+            premium = premium if len(premium) == len(own) else own
+        day.set_recourse(case, premium, sold_mw, real_day=True)
         day.solve()
     except InfeasibleError:
-        follow(room, plan, spot_price < 0)
+        _follow(operator, plan, spot_price)
         return (f"the plants followed the plan, as no re-plan exists: {day.infeasible()}",)
     day.hold_integers()
-    told, past = SetPoints.of(day.schedule(case)), _Past(day, room)
-    failed: list[int] = []
+    told, failed = SetPoints.of(day.schedule(case), operator.limits), []
     for step in day.grid.steps:
-        seen_mw = {farm: wind.available_mw[: step + 1] for farm, wind in room.wind.items()}
-        case = outlook.case(spot_price, {farm: outlook.wind_after(farm, mw) for farm, mw in seen_mw.items()})
-        day.set_real_day(case, premium, sold_mw)
+        seen_mw = {farm: wind.available_mw[: step + 1] for farm, wind in operator.wind.items()}
+        case = expected.case(
+            spot_price, {farm: expected.wind_after(farm, mw) for farm, mw in seen_mw.items()}
+        )
+        day.set_recourse(case, premium, sold_mw, real_day=True)
         past.reveal_inflow(step)
+        if step in learnt:
+            past.learn(step, Limits.of(learnt[step], day.grid, day.state))
         try:
             day.solve_held(slice(step, step + 1))
-            told = SetPoints.of(day.schedule(case))
+            told = SetPoints.of(day.schedule(case), operator.limits)
         except InfeasibleError:
             failed.append(step)
-        room.run(step, told)
+        told.carry_out(operator, step)
         past.record(step)
     if failed:
         when = day.grid.label(failed[0])
         return (
             f"in {len(failed)} periods from {when} no re-plan kept all limits, so the last one was followed",
         )
-    return tuple(day.missed_targets())
+    return () if day.horizon.later else day.flags()
 
 
 class _Past:
     """Tells the day's problem what has really happened."""
 
-    def __init__(self, day: Day, room: ControlRoom) -> None:
-        self.day, self.room = day, room
+    def __init__(self, day: Day, operator: Operator) -> None:
+        self.day, self.operator, self.problem, model = day, operator, day.problem, day.model
+        self._integer_bounds = [bounds[day.integers] for bounds in day.problem.costs_and_bounds()[1:]]
+        self._flows = [(model.river.discharge_m3s, "discharge_m3s"), (model.river.spill_m3s, "spill_m3s")]
+        # A limit that the water forced the plants to break must not block the rest of the day.
+        self._limits: list[list[object]] = [[] for _ in day.grid.steps]
+        for (_, t), row in (*model.connection_limit.items(), *model.river.release_limits.items()):
+            self._limits[t].append(row)
+        for rows in (b.component(key) for b in model.station.values() for key in ("ramp_up", "ramp_down")):
+            for t, row in () if rows is None else rows.items():
+                self._limits[t].append(row)
 
     def reveal_inflow(self, step: int) -> None:
-        for name, flows in self.room.river.flows.items():
+        for name, flows in self.operator.hydro.items():
             if more_m3s := flows.inflow_m3s[step] - self.day.inflow_m3s[name][step]:
-                self.day.problem.set_row_bounds(
+                self.problem.set_row_bounds(
                     [self.day.model.river.water_balance[name, step]], more_m3s, more_m3s
                 )
 
+    def learn(self, step: int, limits: Limits) -> None:
+        """Take the outputs that restrictions now allow, and commit the units again."""
+        day, problem, model, steps = self.day, self.problem, self.day.model, self.day.grid.steps[step:]
+        for name, own in limits.hydro.items():
+            discharge = [model.river.discharge_m3s[name, t] for t in steps]
+            problem.set_bounds(discharge, own.min_discharge_m3s[step:], own.max_discharge_m3s[step:])
+            cut = [t for t in steps if own.max_mw[t] < day.limits.hydro[name].max_mw[t]]
+            for rows in (model.station[name].component(key) for key in ("ramp_down", "minimum_up")):
+                problem.set_row_bounds(
+                    [rows[t] for t in cut if rows is not None and t in rows], -np.inf, np.inf
+                )
+        for name, store in limits.storage.items():
+            problem.set_bounds(
+                [model.storage[name].turbine_mw[t] for t in steps], 0.0, store.turbine_mw[step:]
+            )
+            problem.set_bounds([model.storage[name].pump_mw[t] for t in steps], 0.0, store.pump_mw[step:])
+        for (name, t), row in model.connection_limit.items():
+            if t >= step:
+                problem.set_row_bounds(
+                    [row], limits.connections[name].min_mw[t], limits.connections[name].max_mw[t]
+                )
+        problem.set_bounds(day.integers, *self._integer_bounds)
+        with suppress(InfeasibleError):
+            problem.solve(day.settings.gap, day.settings.time_limit_s)
+        day.hold_integers()
+
     def record(self, step: int) -> None:
         model, done = self.day.model, []
-        for name, flows in self.room.river.flows.items():
-            done.append((model.river.discharge_m3s[name, step], flows.discharge_m3s[step]))
-            done.append((model.river.spill_m3s[name, step], flows.spill_m3s[step]))
-        for name, replay in self.room.storage.items():
-            done.append((model.storage[name].pump_mw[step], replay.flows.pump_mw[step]))
-            done.append((model.storage[name].turbine_mw[step], replay.flows.turbine_mw[step]))
+        for name, flows in self.operator.hydro.items():
+            done += [(variable[name, step], getattr(flows, key)[step]) for variable, key in self._flows]
+        for name, store in self.operator.storage.items():
+            done.append((model.storage[name].pump_mw[step], store.pump_mw[step]))
+            done.append((model.storage[name].turbine_mw[step], store.turbine_mw[step]))
         values = [value for _, value in done]
-        self.day.problem.set_bounds([variable for variable, _ in done], values, values)
-        # A limit that the water forced the plants to break must not block the rest of the day.
-        rows = [model.connection_limit[name, step] for name in self.day.settings.connections]
-        rows += [row for (_, t), row in model.river.minimum_release.items() if t == step]
-        self.day.problem.set_row_bounds(rows, -np.inf, np.inf)
+        self.problem.set_bounds([variable for variable, _ in done], values, values)
+        self.problem.set_bounds(
+            [model.river.volume_hm3[name, step] for name in self.operator.hydro], -np.inf, np.inf
+        )
+        self.problem.set_row_bounds(self._limits[step], -np.inf, np.inf)

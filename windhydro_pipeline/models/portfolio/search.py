@@ -10,9 +10,8 @@ from windhydro_pipeline.errors import InfeasibleError, SolverError
 from windhydro_pipeline.models.portfolio.day import Day
 from windhydro_pipeline.models.portfolio.first_order import lagrangian_bound, solve_roughly
 from windhydro_pipeline.models.portfolio.stack import Auction, Stack
+from windhydro_pipeline.optimize.programme import relative_gap
 from windhydro_pipeline.optimize.risk import RiskLimit
-from windhydro_pipeline.optimize.solver import relative_gap
-from windhydro_pipeline.planning import Bids
 
 # From this many columns on, a first-order method is tried before the interior point method.
 LARGE_COLUMNS = 100_000
@@ -30,12 +29,14 @@ class RiskCap:
     def excess(self, profit: Floats, probability: Floats) -> float:
         """How far the risk is above the cap, beyond the solver's noise."""
         noise = 1e-6 * max(1.0, abs(self.target))
-        return max(0.0, self.limit.risk(profit, probability, self.target) - self.most - noise)
+        return max(
+            0.0, self.limit.risk(profit[: len(probability)], probability, self.target) - self.most - noise
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """Curves, with each scenario's solution and profit under them."""
+    """Curves, with each case's solution and profit under them."""
 
     volumes_mw: list[Floats]
     solutions: list[Floats]
@@ -54,7 +55,7 @@ class Search:
         self.day, self.auction, self.cap, self.bound = day, auction, cap, np.inf
         self._candidates: list[Candidate] = []
         stack = self._stack()
-        large = cap is None and stack.highs.getNumCol() >= LARGE_COLUMNS
+        large = cap is None and stack.column_count >= LARGE_COLUMNS
         if large and (prices := solve_roughly(day, stack)) is not None:
             self._dispatch(stack.volumes_mw())
             self.bound = lagrangian_bound(day, auction, prices)
@@ -72,7 +73,7 @@ class Search:
 
     @property
     def objective(self) -> float:
-        return float(self.auction.probability @ self.best.profit)
+        return float(self.auction.weights @ self.best.profit)
 
     @property
     def gap(self) -> float:
@@ -85,11 +86,10 @@ class Search:
     def _refit(self, stack: Stack) -> None:
         """Hold each scenario's commitment and modes, and fit the curves to those."""
         day = self.day
-        for s, (relaxed, exact) in enumerate(
-            zip(stack.scenario_solutions(), self.best.solutions, strict=True)
-        ):
+        pairs = list(zip(stack.scenario_solutions(), self.best.solutions, strict=True))
+        for s, (relaxed, exact) in enumerate(pairs[: len(self.auction.probability)]):
             stack.hold(s, day.integers, np.round(exact[day.integers]))
-            for columns, values in day.waste.holds_like(exact if len(day.integers) else relaxed, relaxed):
+            for columns, values in day.off_curve.holds_like(exact if len(day.integers) else relaxed, relaxed):
                 stack.hold(s, columns, values)
         self._solve(stack)
         self._dispatch(stack.volumes_mw())
@@ -98,10 +98,10 @@ class Search:
         """The exact problem with all its integers, if there are few enough."""
         day, auction = self.day, self.auction
         day.make_exact()
-        if day.integer_count() * len(auction.cases) > day.settings.max_integers:
+        if day.integer_count() * len(auction.probability) > day.settings.max_integers:
             return
         stack = self._stack()
-        stack.require_integers()
+        stack.make_whole()
         stack.offer(self.best.solutions)
         with suppress(SolverError):
             cap = self._solve(stack)
@@ -109,7 +109,7 @@ class Search:
             self.cap, solutions, profit = cap, stack.scenario_solutions(), []
             for case, solution in zip(auction.cases, solutions, strict=True):
                 day.set_recourse(case, auction.premium)
-                profit.append(day.objective_of(solution))
+                profit.append(day.problem.objective_of(solution))
             self._consider(Candidate(stack.volumes_mw(), solutions, np.array(profit)))
 
     def _stack(self) -> Stack:
@@ -135,21 +135,17 @@ class Search:
 
     def _dispatch(self, volumes_mw: list[Floats]) -> None:
         day, auction = self.day, self.auction
-        bids, solutions, profit = Bids(day.grid, tuple(auction.points), tuple(volumes_mw)), [], []
+        bids, solutions, profit = auction.bids(day.grid, volumes_mw, day.rules.price_tick), [], []
         for case in auction.cases:
             day.set_recourse(case, auction.premium, bids.clear(case.spot_price))
-            try:
-                profit.append(day.solve(day.settings.gap / 2, any_repair=True).objective)
-            except InfeasibleError:
-                raise day.infeasible() from None
+            result = day.solve_or_explain(day.settings.gap / 2, relax=bool(case.probe), any_repair=True)
+            profit.append(result.objective)
             solutions.append(day.problem.solution)
         self._consider(Candidate(volumes_mw, solutions, np.array(profit)))
 
     def _consider(self, candidate: Candidate) -> None:
         self._candidates.append(candidate)
-        self.best = min(
-            self._candidates, key=lambda c: (self._excess(c), -self.auction.probability @ c.profit)
-        )
+        self.best = min(self._candidates, key=lambda c: (self._excess(c), -self.auction.weights @ c.profit))
 
     def _excess(self, candidate: Candidate) -> float:
         return 0.0 if self.cap is None else self.cap.excess(candidate.profit, self.auction.probability)

@@ -4,20 +4,14 @@ from typing import Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt
 
+from windhydro_pipeline.models.keys import COMMITMENT, RAMPS, START_COSTS
 from windhydro_pipeline.models.model import ModelSettings
 from windhydro_pipeline.optimize.risk import RiskLimit
-from windhydro_pipeline.portfolio import Portfolio, Spec
+from windhydro_pipeline.portfolio import Connection, Portfolio
+from windhydro_pipeline.portfolio.restriction import KINDS
+from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 
-
-class Connection(Spec):
-    """Limits on the net output of some plants and farms; of all, if `members` is left out."""
-
-    members: tuple[str, ...] | None = Field(None, min_length=1)
-    export_limit_mw: NonNegativeFloat | None = None
-    import_limit_mw: NonNegativeFloat | None = None
-
-    def holds(self, name: str) -> bool:
-        return self.members is None or name in self.members
+_FEW_DAYS = 3
 
 
 class Settings(ModelSettings):
@@ -25,9 +19,13 @@ class Settings(ModelSettings):
 
     gap: float = Field(0.005, ge=0, lt=1)
     connections: dict[str, Connection] = Field(default_factory=dict)
-    unit_commitment: bool = False
+    # None commits the plants whose keys need it.
+    unit_commitment: bool | None = None
     risk: RiskLimit | None = None
-    end_condition: Literal["targets", "cuts"] = "targets"
+    end_condition: Literal["targets", "water_values", "cuts"] = "targets"
+    # Under `water_values`: the days that a plan looks at, and into how many steps it cuts each later one.
+    horizon_days: int = Field(7, ge=1, le=28)
+    later_steps_per_day: int = Field(4, ge=1, le=25)
     # How far from its target `curve` may leave a reservoir, as time at the plant's full discharge.
     end_band_minutes: NonNegativeFloat = 240.0
     # What a MWh off target costs within that band, as a share of the day's mean price: tomorrow must undo it.
@@ -38,6 +36,50 @@ class Settings(ModelSettings):
     value_transit: bool = True
     # The most integer variables, over all scenarios, on which the search for the curves will branch.
     max_integers: NonNegativeInt = 1000
+
+    @property
+    def days_seen(self) -> int:
+        return self.horizon_days if self.end_condition == "water_values" else 1
+
+    def applied_to(self, portfolio: Portfolio) -> Portfolio:
+        return portfolio.model_copy(update={"connections": {**self.connections, **portfolio.connections}})
+
+    def committed(self, portfolio: Portfolio) -> list[str]:
+        """The plants that are switched on and off."""
+        needs = {name: plant.needs_commitment for name, plant in portfolio.hydro_plants.items()}
+        needs |= {name: plant.needs_commitment for name, plant in portfolio.pumped_storage.items()}
+        return [
+            name
+            for name, need in needs.items()
+            if (need if self.unit_commitment is None else self.unit_commitment)
+        ]
+
+
+def kept_keys(settings: Settings) -> tuple[str, ...]:
+    """With `unit_commitment: false`, starts are paid for but not planned for, and minimum times cannot be kept."""
+    return (
+        *KINDS,
+        *RAMPS,
+        *START_COSTS,
+        "support_per_mwh",
+        *(() if settings.unit_commitment is False else COMMITMENT),
+    )
+
+
+def hints(portfolio: Portfolio, settings: Settings) -> list[str]:
+    """Advice for a file that has not chosen its end condition."""
+    days = {
+        name: (plant.max_volume_hm3 - plant.min_volume_hm3)
+        / (24 * HM3_PER_M3S_HOUR * plant.max_discharge_m3s)
+        for name, plant in portfolio.hydro_plants.items()
+    }
+    if "end_condition" in settings.model_fields_set or max(days.values(), default=0) <= _FEW_DAYS:
+        return []
+    name = max(days, key=days.__getitem__)
+    return [
+        f"{name} holds {days[name]:.0f} days of full discharge, but portfolio brings it back to its target every "
+        "night; end_condition: water_values would look further and earn more"
+    ]
 
 
 def check(portfolio: Portfolio, settings: Settings) -> list[str]:
@@ -55,8 +97,30 @@ def check(portfolio: Portfolio, settings: Settings) -> list[str]:
             for member in connection.members or ()
             if member not in planned
         ]
-        if connection.export_limit_mw is None and connection.import_limit_mw is None:
+        if (
+            connection.export_limit_mw is None
+            and connection.import_limit_mw is None
+            and not connection.restrictions
+        ):
             problems.append(f"connections.{name} needs export_limit_mw or import_limit_mw")
     if settings.end_condition == "cuts" and not set(settings.plants) & set(portfolio.hydro_plants):
         problems.append("end_condition: cuts needs the hydro plants of water_value in plants")
-    return problems
+    if settings.end_condition != "water_values":
+        problems += [
+            f"{key} needs end_condition: water_values"
+            for key in ("horizon_days", "later_steps_per_day")
+            if "end_condition" not in settings.model_fields_set and key in settings.model_fields_set
+        ]
+    return problems + _inconsistent_values(portfolio)
+
+
+def _inconsistent_values(portfolio: Portfolio) -> list[str]:
+    """Water must not gain by being let past a turbine."""
+    per_hm3 = {n: p.value_points()[1] * portfolio.mwh_per_hm3(n) for n, p in portfolio.hydro_plants.items()}
+    return [
+        f"by their water_value_per_mwh, a hm³ is worth at most {values.max():,.0f} in {name} and at least "
+        f"{per_hm3[below].min():,.0f} in {below} below it, so spilling it would pay; raise the one or lower the other"
+        for name, values in per_hm3.items()
+        for below in portfolio.course(name)[1:]
+        if len(values) and len(per_hm3[below]) and values.max() < per_hm3[below].min()
+    ]

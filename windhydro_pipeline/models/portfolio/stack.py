@@ -4,31 +4,52 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import highspy
 import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.errors import InputError, SolverError
+from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.models.portfolio.cases import Case
 from windhydro_pipeline.models.portfolio.day import Day
 from windhydro_pipeline.optimize.bidding import add_bid_curves
+from windhydro_pipeline.optimize.programme import MAX_VARIABLES
 from windhydro_pipeline.optimize.risk import RiskLimit, add_risk
-from windhydro_pipeline.optimize.solver import MAX_VARIABLES, Problem
-from windhydro_pipeline.planning import SolveResult
+from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.planning import Bids
+from windhydro_pipeline.timeseries import TimeGrid
 
 
 @dataclass(frozen=True, eq=False)
 class Auction:
-    """The scenarios to bid for, the water's premium at each target, and the prices and caps of the curves."""
+    """The cases to bid for, the water's premium at each target, and the prices and bounds of the curves.
+
+    Any probes come last among the cases, and have no `probability`. `stepped` curves jump halfway between
+    their points, for plants that cannot run at every output in between.
+    """
 
     cases: Sequence[Case]
     probability: Floats
     premium: Floats
     points: Sequence[Floats]
-    least_mw: float
+    least_mw: Floats
     most_mw: Sequence[Floats]
+    stepped: bool = False
+
+    @property
+    def weights(self) -> Floats:
+        """What each case counts for in the objective."""
+        return np.pad(self.probability, (0, len(self.cases) - len(self.probability)), constant_values=1.0)
+
+    def bids(self, grid: TimeGrid, volumes_mw: Sequence[Floats], tick: float) -> Bids:
+        if not self.stepped:
+            return Bids(grid, tuple(self.points), tuple(volumes_mw))
+        prices, volumes = [], []
+        for points, mw in zip(self.points, volumes_mw, strict=True):
+            middles, half = (points[1:] + points[:-1]) / 2, np.minimum(np.diff(points), tick) / 4
+            prices.append(np.sort(np.concatenate([points, middles - half, middles + half])))
+            volumes.append(np.repeat(mw, 3)[1:-1])
+        return Bids(grid, tuple(prices), tuple(volumes))
 
 
 class Stack(Problem):
@@ -40,16 +61,15 @@ class Stack(Problem):
     def __init__(self, day: Day, auction: Auction, risk: tuple[RiskLimit, float] | None = None) -> None:
         model = _first_stage(auction, risk)
         super().__init__(model, {"solver": "ipm", "run_crossover": "choose"})
-        self.auction, self._first = auction, self.highs.getNumCol()
-        lp = day.problem.highs.getLp()
-        self._width, count = lp.num_col_, len(auction.cases)
+        self.auction, self._first, lp = auction, self.column_count, day.problem.arrays()
+        self._width, count = len(lp.cost), len(auction.cases)
         if count * self._width > MAX_VARIABLES:
             raise InputError(f"the model has over {MAX_VARIABLES:,} variables; lower scenarios.reduce_to")
         self.links = self.rows(model.auction_clears)
         cost, lower, upper = np.array([_columns_of(day, case, auction) for case in auction.cases]).swapaxes(
             0, 1
         )
-        self._cost, self._offset = (cost * auction.probability[:, None]).ravel(), lp.offset_
+        self._cost = (cost * auction.weights[:, None]).ravel()
 
         # Each copy's columns enter the first stage's rows with their trades and, for risk, their profit.
         trades = sparse.coo_array(
@@ -58,38 +78,17 @@ class Stack(Problem):
         )
         entries = self._into(self.links) @ sparse.block_diag([trades] * count)
         if risk is not None:
-            entries += self._into(self.rows(model.scenario_profit)) @ sparse.block_diag(list(-cost[:, None]))
-            self.set_row_bounds(model.scenario_profit, lp.offset_, lp.offset_)
-        self._checked(
-            self.highs.addCols(cost.size, self._cost, lower.ravel(), upper.ravel(), *_arrays(entries.tocsc()))
-        )
-        copies = sparse.block_diag(
-            [sparse.csr_array((0, self._first)), *[matrix_of(lp)] * count], format="csr"
-        )
-        bounds = (np.tile(lp.row_lower_, count), np.tile(lp.row_upper_, count))
-        self._checked(self.highs.addRows(copies.shape[0], *bounds, *_arrays(copies)))
-        self.highs.changeObjectiveOffset(lp.offset_)
-        self._whole = np.flatnonzero([kind == highspy.HighsVarType.kInteger for kind in lp.integrality_])
+            profits = sparse.block_diag(list(-cost[:, None]), format="csr")[: len(auction.probability)]
+            entries += self._into(self.rows(model.scenario_profit)) @ profits
+        self.add_columns(self._cost, lower.ravel(), upper.ravel(), entries)
+        copies = sparse.block_diag([sparse.csr_array((0, self._first)), *[lp.matrix] * count], format="csr")
+        self.add_rows(copies, np.tile(lp.row_lower, count), np.tile(lp.row_upper, count))
+        self._whole = lp.integers
 
-    def solve(
-        self, gap: float = 1e-6, time_limit_s: float | None = None, *, relax: bool = False
-    ) -> SolveResult:
-        """By the interior point method, which is several times faster here, or by simplex if it stalls."""
-        try:
-            return super().solve(gap, time_limit_s, relax=relax)
-        except SolverError:
-            if self._integers or self.highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
-                raise
-        self.highs.clearSolver()
-        self.highs.setOptionValue("solver", "simplex")
-        return super().solve(gap, time_limit_s, relax=relax)
-
-    def require_integers(self) -> None:
-        """Until this is called, the problem is the relaxation."""
-        columns = self.copies_of(self._whole)
-        self.highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
-        self._integers = len(columns) > 0
-        self.highs.setOptionValue("solver", "choose")
+    def make_whole(self) -> None:
+        """Until this is called, the problem is the relaxation. The probes stay relaxed."""
+        self.require_integers(self.copies_of(self._whole)[: len(self._whole) * len(self.auction.probability)])
+        self.set_options({"solver": "choose"})
 
     def offer(self, solutions: Sequence[Floats]) -> None:
         """Start from the day's solutions by scenario, which may lack columns that were added since."""
@@ -108,7 +107,6 @@ class Stack(Problem):
         """Make the objective the least risk, or the expected profit again."""
         self.set_costs(np.arange(len(self._cost), dtype=np.int32) + self._first, 0.0 if yes else self._cost)
         self.set_costs([self.model.risk], -1.0 if yes else 0.0)
-        self.highs.changeObjectiveOffset(0.0 if yes else self._offset)
 
     def volumes_mw(self) -> list[Floats]:
         """Each period's curve in the last solution, rid of the solver's noise."""
@@ -117,8 +115,8 @@ class Stack(Problem):
             self.values(self.model.offered_mw), np.cumsum([len(p) for p in auction.points])[:-1]
         )
         return [
-            np.maximum.accumulate(np.clip(mw, auction.least_mw, most))
-            for mw, most in zip(curves, auction.most_mw, strict=True)
+            np.maximum.accumulate(np.clip(mw, least, most))
+            for mw, least, most in zip(curves, auction.least_mw, auction.most_mw, strict=True)
         ]
 
     def scenario_solutions(self) -> list[Floats]:
@@ -130,7 +128,7 @@ class Stack(Problem):
 
     def _into(self, rows: np.ndarray) -> sparse.csr_array:
         """The matrix that moves consecutive rows to these rows of the first stage."""
-        return sparse.eye_array(self.highs.getNumRow(), format="csc")[:, rows].tocsr()
+        return sparse.eye_array(self.row_count, format="csc")[:, rows].tocsr()
 
 
 def best_curves_at(auction: Auction, price_per_mw: Floats) -> float:
@@ -144,7 +142,7 @@ def best_curves_at(auction: Auction, price_per_mw: Floats) -> float:
 def _curves(auction: Auction) -> pyo.ConcreteModel:
     model = pyo.ConcreteModel()
     spot_price = np.array([case.spot_price for case in auction.cases])
-    add_bid_curves(model, auction.points, spot_price, auction.least_mw, auction.most_mw)
+    add_bid_curves(model, auction.points, spot_price, auction.least_mw, auction.most_mw, auction.stepped)
     return model
 
 
@@ -157,6 +155,7 @@ def _first_stage(auction: Auction, risk: tuple[RiskLimit, float] | None) -> pyo.
         return -m.cleared_mw[s, t] == 0
 
     if risk is not None:
+        scenarios = range(len(auction.probability))
         model.profit = pyo.Var(scenarios)
         # `Stack` subtracts the scenario's objective in this row.
         model.scenario_profit = pyo.Constraint(scenarios, rule=lambda m, s: m.profit[s] == 0)
@@ -167,14 +166,4 @@ def _first_stage(auction: Auction, risk: tuple[RiskLimit, float] | None) -> pyo.
 
 def _columns_of(day: Day, case: Case, auction: Auction) -> tuple[Floats, Floats, Floats]:
     day.set_recourse(case, auction.premium)
-    return day.columns()
-
-
-def matrix_of(lp: highspy.HighsLp) -> sparse.csr_array:
-    matrix = lp.a_matrix_
-    form = sparse.csc_array if matrix.format_ == highspy.MatrixFormat.kColwise else sparse.csr_array
-    return form((matrix.value_, matrix.index_, matrix.start_), shape=(lp.num_row_, lp.num_col_)).tocsr()
-
-
-def _arrays(matrix: Any) -> tuple[int, np.ndarray, np.ndarray, Floats]:
-    return matrix.nnz, matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+    return day.problem.costs_and_bounds()

@@ -12,6 +12,7 @@ from windhydro_pipeline.models.pumped_storage.cluster import wind_output_mw
 from windhydro_pipeline.models.pumped_storage.settings import Settings
 from windhydro_pipeline.models.pumped_storage.tables import by_period
 from windhydro_pipeline.planning import Fan, Operation, Outcome, Plan, Schedule, State
+from windhydro_pipeline.planning.targets import water_price
 from windhydro_pipeline.portfolio import Portfolio, Rules
 
 
@@ -25,15 +26,22 @@ def operation_of(
     portfolio: Portfolio,
     plan: Plan,
     schedule: Schedule,
-    premium_mw: Floats,
     outcome: Outcome,
     settings: Settings,
+    *,
+    stored_earns: bool = True,
 ) -> Operation:
-    """A real day with its cash flows and its `revenue_split`. `premium_mw` is what earns the premium."""
+    """A real day with its cash flows and its `revenue_split`.
+
+    If `stored_earns` the premium, as stored wind does, then it is also valued with it.
+    """
+    premium_mw = schedule.net_mw if stored_earns else wind_output_mw(schedule)
     grid, spot = outcome.grid, outcome.actual.spot_price[0]
     premium = grid.hours * (settings.paid_price(spot) - spot)
     cashflows = {"premium": premium * premium_mw, "running_cost": -running_cost(portfolio, schedule)}
-    operation = Operation(schedule, cashflows)
+    operation = Operation(
+        schedule, cashflows, water_price=water_price(settings.paid_price(spot)) if stored_earns else None
+    )
     settled = settle(plan.bids, operation, outcome.actual, portfolio.market.on(grid.day))
     wind_mw = wind_output_mw(schedule)
     stored = grid.hours * spot * (wind_mw - settled.delivered_mw) + premium * (wind_mw - premium_mw)

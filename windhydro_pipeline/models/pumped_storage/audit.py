@@ -9,7 +9,7 @@ from windhydro_pipeline.models.pumped_storage.cluster import capacity_mw, wind_o
 from windhydro_pipeline.models.pumped_storage.hydro import margins_of
 from windhydro_pipeline.models.pumped_storage.settings import Settings
 from windhydro_pipeline.models.pumped_storage.strategies import STRATEGIES
-from windhydro_pipeline.planning import Operation, Plan, Schedule, State
+from windhydro_pipeline.planning import Limits, Operation, Plan, Schedule, State
 from windhydro_pipeline.portfolio import Portfolio
 
 
@@ -40,7 +40,8 @@ def _inflows(schedule: Schedule, daily_inflow_mwh: dict[str, float]) -> Iterator
 
 
 def _margins(portfolio: Portfolio, plan: Plan) -> Iterator[Excess]:
+    limits = Limits.of(portfolio, plan.schedule.grid)
     for name, margins in margins_of(plan).items():
-        plant, flows = portfolio.pumped_storage[name], plan.schedule.storage[name]
+        plant, flows = limits.storage[name], plan.schedule.storage[name]
         yield f"{name}: sells its reserve", flows.turbine_mw + margins.deficit_mw - plant.turbine_mw, "MW"
         yield f"{name}: pumps into its reserve", flows.pump_mw + margins.surplus_mw - plant.pump_mw, "MW"

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.planning import Fan, Schedule, WindFlows
+from windhydro_pipeline.arrays import Bools, Floats
+from windhydro_pipeline.planning import Fan, Outcome, Schedule, WindFlows
 from windhydro_pipeline.portfolio import Portfolio
 
 
@@ -34,8 +34,19 @@ def cluster_quantile(portfolio: Portfolio, fan: Fan, level: float) -> dict[str, 
     return {farm: scale * paths[0] for farm, paths in mean.wind_mw.items()}
 
 
-def uncurtailed(wind_mw: Mapping[str, Floats]) -> dict[str, WindFlows]:
-    return {farm: WindFlows(mw, mw) for farm, mw in wind_mw.items()}
+def sold_wind(wind_mw: Mapping[str, Floats], price: Floats) -> dict[str, WindFlows]:
+    """The wind that is planned for the grid: all of it, but none where its price is negative."""
+    return {farm: WindFlows(mw, mw * (price >= 0)) for farm, mw in wind_mw.items()}
+
+
+def delivers(planned: Schedule, price: Floats) -> Bools:
+    """The periods in which the real wind goes to the grid: it was sold, or its real price is not negative."""
+    return (wind_output_mw(planned) > 0) | (price >= 0)
+
+
+def real_wind(planned: Schedule, outcome: Outcome, price: Floats) -> dict[str, WindFlows]:
+    available = {farm: outcome.wind_mw(farm, outcome.grid) for farm in planned.wind}
+    return {farm: WindFlows(mw, mw * delivers(planned, price)) for farm, mw in available.items()}
 
 
 def wind_output_mw(schedule: Schedule) -> Floats:

@@ -9,22 +9,27 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.pumped_storage.settings import Settings
 from windhydro_pipeline.optimize.pump import add_storage, does_both, forbid_both
 from windhydro_pipeline.optimize.solver import Problem
-from windhydro_pipeline.planning import SolveResult
+from windhydro_pipeline.planning import Limits, SolveResult
 from windhydro_pipeline.portfolio import PumpedStorage
-from windhydro_pipeline.timeseries import TimeGrid
 
 
 def storage_model(
-    plants: Mapping[str, PumpedStorage],
-    grid: TimeGrid,
+    limits: Limits,
     start_mwh: Mapping[str, float],
     inflow_mw: Mapping[str, Floats] | None = None,
 ) -> pyo.ConcreteModel:
     """A model with each plant's block in `storage`, and sums over them by step."""
-    model = pyo.ConcreteModel()
+    model, plants, grid = pyo.ConcreteModel(), limits.portfolio.pumped_storage, limits.grid
     model.storage = pyo.Block(list(plants))
     for name, plant in plants.items():
-        add_storage(model.storage[name], plant, grid, start_mwh[name], (inflow_mw or {}).get(name))
+        add_storage(
+            model.storage[name],
+            plant,
+            limits.storage[name],
+            grid,
+            start_mwh[name],
+            (inflow_mw or {}).get(name),
+        )
     blocks = list(model.storage.values())
     model.pump_mw = pyo.Expression(grid.steps, rule=lambda _, t: sum(b.pump_mw[t] for b in blocks))
     model.turbine_mw = pyo.Expression(grid.steps, rule=lambda _, t: sum(b.turbine_mw[t] for b in blocks))

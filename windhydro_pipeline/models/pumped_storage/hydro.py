@@ -10,19 +10,20 @@ from windhydro_pipeline.models.pumped_storage import accounts
 from windhydro_pipeline.models.pumped_storage.cluster import (
     farm_paths,
     only_path,
-    uncurtailed,
+    real_wind,
+    sold_wind,
     wind_output_mw,
 )
 from windhydro_pipeline.models.pumped_storage.formulation import solve_one_mode
 from windhydro_pipeline.models.pumped_storage.hydro_cycle import HydroCycle
-from windhydro_pipeline.models.pumped_storage.margins import Limits, Margins
+from windhydro_pipeline.models.pumped_storage.margins import Margins
 from windhydro_pipeline.models.pumped_storage.reserve_search import CANDIDATES, past_profits
 from windhydro_pipeline.models.pumped_storage.reserve_use import use_reserve
 from windhydro_pipeline.models.pumped_storage.settings import MIN_SEARCH_DAYS, Settings
 from windhydro_pipeline.models.pumped_storage.tables import by_period
+from windhydro_pipeline.optimize.horizon_end import missed_targets
 from windhydro_pipeline.planning import Bids, Operation, Outcome, Plan, Scenarios, Schedule, State
 from windhydro_pipeline.portfolio import Portfolio
-from windhydro_pipeline.timeseries import TimeGrid
 
 _PAPERS_BEST_QUANTILE = 0.75
 
@@ -55,12 +56,16 @@ def operate_hydro(
     portfolio: Portfolio, plan: Plan, scenarios: Scenarios, outcome: Outcome, state: State, settings: Settings
 ) -> Operation:
     """Deliver the plants' bids, use the reserve if there is one, and divide the profit between the owners."""
-    grid, plants = outcome.grid, portfolio.pumped_storage
-    wind = uncurtailed({farm: outcome.wind_mw(farm, grid) for farm in portfolio.wind_farms})
+    grid = outcome.grid
+    wind = real_wind(
+        plan.schedule, outcome, settings.net_price(outcome.actual.spot_price[0], portfolio, grid)
+    )
     deviation_mw = wind_output_mw(Schedule(grid, wind=wind)) - wind_output_mw(plan.schedule)
-    flows, used_mw = use_reserve(plants, grid, plan.schedule.storage, margins_of(plan), deviation_mw, state)
+    flows, used_mw = use_reserve(
+        portfolio, grid, plan.schedule.storage, margins_of(plan), deviation_mw, state
+    )
     schedule = Schedule(grid, storage=flows, wind=wind)
-    operation = accounts.operation_of(portfolio, plan, schedule, wind_output_mw(schedule), outcome, settings)
+    operation = accounts.operation_of(portfolio, plan, schedule, outcome, settings, stored_earns=False)
     tables = {
         "owner_profits": accounts.owner_profits(
             portfolio, plan, operation, used_mw, outcome, state, settings
@@ -84,13 +89,15 @@ def _plan(
     """The plants' best cycle within these margins; the bid is theirs and the farms' forecast together."""
     grid, plants, spot = scenarios.grid, portfolio.pumped_storage, scenarios.point.spot_price[0]
     fee = portfolio.market.on(grid.day).trading_fee_per_mwh
-    shares = margins.shared(plants)
-    cycle = HydroCycle(plants, grid, state, settings)
+    cycle, price = HydroCycle(portfolio, grid, state, settings), settings.net_price(spot, portfolio, grid)
+    shares = margins.shared(cycle.limits.storage)
     cycle.set_prices(spot, fee)
-    limits = cycle.hold_back(shares)
+    cycle.hold_back(shares)
     result = solve_one_mode(cycle.problem, plants, settings)
-    schedule = Schedule(grid, storage=cycle.flows(), wind=uncurtailed(only_path(portfolio, scenarios.point)))
-    wind_income = grid.hours * float((settings.paid_price(spot) - fee) @ wind_output_mw(schedule))
+    schedule = Schedule(
+        grid, storage=cycle.flows(), wind=sold_wind(only_path(portfolio, scenarios.point), price)
+    )
+    wind_income = grid.hours * float(price @ wind_output_mw(schedule))
     details: dict[str, Floats] = {
         "deficit_mw": np.array([shares[name].deficit_mw for name in sorted(plants)]),
         "surplus_mw": np.array([shares[name].surplus_mw for name in sorted(plants)]),
@@ -98,18 +105,9 @@ def _plan(
     return Plan(
         Bids.fixed(grid, schedule.net_mw),
         schedule,
-        replace(result, objective=result.objective + wind_income),
+        replace(result, objective=cycle.income() + wind_income),
         details=details,
-        flags=_missed_ends(limits, grid),
-    )
-
-
-def _missed_ends(limits: dict[str, Limits], grid: TimeGrid) -> tuple[str, ...]:
-    return tuple(
-        f"{name} cannot reach {own.wanted_end_mwh:.4g} MWh by {grid.label(grid.size)} "
-        f"and ends at {own.end_mwh:.4g} MWh"
-        for name, own in limits.items()
-        if abs(own.end_mwh - own.wanted_end_mwh) > 1e-3
+        flags=missed_targets(cycle.problem, cycle.problem.model, cycle.targets),
     )
 
 

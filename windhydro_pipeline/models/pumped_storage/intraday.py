@@ -11,16 +11,15 @@ from windhydro_pipeline.models.pumped_storage.formulation import solve_one_mode,
 from windhydro_pipeline.models.pumped_storage.settings import Settings
 from windhydro_pipeline.models.pumped_storage.updates import Update
 from windhydro_pipeline.optimize.solver import Problem
-from windhydro_pipeline.portfolio import Portfolio, PumpedStorage
-from windhydro_pipeline.timeseries import TimeGrid
+from windhydro_pipeline.planning import Limits
+from windhydro_pipeline.portfolio import PumpedStorage
 
 # Per MWh. Keeps the machines still where running them would be free but useless.
 _LEAST_CYCLING_COST = 1e-3
 
 
 def plan_window(
-    portfolio: Portfolio,
-    window: TimeGrid,
+    limits: Limits,
     sold_mw: Floats,
     price: Floats,
     update: Update,
@@ -28,8 +27,8 @@ def plan_window(
     settings: Settings,
 ) -> dict[str, Floats]:
     """Each plant's set-points, generation positive, with the least expected storage and imbalance cost."""
-    plants, nominal_mw = portfolio.pumped_storage, capacity_mw(portfolio)
-    model = storage_model(plants, window, start_mwh)
+    window, plants, nominal_mw = limits.grid, limits.portfolio.pumped_storage, capacity_mw(limits.portfolio)
+    model = storage_model(limits, start_mwh)
     model.surplus_mw = pyo.Var(window.steps, domain=pyo.NonNegativeReals)
     model.deficit_mw = pyo.Var(window.steps, domain=pyo.NonNegativeReals)
     wind_mw = update.wind_mw.tolist()

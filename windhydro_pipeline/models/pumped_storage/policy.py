@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.evaluate.replay import StorageReplay
+from windhydro_pipeline.evaluate.operator import Operator
 from windhydro_pipeline.planning import Schedule, State, WindFlows
 from windhydro_pipeline.portfolio import Portfolio
 
@@ -23,7 +23,8 @@ def follow_ratios(
     planned_direct = planned.net_mw - sum((flows.turbine_mw for flows in planned.storage.values()), zeros)
     real_wind = sum(wind_mw.values(), zeros)
 
-    storage = {}
+    operator = Operator(portfolio, grid, state)
+    storage = operator.storage
     for name, flows in planned.storage.items():
         plant = portfolio.pumped_storage[name]
         usable_mwh = (
@@ -31,10 +32,10 @@ def follow_ratios(
         )
         pump_mw = _share(flows.pump_mw, planned_wind) * real_wind
         release_per_h = _share(flows.turbine_mw, usable_mwh)
-        replay = StorageReplay(plant, grid, state.energy_mwh[name])
         for t in grid.steps:
-            replay.run(t, release_per_h[t] * (replay.energy_mwh - plant.min_mwh) - pump_mw[t])
-        storage[name] = replay.flows
+            operator.store(
+                name, t, release_per_h[t] * (operator.energy_mwh(name, t) - plant.min_mwh) - pump_mw[t]
+            )
 
     pumped = _share(sum((flows.pump_mw for flows in storage.values()), zeros), real_wind)
     kept = np.where(price < 0, np.clip(_share(planned_direct, planned_wind) + pumped, 0, 1), 1.0)

@@ -15,6 +15,7 @@ from windhydro_pipeline.models.pumped_storage.reserve_use import use_reserve
 from windhydro_pipeline.models.pumped_storage.settings import Settings
 from windhydro_pipeline.planning import Fan, Schedule, State
 from windhydro_pipeline.planning.fan import PRICES, derive_prices
+from windhydro_pipeline.planning.targets import water_price
 from windhydro_pipeline.portfolio import Portfolio, Rules
 from windhydro_pipeline.timeseries import MINUTE, History, TimeGrid
 
@@ -41,13 +42,13 @@ def past_profits(
     Each day starts from today's state under today's rules, is planned on the prices of 24 hours earlier, as
     in the paper, and has its water valued as in the backtest.
     """
-    rules = portfolio.market.on(today.day)
+    rules, portfolio = portfolio.market.on(today.day), portfolio.with_restrictions(lambda _: False)
     cycles: dict[int, HydroCycle] = {}
     profits = []
     for day in _past_days(portfolio, history, today, settings.reserve.search_days):
         grid = day.prices.grid
         if grid.size not in cycles:
-            cycles[grid.size] = HydroCycle(portfolio.pumped_storage, grid, state, settings)
+            cycles[grid.size] = HydroCycle(portfolio, grid, state, settings)
         cycles[grid.size].set_prices(day.price_forecast, rules.trading_fee_per_mwh)
         profits.append([_profit(portfolio, cycles[grid.size], day, m, rules) for m in day.margins])
     return np.array(profits).reshape(-1, len(CANDIDATES))
@@ -55,12 +56,12 @@ def past_profits(
 
 def _profit(portfolio: Portfolio, cycle: HydroCycle, day: _PastDay, margins: Margins, rules: Rules) -> float:
     plants, grid, spot = cycle.plants, day.prices.grid, day.prices.spot_price[0]
-    shares = margins.shared(plants)
+    shares = margins.shared(cycle.limits.storage)
     cycle.hold_back(shares)
     # The LP serves: should it pump and generate at once, the replay runs only the difference.
     cycle.problem.solve()
     planned = Schedule(grid, storage=cycle.flows())
-    flows, _ = use_reserve(plants, grid, planned.storage, shares, day.deviation_mw, cycle.state)
+    flows, _ = use_reserve(portfolio, grid, planned.storage, shares, day.deviation_mw, cycle.state)
     real = Schedule(grid, storage=flows)
     sold_mw, delivered_mw = planned.net_mw, real.net_mw
     income = grid.hours * (spot * delivered_mw - rules.trading_fee_per_mwh * np.abs(sold_mw))
@@ -69,7 +70,7 @@ def _profit(portfolio: Portfolio, cycle: HydroCycle, day: _PastDay, margins: Mar
         (flows[name].energy_mwh[-1] - cycle.state.energy_mwh[name]) * plant.turbine_efficiency
         for name, plant in plants.items()
     )
-    return float((income - costs - running_cost(portfolio, real)).sum() + left_mwh * max(0.0, spot.mean()))
+    return float((income - costs - running_cost(portfolio, real)).sum() + left_mwh * water_price(spot))
 
 
 def _past_days(portfolio: Portfolio, history: History, today: TimeGrid, count: int) -> list[_PastDay]:

@@ -77,6 +77,10 @@ class Settings(ModelSettings):
             return spot_price
         return np.clip(spot_price + self.premium.amount, self.premium.floor, self.premium.cap)
 
+    def net_price(self, spot_price: Floats, portfolio: Portfolio, grid: TimeGrid) -> Floats:
+        """The same, less the trading fee."""
+        return self.paid_price(spot_price) - portfolio.market.on(grid.day).trading_fee_per_mwh
+
     def inflow_mw(self, plant: str, grid: TimeGrid) -> Floats:
         """A plant's daily inflow, spread evenly over a day of any length."""
         return np.full(grid.size, self.daily_inflow_mwh.get(plant, 0.0) / (grid.size * grid.hours))

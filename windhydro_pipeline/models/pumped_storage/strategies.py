@@ -1,11 +1,9 @@
 """The strategies of the pumped_storage model: how each bids, and how each runs the real day."""
 
-import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
-from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.models.pumped_storage import balancing, hydro, trading
 from windhydro_pipeline.models.pumped_storage.settings import Settings
 from windhydro_pipeline.planning import Operation, Outcome, Plan, Scenarios, State
@@ -34,21 +32,11 @@ STRATEGIES = {
 }
 
 
-def plan(
-    portfolio: Portfolio,
-    scenarios: Scenarios,
-    state: State,
-    settings: Settings,
-    strategy: str = "point_forecast",
+def planner(
+    portfolio: Portfolio, scenarios: Scenarios, state: State, settings: Settings, strategy: str
 ) -> Plan:
     """Plan a day for wind farms with pumped storage."""
-    if strategy not in STRATEGIES:
-        raise InputError(f"pumped_storage has no strategy {strategy}; it has {', '.join(STRATEGIES)}")
-    began = time.perf_counter()
-    result = STRATEGIES[strategy].plan(portfolio, scenarios, state, settings)
-    return replace(
-        result, strategy=strategy, solve=replace(result.solve, seconds=time.perf_counter() - began)
-    )
+    return STRATEGIES[strategy].plan(portfolio, scenarios, state, settings)
 
 
 def operate(

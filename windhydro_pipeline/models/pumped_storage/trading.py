@@ -4,7 +4,12 @@ from collections.abc import Mapping
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.pumped_storage.accounts import operation_of
-from windhydro_pipeline.models.pumped_storage.cluster import cluster_quantile, only_path, uncurtailed
+from windhydro_pipeline.models.pumped_storage.cluster import (
+    cluster_quantile,
+    only_path,
+    real_wind,
+    sold_wind,
+)
 from windhydro_pipeline.models.pumped_storage.day_ahead import plan_day_ahead
 from windhydro_pipeline.models.pumped_storage.policy import follow_ratios
 from windhydro_pipeline.models.pumped_storage.settings import Settings
@@ -24,12 +29,10 @@ from windhydro_pipeline.portfolio import Portfolio
 def sell_wind(
     portfolio: Portfolio, scenarios: Scenarios, wind_mw: Mapping[str, Floats], settings: Settings
 ) -> Plan:
-    """Bid this wind at any price, with the plants idle."""
+    """Bid this wind, with the plants idle."""
     grid = scenarios.grid
-    schedule = Schedule(grid, wind=uncurtailed(wind_mw))
-    price = (
-        settings.paid_price(scenarios.point.spot_price[0]) - portfolio.market.on(grid.day).trading_fee_per_mwh
-    )
+    price = settings.net_price(scenarios.point.spot_price[0], portfolio, grid)
+    schedule = Schedule(grid, wind=sold_wind(wind_mw, price))
     expected = grid.hours * float(price @ schedule.net_mw)
     return Plan(Bids.fixed(grid, schedule.net_mw), schedule, SolveResult("optimal", expected))
 
@@ -53,10 +56,10 @@ def plan_chance(portfolio: Portfolio, scenarios: Scenarios, state: State, settin
 def operate_wind_only(
     portfolio: Portfolio, plan: Plan, scenarios: Scenarios, outcome: Outcome, state: State, settings: Settings
 ) -> Operation:
-    """Deliver all the wind, whatever the price."""
-    wind_mw = {farm: outcome.wind_mw(farm, outcome.grid) for farm in portfolio.wind_farms}
-    schedule = Schedule(outcome.grid, wind=uncurtailed(wind_mw))
-    return operation_of(portfolio, plan, schedule, schedule.net_mw, outcome, settings)
+    """Deliver the wind."""
+    price = settings.net_price(outcome.actual.spot_price[0], portfolio, outcome.grid)
+    schedule = Schedule(outcome.grid, wind=real_wind(plan.schedule, outcome, price))
+    return operation_of(portfolio, plan, schedule, outcome, settings)
 
 
 def operate_ratios(
@@ -65,6 +68,6 @@ def operate_ratios(
     """Section 3.2: keep the plan's proportions."""
     grid, spot = outcome.grid, outcome.actual.spot_price[0]
     wind_mw = {farm: outcome.wind_mw(farm, grid) for farm in portfolio.wind_farms}
-    price = settings.paid_price(spot) - portfolio.market.on(grid.day).trading_fee_per_mwh
+    price = settings.net_price(spot, portfolio, grid)
     schedule = follow_ratios(portfolio, plan.schedule, wind_mw, price, state)
-    return operation_of(portfolio, plan, schedule, schedule.net_mw, outcome, settings)
+    return operation_of(portfolio, plan, schedule, outcome, settings)

@@ -11,6 +11,7 @@ from windhydro_pipeline.planning import Fan, Outcome, Scenarios
 from windhydro_pipeline.portfolio import Portfolio, Rules
 
 _EVIDENCE_HOURS = 3
+_UPDATE_HOURS = 6  # the user's updates are issued this often, from midnight on
 _RIDGE = 2.0  # in scenarios: nothing among a thousand, and much among ten
 
 
@@ -39,8 +40,10 @@ class Updater:
     def update(self, first: int, kept: int, stop: int) -> Update:
         """The forecast for steps `first` to `stop`, made at `first`.
 
-        The user's update counts only up to `kept`: what it says of later steps is issued after this window.
+        The user's update counts only up to `kept`, and as far as it has been issued by then.
         """
+        issued_every = _UPDATE_HOURS * 60 // self.grid.minutes
+        kept = min(kept, (first // issued_every + 1) * issued_every)
         expected = self._conditioned(first - self.lag_steps, slice(first, stop))
         most_mw = np.maximum(self.capacity_mw[:, None], self.paths[:, :-2, first:stop].max(axis=0))
         wind_mw = np.clip(expected[:-2], 0, most_mw)

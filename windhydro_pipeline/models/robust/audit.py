@@ -1,18 +1,20 @@
-"""What the shared audit cannot know: the load, lines, ramps, zones, idle times and the band's promise."""
+"""What the shared audit cannot know: the load, lines, forbidden zones, and the limits with reserve called."""
 
 from collections.abc import Iterator
 from itertools import combinations_with_replacement
 
 import numpy as np
 
-from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.evaluate.audit import TOLERANCE, Excess, describe
+from windhydro_pipeline.arrays import Bools, Floats
+from windhydro_pipeline.evaluate.audit import TOLERANCE, Excess, describe, too_fast_mw
+from windhydro_pipeline.evaluate.water import units_running
 from windhydro_pipeline.models.robust.day import Policy, farm_output_mw, unit_power_mw
 from windhydro_pipeline.models.robust.flags import FORCED_OVERLOAD, FORCED_SURPLUS
 from windhydro_pipeline.models.robust.power_flow import PowerFlow
 from windhydro_pipeline.models.robust.settings import Settings, unit_names
-from windhydro_pipeline.planning import Operation, Plan, Schedule, State, UnitState
-from windhydro_pipeline.portfolio import Committable, HydroPlant, Portfolio, PumpedStorage
+from windhydro_pipeline.planning import Limits, Operation, Plan, Schedule, State
+from windhydro_pipeline.planning.reach import day_limits
+from windhydro_pipeline.portfolio import HydroPlant, Portfolio, PumpedStorage
 
 
 def audit(
@@ -76,33 +78,40 @@ def _plants(
     portfolio: Portfolio, schedule: Schedule, edges: dict[str, Floats], state: State, operated: bool
 ) -> Iterator[Excess]:
     """`edges` has each plant's output with its downward and with its upward reserve called."""
-    hours = schedule.grid.hours
-    for name, unit in portfolio.thermal_units.items():
-        on, limits = schedule.thermal[name].units_on, (unit.min_power_mw, unit.max_power_mw)
-        yield f"{name}: output or reserve beyond its limits", _outside(edges[name], on, [limits]), "MW"
-        yield (
-            f"{name}: ramps too fast",
-            _too_fast(unit, edges[name], on, state.units[name], limits, hours),
-            "MW",
-        )
+    grid, inflow_m3s = schedule.grid, {name: flows.inflow_m3s for name, flows in schedule.hydro.items()}
+    limits = day_limits(portfolio, grid, state, inflow_m3s)
+    for name, own in limits.thermal.items():
+        on, zone = schedule.thermal[name].units_on, (own.least_mw, own.rated_mw)
+        yield f"{name}: output or reserve beyond its limits", _outside(edges[name], on, [zone]), "MW"
     for name, plant in portfolio.hydro_plants.items():
-        flows, zones = schedule.hydro[name], _zones(plant)
+        flows = schedule.hydro[name]
         on = np.sign(flows.discharge_m3s) if flows.units_on is None else flows.units_on
-        step_hm3 = schedule.grid.hm3_per_m3s * plant.max_discharge_m3s
+        step_hm3 = grid.hm3_per_m3s * plant.max_discharge_m3s
         has_water = ~(operated & (flows.volume_hm3 - plant.min_volume_hm3 < step_hm3))
-        yield (
-            f"{name}: output or reserve in a forbidden zone",
-            has_water * _outside(edges[name], on, zones),
-            "MW",
-        )
-        limits = zones[0][0], zones[-1][1] * (plant.head.units if plant.head else 1)
-        too_fast = _too_fast(plant, edges[name], on, state.units[name], limits, hours)
-        yield f"{name}: ramps too fast", has_water * too_fast, "MW"
+        outside_mw = has_water * _outside(edges[name], on, _zones(plant))
+        yield f"{name}: output or reserve in a forbidden zone", outside_mw, "MW"
         if plant.head:
             over_m3s = flows.discharge_m3s - on * plant.max_discharge_m3s / plant.head.units
             yield f"{name}: more discharge than its running units take", over_m3s, "m³/s"
     for name, store in portfolio.pumped_storage.items():
         yield from _storage(name, store, edges[name], state, schedule)
+    if not operated:
+        for name, running in units_running(portfolio, schedule).items():
+            yield from _called(limits, name, edges[name], running > 0)
+
+
+def _called(limits: Limits, name: str, edges_mw: Floats, on: Bools) -> Iterator[Excess]:
+    own = limits.storage.get(name) or limits.unit(name)
+    yield (
+        f"{name}: reserve beyond what its restrictions leave",
+        edges_mw[1] - own.max_mw - limits.slack_mw(name),
+        "MW",
+    )
+    if name not in limits.storage:
+        before = limits.units[name]
+        before = before if before.units_on > 0 else before.model_copy(update={"power_mw": 0.0})
+        beyond_mw = too_fast_mw(limits.unit(name), edges_mw[0], edges_mw[1], on, before, limits.grid.minutes)
+        yield f"{name}: ramps too fast", np.maximum(*beyond_mw), "MW"
 
 
 def _zones(plant: HydroPlant) -> list[tuple[float, float]]:
@@ -121,29 +130,10 @@ def _outside(edges_mw: Floats, units_on: Floats, zones: list[tuple[float, float]
     return misfit_mw
 
 
-def _too_fast(
-    unit: Committable,
-    edges_mw: Floats,
-    on: Floats,
-    before: UnitState,
-    limits: tuple[float, float],
-    hours: float,
-) -> Floats:
-    was_on = np.concatenate([[before.units_on], on[:-1]]) > 0
-    first_mw = (
-        0.0 if not was_on[0] else np.nan if before.power_mw is None else np.clip(before.power_mw, *limits)
-    )
-    earlier_mw = np.column_stack([[first_mw, first_mw], edges_mw[:, :-1]])
-    rise, fall = ((ramp or np.inf) * hours for ramp in (unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h))
-    rising = edges_mw[1] - earlier_mw[0] - np.where(was_on, rise, max(rise, limits[0]))
-    falling = earlier_mw[1] - edges_mw[0] - np.where(on > 0, fall, max(fall, limits[0]))
-    return np.fmax(np.maximum(rising, falling), 0.0)
-
-
 def _storage(
     name: str, plant: PumpedStorage, edges_mw: Floats, state: State, schedule: Schedule
 ) -> Iterator[Excess]:
-    grid, before = schedule.grid, state.units[name]
+    grid = schedule.grid
     generating = (plant.min_turbine_unit_mw, plant.turbine_mw / plant.units)
     pumping = (-plant.pump_mw / plant.units, -plant.min_pump_unit_mw)
     counts = [np.full(grid.size, units) for units in range(plant.units + 1)]
@@ -156,11 +146,3 @@ def _storage(
     most_mwh, least_mwh = state.energy_mwh[name] + grid.hours * gained_mw.cumsum(axis=1)
     beyond_mwh = np.maximum(most_mwh - plant.capacity_mwh, plant.min_mwh - least_mwh)
     yield f"{name}: its reservoir cannot back its reserve", beyond_mwh, "MWh"
-
-    middle_mw, early = edges_mw.mean(axis=0), np.zeros(grid.size)
-    last_mode, idle_minutes = np.sign(before.units_on), 0.0
-    for step, mode in enumerate(np.sign(middle_mw) * (np.abs(middle_mw) > TOLERANCE["MW"])):
-        if mode * last_mode < 0:
-            early[step] = plant.idle_minutes - idle_minutes
-        last_mode, idle_minutes = (mode, 0.0) if mode else (last_mode, idle_minutes + grid.minutes)
-    yield f"{name}: changes mode without its idle time", early, "minutes"

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.errors import SolverError
 from windhydro_pipeline.optimize.network import ShiftFactors
+from windhydro_pipeline.optimize.programme import Programme
 
 _NOISE_MW = 1e-5
 # The order of last resorts, as multiples of what it costs to move a unit.
@@ -52,11 +51,13 @@ class Balancer:
             rows = np.vstack([supply, np.hstack([moved, -overload]), np.hstack([-moved, -overload])])
             room = [self.limits_mw[watched] - sign * flows_mw[watched] for sign in (1, -1)]
             lower = np.concatenate([[short_mw], np.full(len(rows) - 1, -np.inf)])
-            limits = LinearConstraint(rows, lower, np.concatenate([[short_mw], *room]))
-            result = milp(costs, constraints=limits, bounds=Bounds(0, most))
-            if not result.success:
-                raise SolverError(f"the real day could not be balanced: {result.message}")
-            raised, lowered, curtailed, rest = np.split(np.clip(result.x, 0, most), [units, 2 * units, -3])
+            programme = Programme(maximize=False)
+            programme.add_columns(costs, np.zeros(len(costs)), most)
+            programme.add_rows(rows, lower, np.concatenate([[short_mw], *room]))
+            programme.solve()
+            raised, lowered, curtailed, rest = np.split(
+                np.clip(programme.solution, 0, most), [units, 2 * units, -3]
+            )
             found = Balance(start_mw + raised - lowered, wind_mw - curtailed, float(rest[0]))
             broken = np.abs(self.flows_mw(found.power_mw, found.wind_mw)) > self.limits_mw + _NOISE_MW
             if not (broken & ~watched).any():

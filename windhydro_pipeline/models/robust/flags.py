@@ -9,6 +9,7 @@ from windhydro_pipeline.evaluate.audit import TOLERANCE
 from windhydro_pipeline.models.robust.power_flow import PowerFlow
 from windhydro_pipeline.models.robust.settings import Settings
 from windhydro_pipeline.planning import Schedule
+from windhydro_pipeline.planning.targets import Targets
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.timeseries import TimeGrid
 
@@ -16,17 +17,11 @@ FORCED_SURPLUS = "the committed units could not get down to the load"
 FORCED_OVERLOAD = "no redispatch could relieve line"
 
 
-def plan_flags(portfolio: Portfolio, schedule: Schedule, load_mw: Floats) -> Iterator[str]:
+def plan_flags(targets: Targets, schedule: Schedule, load_mw: Floats) -> Iterator[str]:
     yield from _energy("the plan sheds load", shed_mw(schedule, load_mw), schedule.grid)
-    for name, store in portfolio.pumped_storage.items():
-        if abs(off_mwh := schedule.storage[name].energy_mwh[-1] - store.target_mwh) > TOLERANCE["MWh"]:
-            side = "above" if off_mwh > 0 else "below"
-            yield f"{name} ends {abs(off_mwh):.4g} MWh {side} its end level of {store.target_mwh:g} MWh"
-    for name, plant in portfolio.hydro_plants.items():
-        if (short_hm3 := (plant.end_volume_hm3 or 0) - schedule.hydro[name].volume_hm3[-1]) > TOLERANCE[
-            "hm³"
-        ]:
-            yield f"{name} ends {short_hm3:.4g} hm³ below its end volume of {plant.end_volume_hm3:g} hm³"
+    # A reservoir's end volume is a least one.
+    ends = {n: min(x.volume_hm3[-1], targets.level.get(n, 0.0)) for n, x in schedule.hydro.items()}
+    yield from targets.flags(ends | {name: flows.energy_mwh[-1] for name, flows in schedule.storage.items()})
 
 
 def operation_flags(

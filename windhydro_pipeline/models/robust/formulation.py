@@ -11,15 +11,17 @@ from scipy import sparse
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.robust.day import Forecast
 from windhydro_pipeline.models.robust.settings import Settings, unit_names
+from windhydro_pipeline.optimize.horizon_end import add_targets
 from windhydro_pipeline.optimize.hydro_units import add_hydro_units, add_reserve_water
 from windhydro_pipeline.optimize.loading import Surface
-from windhydro_pipeline.optimize.pump_units import add_storage_units
+from windhydro_pipeline.optimize.pump_units import add_daily_cycle, add_storage_units
 from windhydro_pipeline.optimize.river import add_river
 from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.optimize.thermal import add_thermal
-from windhydro_pipeline.planning import State
+from windhydro_pipeline.planning import Limits, State
+from windhydro_pipeline.planning.reach import day_limits
+from windhydro_pipeline.planning.targets import ABOVE, BELOW, Targets
 from windhydro_pipeline.portfolio import Portfolio
-from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 
 SIDES = ("up", "down")
 # The paper allows neither, so a plan misses an end level or sheds load only as a last resort: each MWh counts
@@ -32,17 +34,18 @@ def build(
 ) -> pyo.ConcreteModel:
     """Each plant is a block of `unit` with `power_mw`, `reserve_up_mw`, `reserve_down_mw` and `cost`."""
     grid, model = day.grid, pyo.ConcreteModel()
+    limits = day_limits(portfolio, grid, state, day.inflow_m3s)
     model.unit = pyo.Block(unit_names(portfolio))
-    for name, unit in portfolio.thermal_units.items():
-        add_thermal(model.unit[name], unit, grid, state.units[name], settings.cost_segments)
-    for name, store in portfolio.pumped_storage.items():
-        add_storage_units(model.unit[name], store, grid, state.energy_mwh[name], state.units[name])
-    _add_hydro(model, portfolio, day, state, settings, surfaces)
+    for name in portfolio.thermal_units:
+        add_thermal(model.unit[name], name, limits, settings.cost_segments)
+    for name in portfolio.pumped_storage:
+        add_storage_units(model.unit[name], name, limits, state.energy_mwh[name])
+    _add_hydro(model, limits, day, state, settings, surfaces)
+    _add_ends(model, limits, day, state)
     _add_wind(model, day, settings)
     _add_system(model, day)
 
-    miss_mwh = sum(model.unit[name].end_miss_mwh for name in portfolio.pumped_storage)
-    miss_mwh += sum(model.end_short_mwh.values())
+    miss_mwh = sum(mwh for (side, _), mwh in model.end.off_target_mwh.items() if side == BELOW)
     penalty = max(settings.shedding_cost_per_mwh, settings.curtailment_cost_per_mwh)
     lost_wind = settings.curtailment_cost_per_mwh * (float(day.wind_mw.sum()) - sum(model.wind_mw.values()))
     lost_load = _SHEDDING_FACTOR * penalty * sum(model.shed_mw.values())
@@ -61,37 +64,52 @@ def build(
 def step_costs(problem: Problem) -> sparse.csr_array:
     """The matrix that turns a solution into each step's part of the cost."""
     model, size = problem.model, len(problem.model.shed_mw)
-    by_step = [v for v in model.component_objects(pyo.Var) if v.is_indexed() and "end_" not in v.local_name]
+    by_step = [
+        v for v in model.component_objects(pyo.Var) if v.is_indexed() and v.parent_block() is not model.end
+    ]
     columns = np.concatenate([problem.columns(variable) for variable in by_step])
-    costs = np.array(problem.highs.getLp().col_cost_)
+    costs = problem.costs_and_bounds()[0]
     return sparse.csr_array((costs[columns], (np.arange(len(columns)) % size, columns)), (size, len(costs)))
+
+
+def targets_of(limits: Limits, day: Forecast, state: State) -> Targets:
+    """Pumped storage has its end level, and a reservoir one only if `end_volume_hm3` is given."""
+    plants, stores = limits.portfolio.hydro_plants, limits.portfolio.pumped_storage
+    levels = {name: p.end_volume_hm3 for name, p in plants.items() if p.end_volume_hm3 is not None}
+    levels |= {name: store.target_mwh for name, store in stores.items()}
+    return Targets.of(limits, state, day.inflow_m3s, np.zeros(day.grid.size), levels)
+
+
+def _add_ends(model: pyo.ConcreteModel, limits: Limits, day: Forecast, state: State) -> None:
+    """(29): a store that starts at its end level ends there. Any other level may end above its target."""
+    last, targets = day.grid.size - 1, targets_of(limits, day, state)
+    level = {name: model.river.volume_hm3[name, last] for name in limits.hydro}
+    level |= {name: model.unit[name].energy_mwh[last] for name in limits.storage}
+    model.end = pyo.Block()
+    add_targets(model.end, targets, level)
+    for name, store in limits.portfolio.pumped_storage.items():
+        if state.energy_mwh[name] == store.target_mwh:
+            add_daily_cycle(model.unit[name], store, day.grid, state.units[name])
+            for side in (ABOVE, BELOW):
+                model.end.off_target_mwh[side, name].setub(0)
 
 
 def _add_hydro(
     model: pyo.ConcreteModel,
-    portfolio: Portfolio,
+    limits: Limits,
     day: Forecast,
     state: State,
     settings: Settings,
     surfaces: Mapping[str, Surface],
 ) -> None:
-    grid, plants = day.grid, portfolio.hydro_plants
+    grid, plants = day.grid, limits.hydro
     river = model.river = pyo.Block()
-    add_river(river, portfolio, grid, state, day.inflow_m3s)
-    for name, plant in plants.items():
-        add_hydro_units(model.unit[name], river, name, plant, surfaces[name], grid, state, settings.hydro_agc)
+    add_river(river, limits.portfolio, grid, state, day.inflow_m3s, limits=limits)
+    for name in plants:
+        add_hydro_units(model.unit[name], river, name, limits, surfaces[name], state, settings.hydro_agc)
     if settings.hydro_agc:
         model.reserve_water = pyo.Block()
-        add_reserve_water(model.reserve_water, river, model.unit, portfolio, surfaces, grid)
-    targets = [name for name, plant in plants.items() if plant.end_volume_hm3 is not None]
-    model.end_short_mwh = pyo.Var(targets, domain=pyo.NonNegativeReals)
-
-    @model.Constraint(targets)
-    def end_volume(m: pyo.ConcreteModel, name: str) -> Any:
-        """A reservoir with an end volume ends no lower."""
-        short_hm3 = m.end_short_mwh[name] * HM3_PER_M3S_HOUR / plants[name].mw_per_m3s
-        return river.volume_hm3[name, grid.size - 1] + short_hm3 >= plants[name].target_volume_hm3
-
+        add_reserve_water(model.reserve_water, river, model.unit, limits, surfaces)
     # (5)
     model.water_cost = pyo.Expression(
         expr=sum(

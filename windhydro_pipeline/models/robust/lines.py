@@ -82,8 +82,8 @@ class LineLimits:
         self.added[responses, lines, steps] = True
         rows = sparse.csr_array(self.coefficients[responses, lines])
         columns = self.columns[rows.indices, np.repeat(steps, np.diff(rows.indptr))]
-        bounds = np.full(len(steps), -np.inf), self.room_mw[lines]
-        self.problem.highs.addRows(len(steps), *bounds, rows.nnz, rows.indptr[:-1], columns, rows.data)
+        matrix = sparse.csr_array((rows.data, columns, rows.indptr), (len(steps), self.problem.column_count))
+        self.problem.add_rows(matrix, -np.inf, self.room_mw[lines])
 
 
 def _coefficients(factors: Floats, units: int) -> Floats:

@@ -20,7 +20,7 @@ from windhydro_pipeline.optimize.loading import Surface, reaches, surface
 from windhydro_pipeline.optimize.pump import storage_flows
 from windhydro_pipeline.optimize.river import river_flows
 from windhydro_pipeline.optimize.solver import Problem
-from windhydro_pipeline.planning import Schedule, SolveResult, State, ThermalFlows, WindFlows
+from windhydro_pipeline.planning import Limits, Schedule, SolveResult, State, ThermalFlows, WindFlows
 from windhydro_pipeline.portfolio import Portfolio
 
 NOISE_MW = 1e-6
@@ -63,7 +63,7 @@ def solve_day(portfolio: Portfolio, day: Forecast, state: State, settings: Setti
         river = explain_river(portfolio, day.grid, state, day.inflow_m3s)
         raise InfeasibleError(river or _explain(search, day, settings)) from None
 
-    policy = _policy(problem, portfolio, surfaces)
+    policy = _policy(problem, Limits.of(portfolio, day.grid, state), surfaces)
     uncovered = (day.error_up_mw - policy.band_up_mw).sum(), (day.error_down_mw - policy.band_down_mw).sum()
     prices = settings.curtailment_cost_per_mwh, settings.shedding_cost_per_mwh
     return SolvedDay(
@@ -81,15 +81,19 @@ def _clean(values: Floats) -> Floats:
     return np.where(values > NOISE_MW, values, 0.0)
 
 
-def _policy(problem: Problem, portfolio: Portfolio, surfaces: Mapping[str, Surface]) -> Policy:
-    model, committed = problem.model, []
-    for name, unit in portfolio.thermal_units.items():
+def _policy(problem: Problem, limits: Limits, surfaces: Mapping[str, Surface]) -> Policy:
+    model, portfolio, committed = problem.model, limits.portfolio, []
+    for name, own in limits.thermal.items():
         on = problem.values(model.unit[name].on).round()
-        committed.append((on, on * unit.min_power_mw, on * unit.max_power_mw))
+        committed.append((on, on * own.least_mw, on * own.max_mw))
     for name in portfolio.hydro_plants:
         cells = surfaces[name].cells
         chosen = problem.values(model.unit[name].in_cell).reshape(len(cells), -1).argmax(axis=0)
-        rows = [(cells[c].units, cells[c].low_mw, cells[c].high_mw[t]) for t, c in enumerate(chosen)]
+        most_mw = limits.hydro[name].max_mw
+        rows = [
+            (cells[c].units, cells[c].low_mw, min(cells[c].high_mw[t], most_mw[t]))
+            for t, c in enumerate(chosen)
+        ]
         committed.append(tuple(np.array(rows).T))
     for name, plant in portfolio.pumped_storage.items():
         generating, pumping = problem.values(model.unit[name].running).round().reshape(2, -1)

@@ -13,8 +13,8 @@ from windhydro_pipeline.arrays import Floats, Ints
 from windhydro_pipeline.models.robust.day import Forecast
 from windhydro_pipeline.models.robust.formulation import budget_limits
 from windhydro_pipeline.models.robust.settings import Settings
+from windhydro_pipeline.optimize.commitment import steps_of
 from windhydro_pipeline.optimize.loading import Surface
-from windhydro_pipeline.optimize.pump_units import idle_steps
 from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.planning import State, UnitState
 from windhydro_pipeline.portfolio import Committable, Portfolio
@@ -95,7 +95,7 @@ def _commitments(
     """Run where the fraction is above a threshold, and longer where the minimum times ask for it."""
     fractions = problem.values(on)
     bounds = np.array([variable.bounds for variable in on.values()], dtype=float).T
-    up, down = idle_steps(unit.min_up_minutes, grid), idle_steps(unit.min_down_minutes, grid)
+    up, down = steps_of(unit.min_up_minutes, grid), steps_of(unit.min_down_minutes, grid)
     # A small fraction of a unit often stands for a need that only the whole unit can meet.
     proposals = [fractions > threshold for threshold in (*_THRESHOLDS, max(0.5 * fractions.max(), 1e-3))]
     # A whole unit needs time to ramp where a growing fraction of one does not.

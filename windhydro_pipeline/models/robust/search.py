@@ -14,7 +14,8 @@ from windhydro_pipeline.models.robust.formulation import step_costs
 from windhydro_pipeline.models.robust.lines import LineLimits
 from windhydro_pipeline.models.robust.rounding import Choice, Kind
 from windhydro_pipeline.models.robust.settings import Settings
-from windhydro_pipeline.optimize.solver import Problem, relative_gap
+from windhydro_pipeline.optimize.programme import relative_gap
+from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.planning import SolveResult
 
 _WHOLE = 1e-6
@@ -69,12 +70,7 @@ class Search:
     def relax(self, *, all_lines: bool = True) -> float:
         """The cost of the LP under the present bounds."""
         while True:
-            try:
-                cost = self.problem.solve(time_limit_s=self._left_s(), relax=True).objective
-            except SolverError:
-                # A basis that has been through many changes can be too ill-conditioned to go on from.
-                self.problem.highs.clearSolver()
-                cost = self.problem.solve(time_limit_s=self._left_s(), relax=True).objective
+            cost = self.problem.solve(time_limit_s=self._left_s(), relax=True).objective
             if not (all_lines and self.lines.add_broken()):
                 return cost
 
@@ -147,9 +143,7 @@ class Search:
             problem.set_bounds(choice.columns, values, values)
             with suppress(InfeasibleError):
                 cost = self.relax(all_lines=False)
-                tried.append(
-                    _Trial(values, cost, self.step_costs @ problem.solution, problem.highs.getBasis())
-                )
+                tried.append(_Trial(values, cost, self.step_costs @ problem.solution, problem.basis))
                 return cost - before <= self._allowed(_TRIFLE)
             return False
 
@@ -165,7 +159,7 @@ class Search:
         best = min(tried, key=lambda trial: trial.cost)
         problem.set_bounds(choice.columns, best.values, best.values)
         if best is not tried[-1]:
-            problem.highs.setBasis(best.basis)
+            problem.basis = best.basis
 
     def _improve(self) -> None:
         """Dive again in parts of the best plan, for as long as that helps and the gap is open."""

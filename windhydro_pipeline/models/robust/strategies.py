@@ -3,21 +3,20 @@
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.models.robust.day import Forecast
 from windhydro_pipeline.models.robust.flags import plan_flags
+from windhydro_pipeline.models.robust.formulation import targets_of
 from windhydro_pipeline.models.robust.planner import solve_day
 from windhydro_pipeline.models.robust.settings import Settings, check
 from windhydro_pipeline.models.robust.tables import plan_tables
-from windhydro_pipeline.planning import Bids, Plan, Scenarios, State
+from windhydro_pipeline.planning import Bids, Limits, Plan, Scenarios, State
 from windhydro_pipeline.portfolio import Portfolio
 
 STRATEGIES = ("deterministic", "robust")
 
 
-def plan(
-    portfolio: Portfolio, scenarios: Scenarios, state: State, settings: Settings, strategy: str = "robust"
+def planner(
+    portfolio: Portfolio, scenarios: Scenarios, state: State, settings: Settings, strategy: str
 ) -> Plan:
     """Commit and dispatch the plants to serve the load at least cost. Nothing is bid."""
-    if strategy not in STRATEGIES:
-        raise InputError(f"robust has no strategy {strategy}; it has {', '.join(STRATEGIES)}")
     if problems := check(portfolio, settings):
         raise InputError("; ".join(problems))
     day = Forecast.of(portfolio, scenarios, settings)
@@ -28,5 +27,9 @@ def plan(
         solution.solve,
         details=solution.policy.details(portfolio),
         tables=plan_tables(portfolio, day, solution.schedule, solution.policy, settings),
-        flags=tuple(plan_flags(portfolio, solution.schedule, day.load_mw)),
+        flags=tuple(
+            plan_flags(
+                targets_of(Limits.of(portfolio, day.grid, state), day, state), solution.schedule, day.load_mw
+            )
+        ),
     )

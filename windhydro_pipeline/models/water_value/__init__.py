@@ -2,22 +2,26 @@
 
 from windhydro_pipeline.models.model import Model
 from windhydro_pipeline.models.water_value.settings import Settings, UncertainInflow, check
-from windhydro_pipeline.models.water_value.strategies import STRATEGIES, operate, plan
+from windhydro_pipeline.models.water_value.strategies import STRATEGIES, operate, planner
 from windhydro_pipeline.models.water_value.tables import TABLES
 
 MODEL = Model(
     name="water_value",
     description="Water values by stochastic dynamic programming (Tan and Shoemaker 2013)",
-    version="1",
+    version="2",
     settings=Settings,
     strategies=lambda _: STRATEGIES,
-    plan=plan,
-    operate=operate,
+    default_strategy="stochastic",
+    planner=planner,
+    policy=operate,
+    keeps=lambda _: ("max_power_mw", "min_release_m3s"),
+    horizon_days=lambda settings, _: settings.horizon_days,
     baseline="deterministic",
     check=check,
     tables=TABLES,
     charts="windhydro_pipeline.models.water_value.charts:charts",
     uses_load=lambda settings: settings.peak_load_mw > 0,
 )
+plan = MODEL.plan
 
 __all__ = ["MODEL", "Settings", "UncertainInflow", "plan"]

@@ -13,6 +13,8 @@ import pyomo.environ as pyo
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.water_value.storage_grid import StorageGrid
 from windhydro_pipeline.models.water_value.system import System
+from windhydro_pipeline.optimize.turbine import concave_hull
+from windhydro_pipeline.planning.limits import HydroLimits
 from windhydro_pipeline.planning.transit import delay_shares
 from windhydro_pipeline.portfolio import HydroPlant
 from windhydro_pipeline.timeseries import TimeGrid
@@ -31,24 +33,7 @@ def concave_curve(plant: HydroPlant) -> tuple[Floats, Floats]:
             if np.abs(np.diff(powers, 2)).max() / 2 <= _CHORD_ERROR * powers.max():
                 break
         return flows[::2], powers[::2]
-    hull = [(0.0, 0.0)]
-    for point in zip(*plant.curve_points(), strict=True):
-        while len(hull) > 1 and _slope(hull[-2], hull[-1]) <= _slope(hull[-1], point):
-            hull.pop()
-        if point[0] > 0:
-            hull.append(point)
-    flows, powers = np.array(hull).T
-    return flows, powers
-
-
-def forced_discharge_m3s(plant: HydroPlant) -> float:
-    """The least discharge of a station that must run because its spillway cannot pass the minimum release."""
-    lacking_m3s = 0.0 if plant.max_spill_m3s is None else plant.min_release_m3s - plant.max_spill_m3s
-    return max(lacking_m3s, plant.min_discharge_m3s) if lacking_m3s > 0 else 0.0
-
-
-def _slope(a: tuple[float, float], b: tuple[float, float]) -> float:
-    return (b[1] - a[1]) / (b[0] - a[0])
+    return concave_hull(plant.curve_points())
 
 
 def day_model(system: System, grid: TimeGrid, storage: StorageGrid, *, cyclic: bool) -> pyo.ConcreteModel:
@@ -104,27 +89,41 @@ def _add_water(
 
 
 def _add_flow_limits(model: pyo.Block, system: System) -> None:
-    plants = system.plants
-    releasing = [p for p in model.plants if plants[p].min_release_m3s > 0]
+    """`LinearDay.set_limits` gives these rows their numbers."""
+    plants, fed = (
+        system.plants,
+        any(p.min_release_m3s or p.min_spill_m3s or p.restrictions for p in system.plants),
+    )
+    releasing = [
+        p
+        for p in model.plants
+        if fed and (plants[p].downstream or plants[p].min_release_m3s or plants[p].restrictions)
+    ]
     spilling = [p for p in model.plants if plants[p].min_spill_m3s > 0]
     capped = [p for p in model.plants if plants[p].max_spill_m3s is not None]
     model.breach_m3s = pyo.Var(sorted({*releasing, *spilling, *capped}), model.steps, bounds=(0, None))
 
     @model.Constraint(releasing, model.steps)
     def minimum_release(m: pyo.Block, p: int, t: int) -> Any:
-        return m.discharge_m3s[p, t] + m.spill_m3s[p, t] + m.breach_m3s[p, t] >= plants[p].min_release_m3s
+        return m.discharge_m3s[p, t] + m.spill_m3s[p, t] + m.breach_m3s[p, t] >= 0
 
-    @model.Constraint([p for p in capped if forced_discharge_m3s(plants[p])], model.steps)
+    @model.Constraint([p for p in capped if p in releasing], model.steps)
     def forced_discharge(m: pyo.Block, p: int, t: int) -> Any:
-        return m.discharge_m3s[p, t] + m.breach_m3s[p, t] >= forced_discharge_m3s(plants[p])
+        return m.discharge_m3s[p, t] + m.breach_m3s[p, t] >= 0
 
     @model.Constraint(spilling, model.steps)
     def minimum_spill(m: pyo.Block, p: int, t: int) -> Any:
-        return m.spill_m3s[p, t] + m.breach_m3s[p, t] >= plants[p].min_spill_m3s
+        return m.spill_m3s[p, t] + m.breach_m3s[p, t] >= 0
 
     @model.Constraint(capped, model.steps)
     def maximum_spill(m: pyo.Block, p: int, t: int) -> Any:
         return m.spill_m3s[p, t] - m.breach_m3s[p, t] <= plants[p].max_spill_m3s
+
+
+def forced_discharge_m3s(plant: HydroPlant, own: HydroLimits) -> Floats:
+    """The least discharge of a station that must run because its spillway cannot pass the minimum release."""
+    lacking_m3s = own.due_m3s - own.max_spill_m3s
+    return np.where(lacking_m3s > 0, np.maximum(lacking_m3s, plant.min_discharge_m3s), 0.0)
 
 
 def _add_power(model: pyo.Block, system: System, curves: list[tuple[Floats, Floats]]) -> None:

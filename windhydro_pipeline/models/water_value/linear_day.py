@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from windhydro_pipeline.arrays import Bools, Floats, Ints
-from windhydro_pipeline.errors import SolverError
-from windhydro_pipeline.models.water_value.formulation import concave_curve, day_model
+from windhydro_pipeline.models.water_value.formulation import concave_curve, day_model, forced_discharge_m3s
 from windhydro_pipeline.models.water_value.storage_grid import StorageGrid
 from windhydro_pipeline.models.water_value.system import Prices, System
 from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.planning import Limits
 from windhydro_pipeline.timeseries import TimeGrid
 
 # A cost on each m³/s for an hour that only breaks ties: keep water before spilling it, and spill it before
@@ -71,6 +71,29 @@ class LinearDay:
         self._point: dict[int, bytes] = {}
         self.start_hm3 = np.zeros(len(system.plants))
         self.future, self._future_base = np.zeros(len(self.weight)), 0.0
+        self.set_limits(Limits.of(system.portfolio, grid))
+
+    def set_limits(self, limits: Limits, first: int = 0) -> None:
+        """Take the limits of a day of the same length, from a step on."""
+        problem, model, own = (
+            self.problem,
+            self.problem.model,
+            [limits.hydro[name] for name in self.system.names],
+        )
+        for p, breaks in enumerate(self._breaks):
+            most_m3s = np.clip(own[p].max_discharge_m3s - breaks[:-1, None], 0.0, np.diff(breaks)[:, None])
+            problem.set_bounds(
+                self._segment[self._first[p] : self._first[p + 1], first:].ravel(), 0.0, most_m3s[:, first:]
+            )
+        for rows, least_m3s in (
+            (model.minimum_release, [np.maximum(x.min_release_m3s, x.owed_m3s) for x in own]),
+            (model.forced_discharge, list(map(forced_discharge_m3s, self.system.plants, own))),
+            (model.minimum_spill, [x.min_spill_m3s for x in own]),
+        ):
+            problem.set_row_bounds(rows, [least_m3s[p][t] for p, t in rows], np.inf)
+        self._most_wind_mw = None
+        if any(farm.restrictions for farm in limits.portfolio.wind_farms.values()):
+            self._most_wind_mw = np.sum([farm.max_mw for farm in limits.wind.values()], axis=0)
 
     def set_prices(self, prices: Prices, transit_price: float = 0.0) -> None:
         """`transit_price` values a MWh of the water that is still travelling when the day ends."""
@@ -122,13 +145,10 @@ class LinearDay:
         """The best dispatch that serves `demand_mw`, the load plus the commitment."""
         problem, rest_mw = self.problem, demand_mw - self._constant_mw.sum(axis=0)
         problem.set_row_bounds(self._power, rest_mw, rest_mw)
-        problem.set_bounds(self.wind, 0.0, wind_mw)
-        try:
-            value = problem.solve().objective + self._future_base
-        except SolverError:
-            # After thousands of changes the warm basis can be too ill-conditioned to go on from.
-            problem.highs.clearSolver()
-            value = problem.solve().objective + self._future_base
+        problem.set_bounds(
+            self.wind, 0.0, wind_mw if self._most_wind_mw is None else np.minimum(wind_mw, self._most_wind_mw)
+        )
+        value = problem.solve().objective + self._future_base
         value += float(self._tie_break @ problem.solution[self._releases])
         return Dispatch(value, -problem.duals(self._power), problem.solution)
 
@@ -188,6 +208,4 @@ class LinearDay:
         self._constant_mw[p] = constant_mw
         rows = np.broadcast_to(self._power, (len(columns), self.grid.size))
         self._terms[p] = (rows, np.array(columns), np.array(coefficients))
-        change = self.problem.highs.changeCoeff
-        for row, column, coefficient in zip(*(x.ravel().tolist() for x in self._terms[p]), strict=True):
-            change(row, column, coefficient)
+        self.problem.set_coefficients(*self._terms[p])

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.evaluate.replay import RiverReplay
+from windhydro_pipeline.evaluate.operator import Operator
 from windhydro_pipeline.models.water_value.formulation import forced_discharge_m3s
 from windhydro_pipeline.models.water_value.linear_day import Dispatch, Flows, LinearDay
 from windhydro_pipeline.planning import Schedule, State, WindFlows
@@ -18,10 +18,17 @@ class Runner:
     """Call `follow` for each step in turn, then take the `schedule`."""
 
     def __init__(
-        self, day: LinearDay, state: State, inflow_m3s: Mapping[str, Floats], wind_mw: Mapping[str, Floats]
+        self,
+        day: LinearDay,
+        state: State,
+        inflow_m3s: Mapping[str, Floats],
+        wind_mw: Mapping[str, Floats],
+        expected_m3s: Mapping[str, Floats],
     ) -> None:
         self.day, self.system, self.state, self.farm_mw = day, day.system, state, wind_mw
-        self.river = RiverReplay(day.system.portfolio, day.grid, state, inflow_m3s)
+        self.operator = Operator(day.system.portfolio, day.grid, state, inflow_m3s, expected_m3s=expected_m3s)
+        own = (self.operator.limits.hydro[name] for name in day.system.names)
+        self.forced_m3s = list(map(forced_discharge_m3s, day.system.plants, own))
         self.available_mw = sum(wind_mw.values(), np.zeros(day.grid.size))
         self.wind_mw = np.zeros(day.grid.size)
 
@@ -30,13 +37,9 @@ class Runner:
         flows, limit_mw = self.day.flows(solution.variables), self.system.hour_ahead_limit_mw
         total_mw = demand_mw + self.day.traded_mw(solution.variables)[step]
         planned_wind_mw = solution.variables[self.day.wind[step]]
-        volumes = dict(self.river.volume_hm3)
-        arrivals = {name: flow.copy() for name, flow in self.river.arriving_m3s.items()}
         misses: dict[float, float] = {}
 
         def surplus_mw(trim: float) -> float:
-            self.river.volume_hm3.update(volumes)
-            self.river.arriving_m3s.update({name: flow.copy() for name, flow in arrivals.items()})
             hydro_mw = self._release(step, flows, trim)
             wanted_mw = max(total_mw - hydro_mw, min(planned_wind_mw, demand_mw + limit_mw - hydro_mw))
             self.wind_mw[step] = min(max(wanted_mw, 0.0), self.available_mw[step])
@@ -57,24 +60,24 @@ class Runner:
         used = np.divide(self.wind_mw, self.available_mw, out=self.wind_mw * 0, where=self.available_mw > 0)
         wind = {farm: WindFlows(mw, used * mw) for farm, mw in self.farm_mw.items()}
         return Schedule(
-            self.day.grid, self.river.flows, wind=wind, load_mw=load_mw if load_mw.any() else None
+            self.day.grid, self.operator.hydro, wind=wind, load_mw=load_mw if load_mw.any() else None
         )
 
     def _release(self, step: int, flows: Flows, trim: float) -> float:
         """Run one step with `trim`, a share of their greatest discharge, added at the reservoirs."""
         power_mw = 0.0
         for p, (name, plant) in enumerate(zip(self.system.names, self.system.plants, strict=True)):
-            most_spill = np.inf if plant.max_spill_m3s is None else plant.max_spill_m3s
-            spill = min(flows.spill_m3s[p, step], most_spill)
+            spill = flows.spill_m3s[p, step]
             if name in self.system.reservoirs:
                 discharge = flows.discharge_m3s[p, step] + trim * plant.max_discharge_m3s
             else:
                 held_m3s = (self.state.volume_hm3[name] - plant.min_volume_hm3) / self.day.grid.hm3_per_m3s
-                passing = max(self.river.available_m3s(name, step) - held_m3s, 0.0)
-                discharge = min(passing - spill, plant.max_discharge_m3s)
+                passing = max(self.operator.available_m3s(name, step) - held_m3s, 0.0)
+                own = self.operator.limits.hydro[name]
+                discharge = min(passing - min(spill, own.max_spill_m3s[step]), own.max_discharge_m3s[step])
                 discharge *= discharge >= plant.min_discharge_m3s
-                spill = min(passing - discharge, most_spill)
-            power_mw += self.river.release(name, step, max(discharge, forced_discharge_m3s(plant)), spill)
+                spill = passing - discharge
+            power_mw += self.operator.release(name, step, max(discharge, self.forced_m3s[p][step]), spill)
         return power_mw
 
 

@@ -13,6 +13,7 @@ from windhydro_pipeline.models.water_value.dispatch import Dispatcher
 from windhydro_pipeline.models.water_value.linear_day import LinearDay
 from windhydro_pipeline.models.water_value.storage_grid import StorageGrid
 from windhydro_pipeline.models.water_value.system import Stage, System
+from windhydro_pipeline.planning import Limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,7 @@ def solve_backwards(
         if stage.grid.size not in days:
             days[stage.grid.size] = LinearDay(system, stage.grid, storage, cyclic=True)
         days[stage.grid.size].set_prices(stage.prices)
+        days[stage.grid.size].set_limits(Limits.of(system.portfolio, stage.grid))
         dispatcher = Dispatcher(days[stage.grid.size], gap * stage.turnover(system))
         value, commitment_mw = _solve_stage(dispatcher, stage, stage.transition @ values[-1], deadline)
         values.append(value)

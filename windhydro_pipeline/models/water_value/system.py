@@ -54,7 +54,7 @@ class System:
     @cached_property
     def mwh_per_hm3(self) -> Floats:
         """The energy that each plant's water yields on its way to the sea."""
-        return np.array([self.portfolio.mwh_per_hm3(name) for name in self.names])
+        return np.array([self.portfolio.stored_mwh_per_hm3(name) for name in self.names])
 
     @cached_property
     def capacity_mw(self) -> float:

@@ -1,8 +1,8 @@
 """`windhydro study pumped-storage`: section 6 of the paper, on the project's own days."""
 
 from windhydro_pipeline.models.display import Study, StudyContext
+from windhydro_pipeline.studies.pumped_storage import figures, results
 from windhydro_pipeline.studies.pumped_storage.cases import run_cases
-from windhydro_pipeline.studies.pumped_storage.study import figures, results
 
 DEFAULT_DAYS = 30
 

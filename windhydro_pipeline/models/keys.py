@@ -1,0 +1,33 @@
+"""The keys of a plant that not every model can keep. A model keeps one that is set, or refuses it."""
+
+from collections.abc import Collection, Iterator
+
+from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.portfolio.portfolio import KINDS
+
+RAMPS = ("ramp_up_mw_per_h", "ramp_down_mw_per_h")
+START_COSTS = ("start_cost", "stop_cost", "turbine_start_cost", "pump_start_cost")
+COMMITMENT = ("min_up_minutes", "min_down_minutes", "min_turbine_unit_mw", "min_pump_unit_mw", "idle_minutes")
+SINGLE_UNITS = ("max_unit_mw", "forbidden_zones_mw")
+_OPTIONAL = (*RAMPS, *START_COSTS, *COMMITMENT, *SINGLE_UNITS, "support_per_mwh")
+
+
+def refusals(model: str, portfolio: Portfolio, kept: Collection[str]) -> list[str]:
+    """A sentence for each plant that sets keys which the model would ignore."""
+    found = []
+    for name, owner in (item for kind in KINDS for item in getattr(portfolio, kind).items()):
+        if keys := [
+            key for key in dict.fromkeys(_set_keys(owner)) if key.replace("level_m", "volume_hm3") not in kept
+        ]:
+            found.append(
+                f"{model} cannot keep {', '.join(keys)} of {name}; remove {'those keys' if keys[1:] else 'that key'}, "
+                f"or plan {name} with another model"
+            )
+    return found
+
+
+def _set_keys(owner: object) -> Iterator[str]:
+    for part in (owner, getattr(owner, "head", None)):
+        yield from (key for key in _OPTIONAL if getattr(part, key, None))
+    for restriction in getattr(owner, "restrictions", ()):
+        yield from restriction.kinds

@@ -1,0 +1,149 @@
+"""What each column of the day's problem earns in a case."""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from windhydro_pipeline.arrays import Bools, Floats
+from windhydro_pipeline.models.portfolio.cases import Case
+from windhydro_pipeline.models.portfolio.horizon import Horizon
+from windhydro_pipeline.models.portfolio.settings import Settings
+from windhydro_pipeline.optimize.horizon_end import waste_costs
+from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.planning import Limits
+from windhydro_pipeline.planning.stretches import Steps, step_hours
+from windhydro_pipeline.planning.targets import ABOVE, BELOW, EndPrices, water_price
+from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
+
+SIDES = np.array([[ABOVE], [BELOW]])
+# Penalties a MWh, in multiples of the case's price scale. Cleared volumes come before end levels.
+_EXCESS_IMBALANCE, _LATER_BREACH = 5.0, 3.0
+# Costs too small to matter, which settle ties: for balance, against moving water for nothing, and for
+# spilling late rather than early.
+_TIE_PER_MWH, _TIE_PER_M3S_HOUR, _TIE_PER_SPILL_HOUR = 1e-4, 2e-6, 5e-5
+# What water above the band counts for on the real day, as a share of that within it.
+_SURPLUS_WORTH = 0.5
+
+
+class Pricing:
+    """Holds the columns whose costs depend on the case. Those with two sides have the upper one first."""
+
+    def __init__(self, problem: Problem, limits: Limits, horizon: Horizon, settings: Settings) -> None:
+        model, self.problem = problem.model, problem
+        self.limits, self.horizon, self.settings = limits, horizon, settings
+        self.fee = limits.portfolio.market.on(limits.grid.day).trading_fee_per_mwh
+        self.trade, self.imbalance, self.excess = map(
+            problem.columns, (model.trade_mw, model.imbalance_mw, model.excess_mw)
+        )
+        self.in_band, self._off_target = (
+            problem.columns(model.in_band_mwh),
+            problem.columns(model.off_target_mwh),
+        )
+        self._transit, self._one = problem.columns([model.transit_mwh, model.one])
+        self._turbines = np.array(
+            [problem.columns(block.turbine_mw) for block in model.storage.values()], dtype=int
+        )
+        self.no_loss: Bools = np.zeros(limits.grid.size, dtype=bool)
+        self._fixed, self._offset = (
+            problem.costs_and_bounds()[0].copy(),
+            problem.objective_of(np.zeros(problem.column_count)),
+        )
+        problem.set_offset(0.0)
+        self._ties = np.zeros(len(self._fixed))
+        self._rivers = [self._river(model, limits.grid, 2.0)]
+        self._breach = self._later = np.empty(0, dtype=int)
+        if horizon.later:
+            self._rivers.append(self._river(model.later, horizon.later.stretches, 1.0))
+            self._breach, self._later_sales = (
+                problem.columns(model.later.breach_m3s),
+                problem.columns(model.later.sold_mw),
+            )
+            hours, per_hm3 = step_hours(horizon.later.stretches), limits.portfolio.mwh_per_hm3
+            self._breach_mwh = np.array(
+                [HM3_PER_M3S_HOUR * hours[k] * max(per_hm3(r), 1.0) for r, k, _ in model.later.breach_m3s]
+            )
+            ends = [
+                *model.later.component_data_objects(pyo.Var),
+                *model.off_target_mwh.values(),
+                *model.slice_hm3.values(),
+            ]
+            ends += [model.transit_mwh, *([model.end_value] if horizon.cuts else [])]
+            self._later = problem.columns(ends)
+        self._reference = np.zeros(len(self._later))
+        self.penalised = np.concatenate([self.excess, self._breach])
+        self._ends: tuple[bytes, Floats, float, EndPrices] | None = None
+
+    def _river(self, block: pyo.Block, steps: Steps, early: float) -> tuple[Steps, dict[str, np.ndarray]]:
+        """Break the ties of a block's water, and return each plant's columns of discharge and spill."""
+        names, hours, problem = list(block.river.reservoirs), step_hours(steps), self.problem
+        flows = np.stack(
+            [problem.table(x, len(names)) for x in (block.river.discharge_m3s, block.river.spill_m3s)], 1
+        )
+        for discharge, spill in flows:
+            self._ties[discharge] = -2 * _TIE_PER_M3S_HOUR * hours
+            self._ties[spill] = (
+                -_TIE_PER_SPILL_HOUR * hours * (early + 1 - np.arange(steps.size) / steps.size)
+            )
+        for store in block.storage.values():
+            self._ties[problem.columns(store.pump_mw)] = -_TIE_PER_M3S_HOUR * hours
+        return steps, dict(zip(names, flows, strict=True))
+
+    def count_from(self, solution: Floats) -> None:
+        """From now on, the later days count only by how they differ from this solution's."""
+        self._reference = solution[self._later]
+
+    def premium(self, case: Case, target_value: Floats) -> Floats:
+        """What a MWh at each target is worth beyond the case's water price, given its shadow price."""
+        later_price, worth, _ = self._outlook(case)
+        prices = np.concatenate([case.outlook_price, later_price, [0.0]])
+        return np.clip(target_value, prices.min(), prices.max()) - worth
+
+    def costs(self, case: Case, premium: Floats | None, *, real_day: bool = False) -> Floats:
+        """The objective. With a `premium`, the bands around the targets have prices."""
+        hours, penalty = self.limits.grid.hours, _EXCESS_IMBALANCE * case.price_scale
+        costs = np.zeros(len(self._fixed)) if case.probe else self._fixed + self._ties
+        barred = (self.no_loss | (case.probe < 0)) & ((case.spot_price < self.fee) | (case.probe < 0))
+        if self._turbines.size and case.probe <= 0:
+            costs[self._turbines] -= hours * penalty * barred
+        if len(self._breach):
+            costs[self._breach] = -_LATER_BREACH * case.price_scale * self._breach_mwh * (not case.probe)
+        if case.probe:
+            costs[self.excess] = np.repeat(
+                -hours * penalty * (SIDES.ravel() != case.probe), self.limits.grid.size
+            )
+            return costs
+        earned = np.array([case.surplus_price, -case.deficit_price]).ravel() - _TIE_PER_MWH
+        costs[self.trade] = hours * (SIDES * case.spot_price - self.fee).ravel()
+        costs[self.imbalance], costs[self.excess] = hours * earned, hours * (earned - penalty)
+
+        later_price, worth, prices = self._outlook(case)
+        targets, by_stretch = self.horizon.targets, [case.spot_price]
+        if self.horizon.later:
+            by_stretch.append(self.horizon.later.stretches.mean(later_price))
+            costs[self._later_sales] = step_hours(self.horizon.later.stretches) * (by_stretch[1] - self.fee)
+        for (steps, flows), price in zip(self._rivers, by_stretch, strict=True):
+            for name in filter(prices.waste_per_hm3.get, flows):
+                costs[flows[name]] -= waste_costs(prices, name, steps, price < self.fee)
+        off_target = np.array([[prices.above[n], -prices.below[n]] for n in targets.level]).reshape(-1, 2).T
+        if premium is not None:
+            in_band = SIDES * (worth + premium) - self.settings.end_band_cost * worth - _TIE_PER_MWH
+            costs[self.in_band] = in_band.ravel()
+            has_band = np.array([name in self.limits.hydro for name in targets.level], dtype=bool)
+            if real_day:
+                off_target[0] = np.maximum(off_target[0], _SURPLUS_WORTH * in_band[0])
+            off_target = np.where(has_band, np.minimum(off_target, in_band - _TIE_PER_MWH), off_target)
+            off_target[1] = np.minimum(off_target[1], -off_target[0] - _TIE_PER_MWH)
+        costs[self._off_target], costs[self._transit] = off_target.ravel(), worth
+        if self.horizon.later:
+            costs[self._one] = -costs[self._later] @ self._reference
+        else:
+            costs[self._one] = self._offset - prices.value(targets.far_mwh)
+        return costs
+
+    def _outlook(self, case: Case) -> tuple[Floats, float, EndPrices]:
+        """The later days' prices, the water's price at the horizon's end, and the prices around the targets."""
+        if self._ends is None or self._ends[0] != case.outlook_price.tobytes():
+            later_price = self.horizon.later_price(case.outlook_price)
+            price = later_price if len(later_price) else case.outlook_price
+            prices = self.horizon.targets.prices(price, self.horizon.last_weeks_price)
+            self._ends = case.outlook_price.tobytes(), later_price, water_price(price), prices
+        return self._ends[1:]

@@ -1,0 +1,42 @@
+"""The warehouse tables of the portfolio model."""
+
+import numpy as np
+import pandas as pd
+
+from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.models.portfolio.day import Day, Margin
+from windhydro_pipeline.planning import Schedule
+
+TABLES = {
+    "scenario_profits": {"scenario": "INTEGER", "probability": "DOUBLE", "profit": "DOUBLE"},
+    "marginal_water_values": {"reservoir": "VARCHAR", "source": "VARCHAR"}
+    | dict.fromkeys(("value_per_mwh", "volume_hm3", "level_m"), "DOUBLE"),
+}
+
+
+def profit_table(probability: Floats, profit: Floats) -> dict[str, pd.DataFrame]:
+    rows = {"scenario": range(len(profit)), "probability": probability, "profit": profit}
+    return {"scenario_profits": pd.DataFrame(rows)}
+
+
+def margin_table(day: Day, margin: Margin, schedule: Schedule) -> dict[str, pd.DataFrame]:
+    """What one more MWh is worth in each reservoir at the day's end, and the level that the plan has there."""
+    portfolio, horizon, rows = day.portfolio, day.horizon, []
+    for name, per_unit in margin.per_unit.items():
+        source = "given" if name in horizon.given else "cuts"
+        if name in horizon.targets.level:
+            source = "horizon" if horizon.later else "target"
+        if store := portfolio.pumped_storage.get(name):
+            mwh, volume_hm3, level_m = (
+                store.turbine_efficiency,
+                schedule.storage[name].energy_mwh[-1] / store.mwh_per_hm3,
+                np.nan,
+            )
+        else:
+            plant, volume_hm3 = portfolio.hydro_plants[name], schedule.hydro[name].volume_hm3[-1]
+            mwh, level_m = (
+                portfolio.mwh_per_hm3(name),
+                float(plant.level_at(volume_hm3)) if plant.level_curve else np.nan,
+            )
+        rows.append((name, source, round(per_unit / mwh, 4) + 0.0 if mwh else np.nan, volume_hm3, level_m))
+    return {"marginal_water_values": pd.DataFrame(rows, columns=list(TABLES["marginal_water_values"]))}

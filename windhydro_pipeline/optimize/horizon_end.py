@@ -1,0 +1,144 @@
+"""The end of a horizon: target levels, the water that is still on its way, and values as cuts."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from windhydro_pipeline.arrays import Bools, Floats
+from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.planning import Cut
+from windhydro_pipeline.planning.stretches import Steps, step_hours
+from windhydro_pipeline.planning.targets import ABOVE, BELOW, WORTH_A_FLAG_MWH, EndPrices, Targets
+from windhydro_pipeline.planning.transit import arrival_minutes
+from windhydro_pipeline.planning.water_values import WaterValue
+from windhydro_pipeline.portfolio import HydroPlant
+from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
+
+SIDES = (ABOVE, BELOW)
+
+
+def add_targets(block: pyo.Block, targets: Targets, level: Mapping[str, Any]) -> None:
+    """Give `block` `off_target_mwh` and `in_band_mwh` by side and reservoir, and tie each end `level` to them.
+
+    The caller prices them, as with `target_value`. The band is shut until the caller gives it bounds.
+    """
+    names = list(targets.level)
+    block.off_target_mwh = pyo.Var(SIDES, names, domain=pyo.NonNegativeReals)
+    block.in_band_mwh = pyo.Var(SIDES, names, bounds=(0, 0))
+
+    @block.Constraint(names)
+    def end_level(b: pyo.Block, name: str) -> Any:
+        """A level ends at its target, but for what the band allows and what is missed."""
+        off_mwh = sum(side * (b.in_band_mwh[side, name] + b.off_target_mwh[side, name]) for side in SIDES)
+        per_unit = targets.mwh_per_unit[name]
+        return per_unit * level[name] - off_mwh == per_unit * targets.level[name]
+
+
+def target_value(block: pyo.Block, targets: Targets, prices: EndPrices) -> Any:
+    """What ending off the targets is worth."""
+    off_mwh = block.off_target_mwh
+    worth = sum(
+        prices.above[n] * off_mwh[ABOVE, n] - prices.below[n] * off_mwh[BELOW, n] for n in targets.level
+    )
+    return worth - prices.value(targets.far_mwh)
+
+
+def missed_targets(problem: Problem, block: pyo.Block, targets: Targets) -> tuple[str, ...]:
+    """A flag for each level that the last solution ends outside its band."""
+    missed, in_band = (problem.values(x).reshape(2, -1) for x in (block.off_target_mwh, block.in_band_mwh))
+    above_mwh = np.array(SIDES) @ (missed + in_band)
+    return tuple(
+        targets.missed(name, float(above_mwh[n]) / targets.mwh_per_unit[name])
+        for n, name in enumerate(targets.level)
+        if missed[:, n].max() > WORTH_A_FLAG_MWH
+    )
+
+
+def waste_costs(prices: EndPrices, name: str, grid: Steps, at_a_loss: Bools) -> tuple[Floats, Floats]:
+    """By step, the charge on a m³/s of a plant's discharge, and on one of its spill."""
+    per_m3s = prices.waste_per_hm3[name] * HM3_PER_M3S_HOUR * step_hours(grid)
+    return per_m3s * at_a_loss, per_m3s
+
+
+def transit_hm3(
+    river: pyo.Block, name: str, plant: HydroPlant, grid: Steps, later_minutes: float = 0.0
+) -> Any:
+    """What a plant releases on a river's steps that is still on its way so long after their end."""
+    beyond = np.array([grid.edges[-1] + later_minutes, np.inf])
+    return sum(
+        HM3_PER_M3S_HOUR * minutes / 60 * flow[name, k]
+        for flow, delay in (
+            (river.discharge_m3s, plant.delay_minutes),
+            (river.spill_m3s, plant.spill_travel_minutes),
+        )
+        for k, minutes in enumerate(arrival_minutes(grid.edges, delay, beyond)[0].tolist())
+        if minutes
+    )
+
+
+def add_given_values(
+    block: pyo.Block, values: Mapping[str, WaterValue], end_volume_hm3: Mapping[str, Any]
+) -> None:
+    """Give `block` the expression `given_value`, which the caller adds to an objective that it maximises."""
+    widths_hm3 = {
+        (r, k): hm3 for r, value in values.items() for k, hm3 in enumerate(np.diff(value.edges_hm3).tolist())
+    }
+    block.slice_hm3 = pyo.Var(list(widths_hm3), bounds=lambda _, r, k: (0, widths_hm3[r, k]))
+
+    @block.Constraint(list(values))
+    def slices_add_up(b: pyo.Block, r: str) -> Any:
+        """The dearest slices, which are the lowest, fill first."""
+        return end_volume_hm3[r] == float(values[r].edges_hm3[0]) + sum(b.slice_hm3[r, :])
+
+    block.given_value = pyo.Expression(
+        expr=sum(float(values[r].per_hm3[k]) * block.slice_hm3[r, k] for r, k in widths_hm3)
+    )
+
+
+def add_end_value(block: pyo.Block, cuts: Sequence[Cut], end_volume_hm3: Mapping[str, Any]) -> None:
+    """Give `block` the variable `end_value`, which the caller adds to an objective that it maximises.
+
+    Reservoirs that the cuts do not name are not valued, and need an end condition of their own.
+    """
+    _require_volumes(cuts, end_volume_hm3)
+    block.end_value = pyo.Var()
+
+    @block.Constraint(range(len(cuts)))
+    def end_value_cut(b: pyo.Block, k: int) -> Any:
+        """The water left is worth no more than any cut says."""
+        return b.end_value <= _height(cuts[k], end_volume_hm3)
+
+
+def end_value(cuts: Sequence[Cut], volume_hm3: Mapping[str, float]) -> float:
+    """The value of these volumes, in money."""
+    _require_volumes(cuts, volume_hm3)
+    return float(min(_height(cut, volume_hm3) for cut in cuts))
+
+
+def marginal_values(cuts: Sequence[Cut], volume_hm3: Mapping[str, float]) -> dict[str, float]:
+    """What one more hm³ is worth in each reservoir that the cuts name, at these volumes."""
+    _require_volumes(cuts, volume_hm3)
+    slopes = min(cuts, key=lambda cut: _height(cut, volume_hm3)).slope_per_hm3
+    return {name: slopes.get(name, 0.0) for name in valued_reservoirs(cuts)}
+
+
+def valued_reservoirs(cuts: Sequence[Cut]) -> list[str]:
+    """The reservoirs that the cuts name."""
+    return list(dict.fromkeys(name for cut in cuts for name in cut.slope_per_hm3))
+
+
+def _height(cut: Cut, volume_hm3: Mapping[str, Any]) -> Any:
+    return cut.intercept + sum(slope * volume_hm3[name] for name, slope in cut.slope_per_hm3.items())
+
+
+def _require_volumes(cuts: Sequence[Cut], reservoirs: Collection[str]) -> None:
+    if not cuts:
+        raise InputError("there are no cuts to value the water left; plan water_value for the day first")
+    if missing := [name for name in valued_reservoirs(cuts) if name not in reservoirs]:
+        raise InputError(
+            f"the cuts value the water in {', '.join(missing)}, which this model does not plan; "
+            "add to its plants every reservoir that water_value plans"
+        )

@@ -1,0 +1,87 @@
+"""The values that a user gives to stored water, made consistent along each river."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.errors import MissingDataError
+from windhydro_pipeline.planning.state import State
+from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.timeseries import MINUTE, History, TimeGrid, local_moment
+
+_SLICES = 24
+_OLD = 14 * 24 * 60 * MINUTE
+
+
+@dataclass(frozen=True, eq=False)
+class WaterValue:
+    """A reservoir in slices between `edges_hm3`, and what a hm³ is worth in each. It falls as they fill."""
+
+    edges_hm3: Floats
+    per_hm3: Floats
+
+    def marginal(self, volume_hm3: float) -> float:
+        return float(self.per_hm3[self.edges_hm3[1:-1].searchsorted(volume_hm3)])
+
+    def total(self, volume_hm3: float) -> float:
+        return float(self.per_hm3 @ np.diff(np.minimum(self.edges_hm3, volume_hm3)))
+
+
+def given_values(
+    portfolio: Portfolio, history: History, day: TimeGrid, state: State
+) -> tuple[dict[str, WaterValue], tuple[str, ...]]:
+    """The value of each reservoir that has a `water_value` series or `water_value_per_mwh`, and any flags.
+
+    With both, the series gives the value at the day's starting level, and the key how it changes from there.
+    """
+    values: dict[str, WaterValue] = {}
+    flags: list[str] = []
+    for name in portfolio.river_order()[::-1]:
+        plant, start_hm3, mwh_per_hm3 = (
+            portfolio.hydro_plants[name],
+            state.volume_hm3[name],
+            portfolio.mwh_per_hm3(name),
+        )
+        volumes, per_mwh = plant.value_points()
+        if (today := _todays_value(name, history, day, len(per_mwh) > 0, flags)) is not None:
+            volumes, per_mwh = (volumes, per_mwh) if len(per_mwh) else (np.zeros(1), np.zeros(1))
+            per_mwh = np.maximum(per_mwh + today - np.interp(start_hm3, volumes, per_mwh), 0.0)
+        if not len(per_mwh) or not plant.stores:
+            continue
+        edges = np.array([plant.min_volume_hm3, plant.max_volume_hm3])
+        if np.ptp(per_mwh):
+            # Slices are thin where a day can take the level, and grow from there.
+            away = np.geomspace(0.05, 30, _SLICES // 2) * day.size * day.hm3_per_m3s * plant.max_discharge_m3s
+            edges = np.unique(np.clip([*edges, *volumes, *(start_hm3 - away), *(start_hm3 + away)], *edges))
+        per_hm3 = mwh_per_hm3 * np.interp((edges[1:] + edges[:-1]) / 2, volumes, per_mwh)
+        value = WaterValue(edges, per_hm3)
+        below = next((n for n in portfolio.course(name)[1:] if n in values), None)
+        if below and value.marginal(start_hm3) < (there := values[below].marginal(state.volume_hm3[below])):
+            flags.append(
+                f"the water in {name} is valued below what it is worth in {below}, so it counts at that, "
+                "plus its own value for the energy in between"
+            )
+            value = WaterValue(edges, there + per_hm3 * (1 - portfolio.mwh_per_hm3(below) / mwh_per_hm3))
+        values[name] = value
+    return values, tuple(flags)
+
+
+def _todays_value(
+    name: str, history: History, day: TimeGrid, has_key: bool, flags: list[str]
+) -> float | None:
+    """The series' value for the day: the last that has begun by its end."""
+    if (key := f"water_value.{name}") not in history:
+        return None
+    begun = history[key][history[key].time_utc < day.end]
+    if not len(begun):
+        if not has_key:
+            raise MissingDataError(f"{key} has no value for {day.day} or any day before it")
+        flags.append(f"{key} has no value yet, so water_value_per_mwh stands in")
+        return None
+    if begun.end_utc[-1] < day.start - _OLD:
+        flags.append(
+            f"the last value of {key} is from {local_moment(begun.time_utc[-1], day.timezone):%Y-%m-%d}"
+        )
+    covered = begun.on(day)
+    return max(float(np.nanmean(covered) if np.isfinite(covered).any() else begun.value[-1]), 0.0)
