@@ -34,18 +34,19 @@ def water_cuts(portfolio, scenarios):
 
 def totals(portfolio, settings):
     """Each strategy's cash, plus the water that it has left at the end."""
-    strategies, spot_before = MODEL.chosen_strategies(settings), None
+    strategies, price_before = MODEL.chosen_strategies(settings), {}
     states, total = dict.fromkeys(strategies, State.initial(portfolio)), dict.fromkeys(strategies, 0.0)
     for scenarios, outcome in real_days("se2-2016", portfolio.wind_farms):
         cuts = water_cuts(portfolio, scenarios) if settings.end_condition == "cuts" else ()
         for strategy in strategies:
             state = states[strategy].model_copy(update={"cuts": cuts})
-            seen = outcome.foreseen() if is_perfect(strategy) else scenarios
+            seen = outcome.foreseen(scenarios.history) if is_perfect(strategy) else scenarios
             plan = MODEL.audited_plan(portfolio, seen, state, settings, strategy)
             result = MODEL.evaluate(portfolio, plan, seen, outcome, state, settings)
-            total[strategy] += carried_on(result, portfolio, state, spot_before).profit_with_water
-            states[strategy] = result.end_state
-        spot_before = outcome.actual.spot_price[0]
+            total[strategy] += carried_on(
+                result, portfolio, state, price_before.get(strategy)
+            ).profit_with_water
+            states[strategy], price_before[strategy] = result.end_state, result.water_price
     return total
 
 

@@ -9,7 +9,7 @@ from tests.builders import PAPER_STORAGE, grid_of, hydro
 from windhydro_pipeline.evaluate.audit import audit_operation, audit_schedule
 from windhydro_pipeline.evaluate.operator import Operator
 from windhydro_pipeline.evaluate.water import state_after, stored_mwh
-from windhydro_pipeline.planning import Fan, Operation, Outcome, Schedule, State, WindFlows
+from windhydro_pipeline.planning import Fan, Operation, Outcome, State
 from windhydro_pipeline.portfolio import Portfolio, WindFarm
 
 

@@ -69,7 +69,7 @@ class Model(Generic[S]):
     planner: Callable[[Portfolio, Scenarios, State, S, str], Plan]
     policy: Callable[[Portfolio, Plan, Scenarios, Outcome, State, S], Operation]
     # The keys of `models.keys` that it keeps. Any other that a plant sets is refused.
-    keeps: Callable[[S], Collection[str]] = lambda _: ("max_power_mw",)
+    keeps: Collection[str] = ("max_power_mw",)
     # How many days, the delivery day included, a plan for that day looks at.
     horizon_days: Callable[[S, date], int] = lambda *_: 1
     # False for a model that offers nothing to the auction, and so writes no order.
@@ -108,7 +108,7 @@ class Model(Generic[S]):
 
     def problems(self, portfolio: Portfolio, settings: S) -> list[str]:
         """All that speaks against planning these plants with these settings."""
-        return self.check(portfolio, settings) + refusals(self.name, portfolio, self.keeps(settings))
+        return self.check(portfolio, settings) + refusals(self.name, portfolio, self.keeps)
 
     def as_known(self, portfolio: Portfolio, scenarios: Scenarios, settings: S, strategy: str) -> Portfolio:
         """The plants as a strategy's plan may know them."""
@@ -128,7 +128,7 @@ class Model(Generic[S]):
         """Plan a day. Raises `InfeasibleError`, saying why, if no plan keeps the limits."""
         began, strategy = time.perf_counter(), strategy or self.default_strategy
         self.chosen_strategies(settings.model_copy(update={"strategies": (strategy,)}))
-        if problems := refusals(self.name, portfolio, self.keeps(settings)):
+        if problems := refusals(self.name, portfolio, self.keeps):
             raise InputError("; ".join(problems))
         known = self.as_known(portfolio, scenarios, settings, strategy)
         limits = Limits.of(known, scenarios.grid, state)
@@ -181,7 +181,7 @@ class Model(Generic[S]):
         scenarios = scenarios.within(Limits.of(known, scenarios.grid))
         operation = self.policy(portfolio, plan, scenarios, outcome.within(portfolio), state, settings)
         schedule, cashflows = operation.schedule, dict(operation.cashflows)
-        if "start_cost" in self.keeps(settings):
+        if "start_cost" in self.keeps:
             cost = switching_cost(portfolio, state, schedule)
             cashflows[self.start_cashflow] = by_period(-cost, schedule.grid, outcome.grid)
         flags = (

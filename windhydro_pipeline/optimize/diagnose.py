@@ -84,9 +84,10 @@ def _elastic_river(limits: Limits, state: State, inflow_m3s: Mapping[str, Floats
         if key.endswith("_hm3"):
             above_hm3 = m.volume_hm3[r, t] - limit
         else:
-            flow_m3s = int("discharge" not in key) * m.spill_m3s[r, t] + int("spill" not in key) * m.discharge_m3s[
-                r, t
-            ]
+            flow_m3s = (
+                int("discharge" not in key) * m.spill_m3s[r, t]
+                + int("spill" not in key) * m.discharge_m3s[r, t]
+            )
             above_hm3 = grid.hm3_per_m3s * (flow_m3s - limit)
         return m.breach_hm3[key, r, t] >= (-above_hm3 if key.startswith("min") else above_hm3)
 

@@ -1,6 +1,5 @@
 """Plans and their operation on cases small enough to work by hand."""
 
-from windhydro_pipeline.evaluate.audit import audit_schedule
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +7,7 @@ import pytest
 
 from tests.builders import grid_of, hydro
 from windhydro_pipeline.errors import InfeasibleError, InputError, SolverError
+from windhydro_pipeline.evaluate.audit import audit_schedule
 from windhydro_pipeline.models.cascade import MODEL, Settings
 from windhydro_pipeline.models.cascade.solve import Solver
 from windhydro_pipeline.models.cascade.strategies import case_for
@@ -67,7 +67,7 @@ def test_under_one_price_the_deviation_limit_holds_the_bid():
 
 
 def test_at_negative_prices_wind_is_curtailed_and_water_stays_on_the_curve():
-    portfolio = system(curve=((0, 0), (50, 40), (100, 50)), inflow_m3s=50, max_spill_m3s=0)
+    portfolio = system(curve=((0, 0), (50, 40), (100, 50)), inflow_m3s=50, max_spill_m3s=0, max_volume_hm3=5)
     fan = Fan.of(grid_of(2), [-10, -20], {"farm": 30})
     made = plan(portfolio, fan, "perfect_foresight")
     assert sold_mw(made) == pytest.approx([50, 0])
@@ -197,7 +197,8 @@ def test_the_audit_finds_a_ramp_and_an_output_that_is_not_firm():
     ]
     running = state.model_copy(update={"units": {"dam": UnitState(units_on=1, power_mw=45)}})
     assert (
-        "ramps down" in MODEL.audit(system(ramp_down_mw_per_h=30), made, None, running, Settings(**PAIRED))[0]
+        "ramps down"
+        in audit_schedule(system(inflow_m3s=50, ramp_down_mw_per_h=30), running, made.schedule)[0]
     )
     made.schedule.wind["farm"].output_mw[0] -= 3
     assert "not what was sold" in MODEL.audit(portfolio, made, None, state, Settings(**PAIRED))[0]

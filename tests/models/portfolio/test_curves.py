@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from tests.builders import grid_of, hydro
 from tests.models.portfolio.cases import FARM, LAKE, MIX, RIVER, planned, random_fan, settled, sold_mw
 from windhydro_pipeline.errors import InfeasibleError, InputError
+from windhydro_pipeline.evaluate.audit import audit_schedule
 from windhydro_pipeline.models.portfolio import MODEL, Settings, search
 from windhydro_pipeline.models.portfolio.cases import with_prices_like
 from windhydro_pipeline.optimize.risk import cvar, downside_risk
@@ -123,7 +124,7 @@ def test_an_export_limit_moves_hydro_out_of_the_windy_hour(strategy):
 def test_the_audit_finds_a_broken_connection_limit():
     plan = planned(WIND, wind_fan(), "separate")
     settings = Settings(connections={"line": {"export_limit_mw": 45}})
-    (finding,) = MODEL.audit(WIND, plan, None, State.initial(WIND), settings)
+    (finding,) = audit_schedule(settings.applied_to(WIND), State.initial(WIND), plan.schedule)
     assert finding == "line: export above its limit at 2017-01-16 00:00 CET, by 5 MW"
 
 

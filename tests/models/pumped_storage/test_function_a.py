@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from tests.builders import grid_of
 from tests.models.pumped_storage.cases import at, plant, run
 from tests.real_data import needs_real_data, se2_history
-from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.models.pumped_storage import Premium
 from windhydro_pipeline.models.pumped_storage.policy import follow_ratios
 from windhydro_pipeline.planning import Fan, Schedule, State, StorageFlows, WindFlows
@@ -63,15 +62,19 @@ def test_the_papers_example_of_ratios_and_their_correction(stored_mwh, pump_mw):
     assert real.net_mw == pytest.approx([200 - pump_mw, 0.1 * (stored_mwh + pump_mw)])
 
 
-def test_an_unreachable_end_level_is_explained():
-    with pytest.raises(InfeasibleError, match=r"lake .* 100 MWh by 2017-01-16 02:00 CET.* 83.2 MWh short"):
-        run(plant(end_mwh=100.0), Fan.of(grid_of(2), 30, {"farm": 10}))
+def test_an_unreachable_end_level_is_approached_but_a_spike_still_sells():
+    plan, _ = run(plant(end_mwh=100.0), Fan.of(grid_of(2), 30, {"farm": 10}))
+    assert plan.flags == (
+        "lake ends 83.2 MWh below its target of 100 MWh at 2017-01-16 02:00 CET, which it cannot reach",
+    )
+    plan, _ = run(plant(end_mwh=100.0), Fan.of(grid_of(6), [30, 30, 30, 30, 30, 900], {"farm": 10}))
+    assert plan.schedule.net_mw[-1] == pytest.approx(10 + 50 * 0.84 * 0.92)
 
 
 def test_after_another_start_an_unreachable_end_level_is_approached_and_flagged():
     plan, _ = run(plant(start_mwh=100.0), Fan.of(grid_of(2), 30, {"farm": 10}), state=at(50))
     assert plan.schedule.storage["lake"].energy_mwh[-1] == pytest.approx(66.8)
-    assert "33.2 MWh short" in plan.flags[0]
+    assert "33.2 MWh below its target" in plan.flags[0]
 
 
 def test_farms_errors_cancel_in_the_clusters_quantile():

@@ -116,7 +116,9 @@ def test_water_is_spilled_as_planned_to_leave_room_for_paid_pumping():
 
 def test_an_end_level_beyond_the_inflow_is_flagged():
     plan, _ = run(plant(end_mwh=100.0), spread([30, 30]), "hydro_only", daily_inflow_mwh={"lake": 40})
-    assert plan.flags == ("lake ends 60 MWh below its target of 100 MWh at 2017-01-16 02:00 CET, which it cannot reach",)
+    assert plan.flags == (
+        "lake ends 60 MWh below its target of 100 MWh at 2017-01-16 02:00 CET, which it cannot reach",
+    )
 
 
 @given(

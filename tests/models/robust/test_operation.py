@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from tests.models.robust.small import RING, Day, storage, thermal
 from tests.models.robust.test_planning import WATER_AT_18, zoned
+from windhydro_pipeline.evaluate.audit import audit_schedule
 from windhydro_pipeline.models.robust import MODEL, charts
 from windhydro_pipeline.planning import StorageFlows, UnitState
 
@@ -132,11 +133,12 @@ def test_the_audit_finds_a_forbidden_zone_and_a_hasty_change_of_mode(planned):
     upper = replace(schedule.hydro["upper"], power_mw=np.full(6, 35.0), units_on=np.ones(6))
     changes = {
         "hydro": {**schedule.hydro, "upper": upper},
-        "storage": {"lake": StorageFlows(mw, np.roll(mw, 2), mw)},
+        "storage": {"lake": StorageFlows(mw, np.roll(mw, 2), mw, units_on=np.sign(np.roll(mw, 2) - mw))},
     }
     tampered = replace(operation, schedule=replace(schedule, **changes))
     findings = " ".join(MODEL.audit(day.portfolio, plan, tampered, day.state, day.settings))
     assert "upper: output or reserve in a forbidden zone" in findings
+    findings = " ".join(audit_schedule(day.portfolio, day.state, tampered.schedule, operated=True))
     assert "lake: changes mode without its idle time at 2017-01-16 00:30 CET, by 15 minutes" in findings
 
 

@@ -152,7 +152,9 @@ def test_an_end_volume_is_kept_or_flagged():
         return Day([50], 0, hydro={"dam": zoned(end_volume_hm3=end)}, **WATER_AT_18).plan()
 
     assert planned(50 - 0.0036 * 25).schedule.hydro["dam"].power_mw == pytest.approx([25])
-    assert planned(51).flags == ("dam ends 1 hm³ below its target of 51 hm³ at 2017-01-16 01:00 CET, which it cannot reach",)
+    assert planned(51).flags == (
+        "dam ends 1 hm³ below its target of 51 hm³ at 2017-01-16 01:00 CET, which it cannot reach",
+    )
 
 
 def test_storage_stands_idle_for_half_an_hour_between_modes():
@@ -183,7 +185,9 @@ def test_storage_units_start_one_by_one_and_an_unreachable_end_level_is_flagged(
     day = Day([50], 0, stores={"lake": lake})
     plan = day.plan()
     assert day.policy(plan).units_on[-1, 0] == -2
-    assert plan.flags == ("lake ends 164 MWh below its end level of 400 MWh",)
+    assert plan.flags == (
+        "lake ends 164 MWh below its target of 400 MWh at 2017-01-16 01:00 CET, which it cannot reach",
+    )
     assert day.evaluate(plan).operation.cashflows["start_stop"] == pytest.approx([-10])
 
 

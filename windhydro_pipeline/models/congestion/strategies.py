@@ -74,7 +74,10 @@ def outlook(
         day=day,
         later=later,
         later_price=later_price,
-        later_wind_mw=np.minimum(average_wind_mw(portfolio, scenarios), np.sum([own.max_mw for own in Limits.of(portfolio, later.grid).wind.values()], axis=0)),
+        later_wind_mw=np.minimum(
+            average_wind_mw(portfolio, scenarios),
+            np.sum([own.max_mw for own in Limits.of(portfolio, later.grid).wind.values()], axis=0),
+        ),
         target_hm3=targets,
         penalty=settings.target_penalty_per_mwh or _PENALTY_FACTOR * float(dearest + service),
         transit_price=water_price(later_price if later.grid.size else expected),

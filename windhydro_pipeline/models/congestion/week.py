@@ -162,7 +162,12 @@ def later_prices(scenarios: Scenarios, later: TimeGrid) -> Floats:
 def average_wind_mw(portfolio: Portfolio, scenarios: Scenarios) -> float:
     """The farms' mean output in this month of the year; else in all that is known, else in the forecast."""
     month, history, forecast_mw = scenarios.grid.day.month, scenarios.history, scenarios.point.wind_mw
-    return float(sum(_monthly_mean_mw(history, farm, month) or forecast_mw[farm].mean() for farm in portfolio.wind_farms))
+    return float(
+        sum(
+            _monthly_mean_mw(history, farm, month) or forecast_mw[farm].mean()
+            for farm in portfolio.wind_farms
+        )
+    )
 
 
 def _monthly_mean_mw(history: History, farm: str, month: int) -> float | None:

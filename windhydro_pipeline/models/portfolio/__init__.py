@@ -1,11 +1,13 @@
 """One bid curve a period for any mix of cascades, pumped storage and wind farms."""
 
+from windhydro_pipeline.models.keys import COMMITMENT, RAMPS, START_COSTS
 from windhydro_pipeline.models.model import Model
 from windhydro_pipeline.models.portfolio.policy import operate
-from windhydro_pipeline.models.portfolio.settings import Settings, check, hints, kept_keys
+from windhydro_pipeline.models.portfolio.settings import Settings, check, hints
 from windhydro_pipeline.models.portfolio.strategies import STRATEGIES, planner
 from windhydro_pipeline.models.portfolio.tables import TABLES
 from windhydro_pipeline.portfolio import Connection
+from windhydro_pipeline.portfolio.restriction import KINDS
 
 MODEL = Model(
     name="portfolio",
@@ -16,7 +18,7 @@ MODEL = Model(
     default_strategy="curve",
     planner=planner,
     policy=operate,
-    keeps=kept_keys,
+    keeps=(*KINDS, *RAMPS, *START_COSTS, *COMMITMENT, "support_per_mwh"),
     start_cashflow="start_cost",
     baseline="separate",
     check=check,

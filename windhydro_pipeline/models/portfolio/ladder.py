@@ -19,8 +19,8 @@ from windhydro_pipeline.models.portfolio.thresholds import run_hours
 from windhydro_pipeline.planning import Bids
 
 # Rungs lie among the periods' outermost prices, and then these multiples of the day's price level beyond them.
-_AMONG = (0.25, 0.5, 0.75, 1.0)
-_BEYOND = (0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 10.0)
+_AMONG = (0.25, 0.5, 0.75)
+_BEYOND = (0.1, 0.25, 0.5, 0.8, 1.3, 2.0, 4.0, 10.0, 25.0)
 # Scarce water, and scarce room to pump, are shared among the periods in this many helpings.
 _HELPINGS = 4
 _NOISE_MW = 1e-4
@@ -84,8 +84,10 @@ class _Ladder:
 
     def _prices(self, thresholds: Collection[float], limit: float) -> list[float]:
         side, edge, tick = self.side, self.side * self.edge.spot_price, self.day.rules.price_tick
-        level = max(float(np.abs(edge).mean()), 10.0)
-        even = np.concatenate([np.quantile(edge, _AMONG) + 2 * tick, edge.max() + level * np.array(_BEYOND)])
+        level = max(float(np.median(np.abs(edge))), 10.0)
+        even = np.concatenate(
+            [np.quantile(edge, _AMONG) + 2 * tick, np.quantile(edge, _AMONG[-1]) + level * np.array(_BEYOND)]
+        )
         outward = np.unique(np.round([*(np.round(even / tick) * tick), *(side * p for p in thresholds)], 10))
         return [*(side * outward[(outward >= edge.min()) & (outward < side * limit)]).tolist(), limit]
 

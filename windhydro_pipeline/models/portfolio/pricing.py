@@ -139,6 +139,15 @@ class Pricing:
             costs[self._one] = self._offset - prices.value(targets.far_mwh)
         return costs
 
+    def in_money(self, case: Case, objective: float) -> float:
+        """The last firm solution's objective, with water off its targets at the water's price."""
+        if self.horizon.later:
+            return objective
+        (_, worth, prices), far_mwh = self._outlook(case), self.horizon.targets.far_mwh
+        off_mwh = SIDES[:, 0] @ self.problem.values(self._off_target).reshape(2, -1)
+        steered = prices.value(dict(zip(far_mwh, off_mwh.tolist(), strict=True))) - prices.value(far_mwh)
+        return objective - steered + worth * (float(off_mwh.sum()) - sum(far_mwh.values()))
+
     def _outlook(self, case: Case) -> tuple[Floats, float, EndPrices]:
         """The later days' prices, the water's price at the horizon's end, and the prices around the targets."""
         if self._ends is None or self._ends[0] != case.outlook_price.tobytes():

@@ -54,13 +54,11 @@ class Search:
     def __init__(self, day: Day, auction: Auction, cap: RiskCap | None = None) -> None:
         self.day, self.auction, self.cap, self.bound = day, auction, cap, np.inf
         self._candidates: list[Candidate] = []
-        stack = self._stack()
-        large = cap is None and stack.column_count >= LARGE_COLUMNS
-        if large and (prices := solve_roughly(day, stack)) is not None:
-            self._dispatch(stack.volumes_mw())
-            self.bound = lagrangian_bound(day, auction, prices)
-            if self.closed:
+        if cap is None and day.problem.column_count * len(auction.probability) >= LARGE_COLUMNS:
+            self._try_roughly()
+            if self._candidates and self.closed:
                 return
+        stack = self._stack()
         self.cap = self._solve(stack)
         self.bound = stack.bound
         self._dispatch(stack.volumes_mw())
@@ -82,6 +80,22 @@ class Search:
     @property
     def closed(self) -> bool:
         return self.gap <= self.day.settings.gap + 1e-7 and not self._excess(self.best)
+
+    def _try_roughly(self) -> None:
+        """The first-order method cannot do with probes, so its curves are cut back to what those deliver."""
+        day, count = self.day, len(self.auction.probability)
+        plain = replace(self.auction, cases=self.auction.cases[:count])
+        stack = Stack(day, plain)
+        if (prices := solve_roughly(day, stack)) is None:
+            return
+        volumes_mw = stack.volumes_mw()
+        for probe in self.auction.cases[count:]:
+            day.set_recourse(probe, plain.premium, np.array([mw[-(probe.probe > 0)] for mw in volumes_mw]))
+            day.solve_or_explain(relax=True)
+            within = np.minimum if probe.probe > 0 else np.maximum
+            volumes_mw = [within(mw, net_mw) for mw, net_mw in zip(volumes_mw, day.net_mw(), strict=True)]
+        self._dispatch(volumes_mw)
+        self.bound = lagrangian_bound(day, plain, prices)
 
     def _refit(self, stack: Stack) -> None:
         """Hold each scenario's commitment and modes, and fit the curves to those."""

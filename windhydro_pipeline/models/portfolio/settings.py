@@ -4,11 +4,10 @@ from typing import Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt
 
-from windhydro_pipeline.models.keys import COMMITMENT, RAMPS, START_COSTS
+from windhydro_pipeline.models.keys import COMMITMENT, START_COSTS
 from windhydro_pipeline.models.model import ModelSettings
 from windhydro_pipeline.optimize.risk import RiskLimit
 from windhydro_pipeline.portfolio import Connection, Portfolio
-from windhydro_pipeline.portfolio.restriction import KINDS
 from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 
 _FEW_DAYS = 3
@@ -19,7 +18,7 @@ class Settings(ModelSettings):
 
     gap: float = Field(0.005, ge=0, lt=1)
     connections: dict[str, Connection] = Field(default_factory=dict)
-    # None commits the plants whose keys need it.
+    # None commits the plants whose keys need it, and false only those that have more at stake than start costs.
     unit_commitment: bool | None = None
     risk: RiskLimit | None = None
     end_condition: Literal["targets", "water_values", "cuts"] = "targets"
@@ -46,24 +45,11 @@ class Settings(ModelSettings):
 
     def committed(self, portfolio: Portfolio) -> list[str]:
         """The plants that are switched on and off."""
-        needs = {name: plant.needs_commitment for name, plant in portfolio.hydro_plants.items()}
-        needs |= {name: plant.needs_commitment for name, plant in portfolio.pumped_storage.items()}
+        needed = (*COMMITMENT, *(() if self.unit_commitment is False else START_COSTS))
+        plants = (*portfolio.hydro_plants.items(), *portfolio.pumped_storage.items())
         return [
-            name
-            for name, need in needs.items()
-            if (need if self.unit_commitment is None else self.unit_commitment)
+            n for n, plant in plants if self.unit_commitment or any(getattr(plant, key, 0) for key in needed)
         ]
-
-
-def kept_keys(settings: Settings) -> tuple[str, ...]:
-    """With `unit_commitment: false`, starts are paid for but not planned for, and minimum times cannot be kept."""
-    return (
-        *KINDS,
-        *RAMPS,
-        *START_COSTS,
-        "support_per_mwh",
-        *(() if settings.unit_commitment is False else COMMITMENT),
-    )
 
 
 def hints(portfolio: Portfolio, settings: Settings) -> list[str]:

@@ -1,5 +1,7 @@
 """The strategies of the portfolio model."""
 
+from dataclasses import replace
+
 from windhydro_pipeline.models.portfolio.cases import Expectations
 from windhydro_pipeline.models.portfolio.curves import plan_curves
 from windhydro_pipeline.models.portfolio.day import Day
@@ -29,6 +31,7 @@ def _plan_fixed(day: Day, scenarios: Scenarios) -> Plan:
     margin = day.margin(case)
     day.set_firm(case)
     result, schedule = day.solve_or_explain(), day.schedule(case)
+    result = replace(result, objective=day.pricing.in_money(case, result.objective))
     flags = (*day.horizon.flags, *day.flags())
     return Plan(
         Bids.fixed(day.grid, schedule.net_mw),
