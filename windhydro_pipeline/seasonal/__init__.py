@@ -1,0 +1,1 @@
+"""Water values over the year, by stochastic dual dynamic programming."""
