@@ -22,6 +22,7 @@ from windhydro_pipeline.planning import (
     WindFlows,
 )
 from windhydro_pipeline.planning.reach import with_owed_releases
+from windhydro_pipeline.planning.targets import water_price
 from windhydro_pipeline.planning.transit import delay_shares, prior_arrivals_m3s
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.timeseries import TimeGrid
@@ -45,6 +46,8 @@ class Operator:
     Minimum times, least loads and idle times hold for the plants in `committed`. `expected_m3s` is the inflow
     that was forecast, by which plants release for the minimum flows below them. `held_minutes` is as in
     `Schedule`, and `storage_inflow_mw` as in `StorageFlows`.
+
+    With `spot_price`, a reservoir that has room spills for the plants below it only while that pays.
     """
 
     def __init__(
@@ -59,6 +62,7 @@ class Operator:
         expected_m3s: Mapping[str, Floats] | None = None,
         held_minutes: Mapping[str, int] | None = None,
         storage_inflow_mw: Mapping[str, Floats] | None = None,
+        spot_price: Floats | None = None,
     ) -> None:
         self.portfolio, self.grid, self.state, self.held_minutes = portfolio, grid, state, held_minutes or {}
         self.limits = Limits.of(portfolio, grid, state)
@@ -88,6 +92,7 @@ class Operator:
             for farm, mw in (wind_mw or {}).items()
         }
         self._committed = {*committed, *portfolio.thermal_units}
+        self._most_ordered_m3s = {name: self._useful_spill_m3s(name, spot_price) for name in self.hydro}
         self._prior_m3s = prior_arrivals_m3s(portfolio, state, grid)
         self._feeds: dict[str, list[tuple[Floats, int, float]]] = {name: [] for name in self.hydro}
         for name, plant in portfolio.hydro_plants.items():
@@ -201,6 +206,7 @@ class Operator:
         discharge = max(0.0, min(discharge, plant.max_discharge_m3s, allowed - min_spill))
         if discharge < least_m3s - 1e-4:
             discharge, runs = 0.0, False
+        spill_m3s = min(spill_m3s, self._most_ordered_m3s[name][step])
         left = available - discharge + plant.min_volume_hm3 / per_m3s
         chosen = max(spill_m3s, own.owed_m3s[step] - discharge, left - own.max_volume_hm3[step] / per_m3s)
         chosen = min(chosen, own.max_spill_m3s[step], allowed - discharge)
@@ -280,6 +286,26 @@ class Operator:
         flows.turbine_mw[step], flows.pump_mw[step], flows.energy_mwh[step] = turbine_mw, pump_mw, energy_mwh
         self._switch(name, step, units)
         return float(net_mw)
+
+    def _useful_spill_m3s(self, name: str, spot_price: Floats | None) -> Floats:
+        """The most spill that is worth ordering: to make room in time, for the plants below, or for their licences."""
+        own, (plant, *below) = (
+            self.limits.hydro[name],
+            map(self.portfolio.hydro_plants.__getitem__, self.portfolio.course(name)),
+        )
+        if np.isfinite(own.max_spill_m3s).any() or (below and spot_price is None):
+            return np.full(self.grid.size, np.inf)
+        due_m3s = max(
+            (self.limits.hydro[n].due_m3s.max() for n in self.portfolio.course(name)[1:]), default=0.0
+        )
+        if spot_price is None:
+            return np.full(self.grid.size, due_m3s)
+        best_price, below_mw = (
+            np.maximum.accumulate(spot_price[::-1])[::-1],
+            sum(p.full_load_mw_per_m3s for p in below),
+        )
+        pays = best_price * below_mw > water_price(spot_price) * (plant.full_load_mw_per_m3s + below_mw)
+        return np.where(pays, np.inf, due_m3s)
 
     def _with_inflow_mwh(self, name: str, step: int) -> float:
         inflow_mw = self.storage[name].inflow_mw

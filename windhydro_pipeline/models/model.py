@@ -10,11 +10,12 @@ from pydantic import Field, PositiveFloat
 
 from windhydro_pipeline.errors import InfeasibleError, InputError
 from windhydro_pipeline.evaluate.audit import audit_plan
-from windhydro_pipeline.evaluate.breaches import breach_flags, spill_flags
+from windhydro_pipeline.evaluate.breaches import breach_flags, chosen_spill_m3s, spill_flags
 from windhydro_pipeline.evaluate.evaluation import Evaluation, evaluate, require_clean
 from windhydro_pipeline.evaluate.settlement import by_period, switching_cost
 from windhydro_pipeline.models.keys import refusals
 from windhydro_pipeline.optimize.diagnose import restrictions_in_force
+from windhydro_pipeline.optimize.spill import with_least_spill
 from windhydro_pipeline.planning import Limits, Operation, Outcome, Plan, Scenarios, State
 from windhydro_pipeline.planning.reach import day_limits
 from windhydro_pipeline.portfolio import Portfolio, Spec
@@ -148,6 +149,8 @@ class Model(Generic[S]):
         eased = day_limits(
             known, schedule.grid, state, scenarios.inflows(known, schedule.grid), schedule.held_minutes
         )
+        if any(spill_m3s.any() for spill_m3s in chosen_spill_m3s(eased, schedule).values()):
+            plan = replace(plan, schedule=(schedule := with_least_spill(eased, state, schedule)))
         flags = (*eased.flags, *plan.flags, *spill_flags(known, state, schedule))
         return replace(
             plan,

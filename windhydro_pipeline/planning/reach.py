@@ -179,7 +179,7 @@ def _with_unit_in_reach(limits: Limits, name: str, held_minutes: int) -> Limits:
         own.ramps_mw(held_minutes / 60),
     )
     stop_minutes = np.where(own.can_run, np.inf, np.arange(grid.size) * grid.minutes).min()
-    if was_on and before.minutes + stop_minutes // 60 * 60 < unit.min_up_minutes:
+    if was_on and before.minutes + 60 * np.floor(stop_minutes / 60) < unit.min_up_minutes:
         before = before.model_copy(update={"minutes": unit.min_up_minutes})
         limits = _flagged(limits, f"a restriction stops {name} within its min_up_minutes")
     if was_on and before.power_mw is not None and fall < np.inf:

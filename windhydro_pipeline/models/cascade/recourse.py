@@ -12,6 +12,7 @@ from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.models.cascade.case import Case, Decision
 from windhydro_pipeline.models.cascade.second_stage import add_catchment, add_follower
 from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.optimize.spill import least_spill
 from windhydro_pipeline.optimize.turbine import add_segment_order, is_concave
 from windhydro_pipeline.planning import HydroFlows
 
@@ -108,8 +109,7 @@ class Recourse:
         def worst_waste(m: pyo.ConcreteModel, name: str) -> Any:
             return m.wasted_hm3[name] <= 0
 
-        # As little spill as possible, and as late.
-        model.spilled = pyo.Objective(expr=sum((2 - k / size) * v for (_, k), v in model.spill_m3s.items()))
+        model.spilled = least_spill(model, size)
         return model
 
     def _set_volumes(self, problem: Problem, decision: Decision | None, slack_hm3: float) -> None:

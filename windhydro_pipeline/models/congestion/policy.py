@@ -26,7 +26,12 @@ def operate(
     grid, actual, learnt = outcome.grid, outcome.actual, as_learnt(portfolio, outcome.grid)
     week = _week(learnt.pop(0), plan, scenarios, state, settings)
     operator = Operator(
-        portfolio, grid, state, outcome.inflows(portfolio, grid), expected_m3s=week.day.inflow_m3s
+        portfolio,
+        grid,
+        state,
+        outcome.inflows(portfolio, grid),
+        expected_m3s=week.day.inflow_m3s,
+        spot_price=actual.spot_price[0],
     )
     line_mw, other_mw, base_mw = (
         Curves(grid, plan.details["prices"], plan.details[key]).bids().clear(actual.spot_price[0])

@@ -68,9 +68,13 @@ class RealDay:
     def run(self, t: int, period: Period) -> None:
         """Decide period `t`, and run the river through it."""
         problem = self._problem
-        for name, flows in self.operator.hydro.items():
+        for r, (name, flows) in enumerate(self.operator.hydro.items()):
             if more_m3s := flows.inflow_m3s[t] - self.week.day.inflow_m3s[name][t]:
                 problem.set_row_bounds([problem.model.water_balance[name, t]], more_m3s, more_m3s)
+                own = self.operator.limits.hydro[name]
+                if more_m3s > 0:  # a flood may be spilled, though a trade may not
+                    most_m3s = min(problem.solution[self._river.spill[r, t]] + more_m3s, own.max_spill_m3s[t])
+                    problem.set_bounds(self._river.spill[r, t : t + 1], own.min_spill_m3s[t], most_m3s)
                 self._stale = True
         if period.room_mw != self.week.day.room_mw[t]:
             problem.set_row_bounds(self._line_rows[t : t + 1], -np.inf, period.room_mw)
@@ -90,6 +94,11 @@ class RealDay:
         """Take an outage that becomes known in period `t`."""
         most_m3s = np.array([own.max_discharge_m3s[t:] for own in limits.hydro.values()])
         self._problem.set_bounds(self._river.discharge[:, t:].ravel(), 0.0, most_m3s)
+        # What a turbine cannot take must be free to pass it.
+        spill_m3s = np.array(
+            [(own.min_spill_m3s[t:], own.max_spill_m3s[t:]) for own in limits.hydro.values()]
+        )
+        self._problem.set_bounds(self._river.spill[:, t:].ravel(), spill_m3s[:, 0], spill_m3s[:, 1])
         self._stale = True
 
     def flags(self) -> tuple[str, ...]:

@@ -31,6 +31,8 @@ def operate(
         {farm: outcome.wind_mw(farm, grid) for farm in portfolio.wind_farms},
         committed=settings.committed(portfolio),
         expected_m3s=scenarios.inflows(portfolio, grid),
+        # Fixed volumes were sold on the spill that their plan has. A re-plan would spill to avoid any imbalance.
+        spot_price=spot_price if "water_premium" in plan.details else None,
     )
     flags: tuple[str, ...] = ()
     if "water_premium" in plan.details:

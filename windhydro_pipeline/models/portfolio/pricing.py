@@ -126,8 +126,13 @@ class Pricing:
         off_target = np.array([[prices.above[n], -prices.below[n]] for n in targets.level]).reshape(-1, 2).T
         if premium is not None:
             in_band = SIDES * (worth + premium) - self.settings.end_band_cost * worth - _TIE_PER_MWH
-            costs[self.in_band] = in_band.ravel()
             has_band = np.array([name in self.limits.hydro for name in targets.level], dtype=bool)
+            # Water in the band is never worth less than beyond it, or it would pay to spill it.
+            in_band[0] = np.where(
+                has_band, np.maximum(in_band[0], off_target[0] + 2 * _TIE_PER_MWH), in_band[0]
+            )
+            in_band[1] = np.minimum(in_band[1], -in_band[0] - _TIE_PER_MWH)
+            costs[self.in_band] = in_band.ravel()
             if real_day:
                 off_target[0] = np.maximum(off_target[0], _SURPLUS_WORTH * in_band[0])
             off_target = np.where(has_band, np.minimum(off_target, in_band - _TIE_PER_MWH), off_target)

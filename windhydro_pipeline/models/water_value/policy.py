@@ -24,9 +24,17 @@ class Runner:
         inflow_m3s: Mapping[str, Floats],
         wind_mw: Mapping[str, Floats],
         expected_m3s: Mapping[str, Floats],
+        spot_price: Floats,
     ) -> None:
         self.day, self.system, self.state, self.farm_mw = day, day.system, state, wind_mw
-        self.operator = Operator(day.system.portfolio, day.grid, state, inflow_m3s, expected_m3s=expected_m3s)
+        self.operator = Operator(
+            day.system.portfolio,
+            day.grid,
+            state,
+            inflow_m3s,
+            expected_m3s=expected_m3s,
+            spot_price=spot_price,
+        )
         own = (self.operator.limits.hydro[name] for name in day.system.names)
         self.forced_m3s = list(map(forced_discharge_m3s, day.system.plants, own))
         self.available_mw = sum(wind_mw.values(), np.zeros(day.grid.size))

@@ -131,7 +131,12 @@ def operate(
     dispatcher = Dispatcher(day, settings.gap * stage.turnover(system))
     inflows, expected = outcome.inflows(portfolio, grid), scenarios.inflows(portfolio, grid)
     runner = Runner(
-        day, state, inflows, {farm: outcome.wind_mw(farm, grid) for farm in portfolio.wind_farms}, expected
+        day,
+        state,
+        inflows,
+        {farm: outcome.wind_mw(farm, grid) for farm in portfolio.wind_farms},
+        expected,
+        spot,
     )
     operator, learnt = runner.operator, as_learnt(portfolio, grid)
     capacity_mw = sum(farm.capacity_mw for farm in portfolio.wind_farms.values())
@@ -183,7 +188,7 @@ def _central_schedule(
     portfolio, demand_mw = dispatcher.day.system.portfolio, today.load_mw + sold_mw
     wind_mw = {farm: scenarios.point.wind_mw[farm][0] for farm in portfolio.wind_farms}
     inflow_m3s = scenarios.inflows(portfolio, today.grid)
-    runner = Runner(dispatcher.day, state, inflow_m3s, wind_mw, inflow_m3s)
+    runner = Runner(dispatcher.day, state, inflow_m3s, wind_mw, inflow_m3s, today.prices.spot)
     solution = dispatcher.solve(demand_mw, runner.available_mw)
     for step in today.grid.steps:
         runner.follow(step, solution, demand_mw[step])
