@@ -1,12 +1,17 @@
 """The publishers' own files against readings that were made independently."""
 
 import csv
+import io
+import shlex
 
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 from tests.real_data import REAL_DATA, needs_real_data, se2_series
+from windhydro_pipeline.cli import app
+from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest import InputSpec, load_input, read_file
 from windhydro_pipeline.portfolio.market import Market
 
@@ -25,16 +30,16 @@ SE2_FILES = {
 def test_se2_equals_the_expected_reading(name):
     market = Market(zone="SE2", timezone="Europe/Stockholm")
     series = load_input(name, InputSpec(files=SE2_FILES[name]), REAL_DATA / "se2", market, None)
-    for field, expected in vars(se2_series()[name]).items():
-        np.testing.assert_array_equal(getattr(series, field), expected)
+    for field, values in vars(se2_series()[name]).items():
+        np.testing.assert_array_equal(getattr(series, field), values)
 
 
-def expected_exports():
-    path = REAL_DATA / "exports" / "expected.csv"
+def expected(folder):
+    path = REAL_DATA / folder / "expected.csv"
     return list(csv.DictReader(path.read_text("utf-8").splitlines())) if path.exists() else []
 
 
-@pytest.mark.parametrize("row", expected_exports(), ids=lambda row: row["file"])
+@pytest.mark.parametrize("row", expected("exports"), ids=lambda row: row["file"])
 def test_export_has_the_expected_count_start_and_sum(row):
     series = read_file(REAL_DATA / row["file"], row["series"], zone=row["zone"])
     assert (len(series), f"{series.time_utc[0]}Z") == (int(row["values"]), row["first_time_utc"])
@@ -69,3 +74,18 @@ def test_no1_needs_only_files():
     }
     assert set(series["spot_price"].minutes) == {15, 60}
     assert series["spot_price"].gaps() == []
+
+
+@pytest.mark.parametrize("row", expected("awkward"), ids=lambda row: row["file"])
+def test_awkward_file_is_read_as_expected_or_refused(row, tmp_path):
+    file, flags = REAL_DATA / "awkward" / row["file"], shlex.split(row["flags"])
+    result = CliRunner().invoke(
+        app, ["read", str(file), "--series", row["series"], "--project", str(tmp_path), *flags]
+    )
+    if row["values"] == "refuse":
+        assert isinstance(result.exception, InputError)
+        return
+    assert result.exception is None
+    table = pd.read_csv(io.StringIO(result.stdout))
+    assert (len(table), table.time_utc[0]) == (int(row["values"]), row["first_time_utc"])
+    assert table.value.sum() == pytest.approx(float(row["sum"]), abs=0.001)

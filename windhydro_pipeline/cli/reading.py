@@ -1,5 +1,6 @@
 """`windhydro read`."""
 
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest import InputSpec, read_file, write_csv
 from windhydro_pipeline.portfolio import Market
 from windhydro_pipeline.project.config import load_project
-from windhydro_pipeline.project.document import CONFIG_NAME, Document, read_document
+from windhydro_pipeline.project.document import CONFIG_NAME, Document, parse_document, read_document
 from windhydro_pipeline.project.validation import unknown, validated
 from windhydro_pipeline.timeseries.kinds import KINDS, kind_of
 
@@ -21,10 +22,9 @@ def read(file: Path, series: str, options: dict[str, Any], settings: list[str], 
         raise InputError(f"--series: {unknown('series', series, KINDS)}") from None
     keys = {key: value for key, value in options.items() if value}
     for setting in settings:
-        key, is_set, value = setting.partition("=")
-        if not is_set:
-            raise InputError(f"--set {setting}: write KEY=VALUE")
-        keys[key] = value
+        key, value = _setting(setting)
+        both = isinstance(value, dict) and isinstance(keys.get(key), dict)
+        keys[key] = keys[key] | value if both else value
     given = Document(file)
     if (spec := validated(given, (), InputSpec, keys)) is None:
         raise InputError("\n".join(message for _, message in given.problems))
@@ -42,6 +42,18 @@ def read(file: Path, series: str, options: dict[str, Any], settings: list[str], 
             portfolio=load_project(folder).portfolio if kind_of(series).unit == "hm3" else None,
         )
     write_csv(found, sys.stdout)
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    """`KEY=VALUE`, or `KEY: VALUE` as a message gives it. Braces, brackets and quotes are read as in YAML."""
+    if not (found := re.fullmatch(r"(\w+)(?:=|: )(.*)", text.strip(), re.S)):
+        raise InputError(f"--set {text}: write KEY=VALUE")
+    key, value = found.groups()
+    if value[:1] + value[-1:] in ("{}", '""', "''") or (value[:1] + value[-1:] == "[]" and key != "unit"):
+        document = parse_document(value.encode(), Path(f"--set {key}"))
+        document.raise_problems()
+        return key, document.data
+    return key, value
 
 
 def _market(folder: Path) -> Market | None:

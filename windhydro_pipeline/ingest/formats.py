@@ -35,14 +35,8 @@ _REFUSED = {
     b"7z\xbc\xaf": _ARCHIVE,
     b"%PDF": "is a PDF; export the table as CSV or Excel",
 }
-
-
-def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("windhydro_cp1252", _as_windows_text)
+# What western European tables hold beside ASCII, by which their two code pages are told apart.
+_USUAL = set("åäöøæéèüñíóáúçãõßÅÄÖØÆÜ°²³€£–’“”\xa0")
 
 
 def read_sheets(path: Path, encoding: str | None, by_header: bool = False) -> list[Sheet]:
@@ -75,10 +69,24 @@ def _decode(data: bytes, encoding: str | None) -> str:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     try:
         if encoding in (None, "utf-8-sig"):
-            return data.decode("utf-8-sig", "windhydro_cp1252")
+            return _utf8_or_western(data)
         return data.decode(str(encoding))
     except UnicodeError:
         raise InputError(f"is not valid {encoding} text; save it again as UTF-8, or set encoding") from None
+
+
+def _utf8_or_western(data: bytes) -> str:
+    """UTF-8, with any other bytes in the code page of Windows or of the Mac, whichever fits better."""
+    text = data.decode("utf-8-sig", "surrogateescape")
+    if text.isascii() or not (strays := set(re.findall("[\udc80-\udcff]", text))):
+        return text
+    pages = [
+        {stray: bytes([ord(stray) - 0xDC00]).decode(page, "replace") for stray in strays}
+        for page in ("cp1252", "mac_roman")
+    ]
+    for stray, letter in max(pages, key=lambda page: sum(c in _USUAL for c in page.values())).items():
+        text = text.replace(stray, letter)
+    return text
 
 
 def _text_sheet(text: str, by_header: bool) -> Sheet:

@@ -20,6 +20,8 @@ def from_spacing(utc: Ints, lines: Ints, marks_end: bool) -> Ints:
     steps = np.diff(times)
     if not len(steps):
         raise InputError(f"has a single time, which does not show how long its period is; {_FIX}")
+    if steps.min() == steps.max() and steps[0] in USUAL_MINUTES:
+        return np.full(len(utc), steps[0])
     if steps.min() > 60:
         return _long_periods(steps)[rows]
     if steps.min() not in USUAL_MINUTES:

@@ -1,10 +1,8 @@
 """From the rows' times and values to a series."""
 
-import re
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,46 +11,15 @@ from windhydro_pipeline.arrays import Floats, Ints
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest import lengths
 from windhydro_pipeline.ingest.clock import Clock, choose_readings, refuse_skipped, written
+from windhydro_pipeline.ingest.hints import way_to_choose
 from windhydro_pipeline.ingest.merge import agree, merge
-from windhydro_pipeline.ingest.sheet import listed, shown
+from windhydro_pipeline.ingest.notes import noted_marks
 from windhydro_pipeline.ingest.spec import InputSpec
-from windhydro_pipeline.ingest.stamps import DAY, Stamps
+from windhydro_pipeline.ingest.stamps import DAY
 from windhydro_pipeline.ingest.table import Table
 from windhydro_pipeline.ingest.timecolumns import TimeColumns
 from windhydro_pipeline.ingest.timing import Timing
-from windhydro_pipeline.ingest.zones import timezone_in
 from windhydro_pipeline.timeseries import Series
-
-_ZONE_NOTE = r"(?i)time.?zone|zeitzone|tidszon|\b(?:times|utc|gmt|ces?t|ees?t)\b"
-
-
-def find_clock(
-    table: Table, columns: TimeColumns, stamps: Stamps, spec: InputSpec, local: str | None
-) -> Clock | None:
-    """The zone of times without an offset: by the header, the setting, the title, the layout, the market."""
-    if not np.isnan(stamps.offset).any():
-        return None
-    stated = timezone_in(columns.label) or stamps.timezone
-    if stated and spec.timezone and not stated.startswith("UTC"):
-        # `CET` does not say whether summer time is kept, so the setting may.
-        winters = {
-            datetime(2024, 1, 1, tzinfo=Clock(name).zone).utcoffset() for name in (stated, spec.timezone)
-        }
-        stated = spec.timezone if len(winters) == 1 else stated
-    # A line such as `Exported 2024-01-31 10:00 UTC` says nothing of the rows.
-    notes = (line for line in table.title.split("\n") if not re.search(r"(?<![-+\d])\d\d?:\d\d", line))
-    noted = next(filter(None, (timezone_in(line) for line in notes if re.search(_ZONE_NOTE, line))), None)
-    if re.search(r"[(\[][A-Z]{1,3}T[)\]]", columns.label):
-        local = None  # A time zone that is not known here.
-    if name := stated or spec.timezone or noted or table.layout.timezone:
-        return Clock(name)
-    bare = np.isnan(stamps.offset)
-    if local and bare.all():
-        return Clock(local, assumed=True)
-    raise InputError(
-        f"row {table.body.lines[bare][0]}: the time names no time zone that is known; set timezone "
-        "(or --timezone) to UTC or to a name such as Europe/Stockholm"
-    )
 
 
 @dataclass(frozen=True)
@@ -92,7 +59,8 @@ class Rows:
         number, day, clock = self.timing.number, self.timing.stamps.day, self.clock or Clock("UTC")
         assert number is not None
         place = number.astype(np.int64) - self._first_number(number)
-        stated = self.spec.period_minutes
+        told = self.timing.minutes
+        stated = self.spec.period_minutes or (int(told[0]) if told is not None and not np.ptp(told) else None)
         minutes, known = lengths.from_numbers(
             day, place, ~np.isnan(values), clock, stated, self.timing.counts_hours
         )
@@ -108,6 +76,8 @@ class Rows:
         whole_day = number.min() == 1 and number.max() == 23 and self._is_short_day()
         if not self.timing.counts_hours or number.max() >= 24 or self.columns.marks_end or whole_day:
             return 1
+        if marks := noted_marks(self.table):
+            return int(marks == "end")
         raise InputError(
             "has neither hour 0 nor hour 24; set time_marks: start if hours count from 0, or end if from 1"
         )
@@ -119,12 +89,13 @@ class Rows:
     def _stamped(self, values: Floats) -> tuple[Floats, Ints]:
         stamps, stated = self.timing.stamps, self.timing.minutes
         wall, has_ends = stamps.wall, not np.isnan(stamps.end).all()
-        marks_end = not has_ends and self._marks_end()
-        noon = not has_ends and not marks_end and self._marks_noon()
-        wall = wall - DAY // 2 * noon
+        marks = "start" if has_ends else self.marks
+        marks_end = marks == "end"
+        noon = marks in (None, "middle") and self._marks_noon()
+        wall, known = self._with_marked_repeats(wall - DAY // 2 * noon)
         # Some write a period's end by the clock of its start: 02:00 in spring, and 03:00 twice in autumn.
         back = int(marks_end and self._ends_keep_old_clock(values))
-        utc = self._utc(wall - back, wall - back - stamps.offset, values) + back
+        utc = self._utc(wall - back, known - back, values) + back
         placed = ~np.isnan(utc)
         minutes = np.zeros(len(wall), dtype=np.int64)
         if stated is not None:
@@ -139,7 +110,7 @@ class Rows:
             minutes[placed] = lengths.from_spacing(
                 utc[placed].astype(np.int64), self.lines[placed], marks_end
             )
-        middle = self.spec.time_marks == "middle" and not (noon or has_ends or np.isnan(stamps.clock).all())
+        middle = marks == "middle" and not (noon or np.isnan(stamps.clock).all())
         if middle and (minutes % 2).any():
             raise InputError("has periods whose middle is no whole minute; set time_marks to start or end")
         return utc - minutes * marks_end - minutes // 2 * middle, minutes
@@ -147,7 +118,7 @@ class Rows:
     def _marks_noon(self) -> bool:
         """Whether each row is a day, stamped at its middle. In UTC, Europe's noon is 10:00 to 12:00."""
         stamps = self.timing.stamps
-        if self.spec.time_marks == "start" or not ((stamps.clock >= 600) & (stamps.clock <= 780)).all():
+        if not ((stamps.clock >= 600) & (stamps.clock <= 780)).all():
             return False
         if self.timing.minutes is not None:
             return False
@@ -166,11 +137,27 @@ class Rows:
             return np.where(abs(ahead - span) <= 60, ahead, span).astype(np.int64)
         return (self.clock.midnights(first + span) - self.clock.midnights(first)).astype(np.int64)
 
-    def _marks_end(self) -> bool:
+    @cached_property
+    def marks(self) -> str | None:
+        """Which moment of its period a time is, where a setting or the file tells."""
+        stamps = self.timing.stamps
         if self.spec.time_marks:
-            return self.spec.time_marks == "end"
-        clock = self.timing.stamps.clock
-        return self.columns.marks_end or bool((clock == DAY).any() and not (clock == 0).any())
+            return self.spec.time_marks
+        to_24 = (stamps.clock == DAY).any() and not (stamps.clock == 0).any()
+        if self.columns.marks_end or stamps.closing or to_24:
+            return "end"
+        return None if np.isnan(stamps.clock).all() else noted_marks(self.table)
+
+    def _with_marked_repeats(self, wall: Ints) -> tuple[Ints, Floats]:
+        """The times, and UTC where that is known. Some write the repeated 02:00 as 02:01 the second time."""
+        known, marked = wall - self.timing.stamps.offset, wall % 5 == 1
+        if self.clock is None or not marked.any() or (wall[~marked] % 5).any():
+            return wall, known
+        early, late = self.clock.readings(wall - marked)
+        if not (early < late)[marked].all():
+            return wall, known
+        first = np.isin(wall + 1, wall[marked])
+        return wall - marked, np.where(marked, late, np.where(first, early, known))
 
     def _ends_keep_old_clock(self, values: Floats) -> bool:
         if self.clock is None:
@@ -206,23 +193,5 @@ class Rows:
         return rows[np.append(True, ~again)[: len(rows)]]
 
     def _conflict(self, a: int, b: int, what: str) -> InputError:
-        fix = "remove one, correct timezone or period_minutes, or set overlap: first or last"
-        for column, cells in self.table.samples.items():
-            texts = self.table.cells(column)
-            if (
-                column not in self.columns.used
-                and texts[a] != texts[b]
-                and _is_label(cells, column.is_called)
-            ):
-                options = listed(texts.unique().to_pylist())
-                choice = f"where: {{{column.name}: {texts[a].as_py()}}}"
-                fix = f"{shown(column.label)} has {options}, so choose one with {choice}"
-                break
+        fix = way_to_choose(self.table, self.columns, a, b, self.spec)
         return InputError(f"rows {self.lines[a]} and {self.lines[b]} give {what}; {fix}")
-
-
-def _is_label(cells: list[str], is_called: Callable[[str], bool]) -> bool:
-    """Whether a column names what its rows are about."""
-    return is_called(r"sequence|auction|version|\w*id") or any(
-        re.search(r"[^\W\d_e]", cell) for cell in cells
-    )

@@ -12,21 +12,19 @@ from windhydro_pipeline.ingest.formats import read_sheets
 from windhydro_pipeline.ingest.levels import as_volume
 from windhydro_pipeline.ingest.limits import reading
 from windhydro_pipeline.ingest.merge import add_up
-from windhydro_pipeline.ingest.numbers import decimal_marks, parse_numbers, split_units
-from windhydro_pipeline.ingest.periods import Rows, find_clock
-from windhydro_pipeline.ingest.selection import UNIT_COLUMN, Wanted, row_groups, value_columns
+from windhydro_pipeline.ingest.periods import Rows
+from windhydro_pipeline.ingest.reshape import long_form
+from windhydro_pipeline.ingest.selection import Wanted, row_groups, value_columns
 from windhydro_pipeline.ingest.sheet import Sheet, listed, matches, shown
-from windhydro_pipeline.ingest.table import Column, Table, data_rows, find_table, refuse_short_rows
-from windhydro_pipeline.ingest.timecolumns import TimeColumns, find_time_columns, timed_rows
+from windhydro_pipeline.ingest.table import Table, data_rows, find_table
+from windhydro_pipeline.ingest.timecolumns import find_time_columns, timed_rows
+from windhydro_pipeline.ingest.timezones import find_clock
 from windhydro_pipeline.ingest.timing import read_timing
-from windhydro_pipeline.ingest.units import Unit, conversion, level_by_name, unit_in, unit_in_title
+from windhydro_pipeline.ingest.units import Unit
+from windhydro_pipeline.ingest.values import read_values
 from windhydro_pipeline.ingest.zones import local_timezone
 from windhydro_pipeline.timeseries import Series
 from windhydro_pipeline.timeseries.kinds import KINDS, kind_of
-
-# Loggers write these for a missing reading. Balancing prices can really be that low.
-_SENTINELS = (-999.0, -9999.0, -99999.0)
-_BALANCING = ("up_price", "down_price", "imbalance_price")
 
 
 def parse_file(path: Path, wanted: Wanted) -> Series:
@@ -51,7 +49,7 @@ def parse_sheets(sheets: list[Sheet], file_name: str, wanted: Wanted) -> Series:
         rows = Rows(
             group, times, timing, find_clock(group, times, timing.stamps, wanted.spec, local), wanted.spec
         )
-        parts += [(rows, column, *_values(group, column, times, wanted)) for column in columns]
+        parts += [(rows, column, *read_values(group, column, times, wanted)) for column in columns]
     parts = sorted(
         (part for part in parts if not np.isnan(part[2]).all()), key=lambda part: np.isnan(part[2]).mean()
     )
@@ -78,7 +76,7 @@ def _the_table(sheets: list[Sheet], file_name: str, name: str | None) -> Table:
             raise InputError(f"has no sheet {shown(name)}; set sheet to one of {names}")
     if not any(len(sheet) for sheet in sheets):
         raise InputError("is empty; download or save it again")
-    tables = [table for sheet in sheets if (table := find_table(sheet, file_name))]
+    tables = [table for sheet in sheets if (table := find_table(long_form(sheet), file_name))]
     # A cover sheet may have a date or two.
     tables = [table for table in tables if len(table.body) > 5] or tables
     if len(tables) > 1:
@@ -92,47 +90,6 @@ def _the_table(sheets: list[Sheet], file_name: str, name: str | None) -> Table:
             "it needs times such as 2024-01-31 13:00, and commas, semicolons or tabs between the cells"
         )
     return tables[0]
-
-
-def _values(table: Table, column: Column, times: TimeColumns, wanted: Wanted) -> tuple[Floats, Unit]:
-    spec = wanted.spec
-    refuse_short_rows(table, column)
-    texts, cell_units = split_units(table.cells(column))
-    values = parse_numbers(
-        texts, table.body.lines, spec.decimal, spec.missing, lambda: _decimal_mark(table, column, times)
-    )
-    if wanted.kind not in _BALANCING:
-        values[np.isin(values, _SENTINELS)] = np.nan
-    if spec.unit:
-        stated = [f"[{spec.unit}]"]
-    else:
-        valued = table[~np.isnan(values)]
-        in_rows = [text for c in table.called(UNIT_COLUMN) for text in valued.cells(c).unique().to_pylist()]
-        stated = [column.name, *(f"[{unit}]" for unit in cell_units), *in_rows[:20]]
-        own = unit_in(column.name)
-        if not own or (own.base == "price" and "wh" not in column.name.lower()):
-            above = column.group if unit_in(column.group) else unit_in_title(table.title)
-            stated += [above] if not own or "/" in above else []
-    if spec.unit and not unit_in(stated[0]):
-        raise InputError(
-            f"unit: {shown(spec.unit)} is not a known unit; write it like EUR/MWh, kW, m/s or m3/s"
-        )
-    unit = conversion(stated, wanted.unit, wanted.currency)
-    return values, level_by_name(column.name) if wanted.unit == "hm3" and not unit.stated else unit
-
-
-def _decimal_mark(table: Table, column: Column, times: TimeColumns) -> str | None:
-    """For a column of numbers like 1.234: what the rest of the file shows."""
-    sample, cells = table.body.sample(2000), table.cells(column)
-    others = [decimal_marks(sample.column(c.index)) for c in table.columns if c not in times.used]
-    marks = {mark for other in others for mark, rows in other.items() if rows.any()}
-    if len(marks) == 1:
-        return marks.pop()
-    if table.layout.thousands and matches(cells, rf".*\{table.layout.thousands}.*").any():
-        return "," if table.layout.thousands == "." else "."
-    # Between commas a point is a decimal point, unless 1.002 follows 987.
-    plain = times.date[0].is_called("timeutc") or not matches(cells, r"-?\d{3}").any()
-    return "." if table.body.separator == "," and plain and not matches(cells, ".*,.*").any() else None
 
 
 def _converted(rows: Rows, values: Floats, unit: Unit, wanted: Wanted) -> Series:

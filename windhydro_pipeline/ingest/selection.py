@@ -8,20 +8,28 @@ import numpy as np
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.layouts import GENERAL
 from windhydro_pipeline.ingest.levels import Reservoir
+from windhydro_pipeline.ingest.notes import noted
 from windhydro_pipeline.ingest.numbers import MISSING
 from windhydro_pipeline.ingest.sheet import distinct, listed, shown
 from windhydro_pipeline.ingest.spec import InputSpec
 from windhydro_pipeline.ingest.table import Column, Table
-from windhydro_pipeline.ingest.units import unit_in
+from windhydro_pipeline.ingest.units import converts, unit_in
 from windhydro_pipeline.ingest.words import squashed, unbracketed
-from windhydro_pipeline.ingest.zones import zone_in, zone_name
+from windhydro_pipeline.ingest.zones import is_zone, zone_in, zone_name
 from windhydro_pipeline.timeseries.kinds import KINDS, kind_of, split_name
 
-_ZONE_COLUMN = (
-    r"(?:price|bidding|delivery|market)?(?:area|zone)(?:code|name)?|mapcode|bzn|elomrade|prisomrade"
+ZONE_COLUMN = (
+    r"(?:price|bidding|delivery|market|marketbalance)?(?:area|zone)(?:code|name)?|mapcode|bzn|mba"
+    r"|(?:el|elspot|pris|bud)omrade|gebotszone"
+)
+# A plant's own use of power, which tables of generation list, is not a zone's load.
+_OWN_USE = (
+    "wind|solar|hydro|pump|storage|fossil|nuclear|biomass|geothermal|waste|auxiliar|ownconsum|selfconsum"
 )
 _WIND_ROWS = "wind(?:o(?:n|ff)shore)?|o(?:n|ff)shorewind"
-UNIT_COLUMN = "units?|currency|enhet|einheit|valuta"
+UNIT_COLUMN = (
+    "(?:value|measurement)?units?(?:ofmeasure(?:ment)?)?|uom|currency|enhe[td]|einheit|valuta|unidade?"
+)
 
 
 @dataclass(frozen=True)
@@ -61,9 +69,10 @@ def row_groups(table: Table, wanted: Wanted) -> list[Table]:
             )
         table = table[np.array(keep)[codes]]
         chosen.add(column)
-    for column in table.called(_ZONE_COLUMN)[:1]:
-        if column not in chosen:
-            table = _zone_rows(table, column, wanted.zone)
+    if not (zoned := _zone_columns(table)):
+        _refuse_noted_zone(table, wanted)
+    elif zoned[0] not in chosen:
+        table = _zone_rows(table, zoned[0], wanted.zone)
     pattern = table.layout.kind_column
     kinds = [c for c in table.columns if pattern and re.search(pattern, squashed(c.name)) and c not in chosen]
     if not kinds or not wanted.kind.startswith("wind"):
@@ -75,6 +84,23 @@ def row_groups(table: Table, wanted: Wanted) -> list[Table]:
             f"has no wind in {shown(kinds[0].label)}, only {listed(texts)}; choose rows with where"
         )
     return [table[(keys == key)[codes]] for key in winds]
+
+
+def _zone_columns(table: Table) -> list[Column]:
+    """By their name, or else by their cells. `SE` and `NO` alone may be a direction or an answer."""
+    return table.called(ZONE_COLUMN) or [
+        column
+        for column, cells in table.samples.items()
+        if all(map(is_zone, set(cells))) and any(re.search(r"\d|-LU", zone_name(c)) for c in set(cells))
+    ]
+
+
+def _refuse_noted_zone(table: Table, wanted: Wanted) -> None:
+    zones = {zone_name(value) for _, value in noted(table, ZONE_COLUMN) if is_zone(value)}
+    if zones and wanted.zone and zone_name(wanted.zone) not in zones:
+        raise InputError(
+            f"is noted as being for {listed(sorted(zones))}, not {wanted.zone}; use another file, or set zone"
+        )
 
 
 def _zone_rows(table: Table, column: Column, zone: str | None) -> Table:
@@ -95,7 +121,11 @@ def value_columns(table: Table, times: frozenset[Column], wanted: Wanted) -> lis
     """The column that holds the series, or those that add up to it."""
     if wanted.spec.column:
         return list(dict.fromkeys(_named(table, name, wanted) for name in _column_names(table, wanted.spec)))
-    about = {*times, *table.called(f"{_ZONE_COLUMN}|{UNIT_COLUMN}|id|index|row|unnamed0|sequence")}
+    about = {
+        *times,
+        *_zone_columns(table),
+        *table.called(f"{ZONE_COLUMN}|{UNIT_COLUMN}|id|index|row|unnamed0|sequence"),
+    }
     about |= {
         column
         for column in table.columns
@@ -159,12 +189,21 @@ def _of_kind(table: Table, columns: list[Column], wanted: Wanted) -> list[Column
     owner = split_name(wanted.name)[1]
     others = {squashed(kind) for kind in KINDS} - {squashed(wanted.kind)}
     free = [column for column in columns if squashed(unbracketed(column.name)) not in others]
+    if wanted.kind.startswith("load"):
+        generation = any("actualaggregated" in squashed(column.label) for column in columns)
+        free = [c for c in free if not generation and not re.search(_OWN_USE, squashed(c.label))]
     for name in (wanted.name, wanted.kind, "value", owner):
         if name and (found := [c for c in free if c.is_called(re.escape(squashed(name)) + "(?:[km]wh?)?")]):
             return found
     if len(columns) == 1:
         return free
     pattern = GENERAL.series.get(wanted.kind, "$.")
+    if wanted.spec.issued_column and wanted.kind.endswith("_forecast"):
+        # In a file of runs every column is a forecast, and need not say so.
+        measured = wanted.kind.removesuffix("_forecast")
+        pattern += (
+            "|" + GENERAL.series[{"wind": "wind_actual", "price": "spot_price"}.get(measured, measured)]
+        )
     by_word = [column for column in free if re.search(pattern, squashed(column.label))]
     sides = {"up_price": "up", "down_price": "down"}
     by_side = [column for column in free if column.is_called(sides.get(wanted.kind, "$."))]
@@ -175,7 +214,7 @@ def _of_kind(table: Table, columns: list[Column], wanted: Wanted) -> list[Column
 
 
 def _of_unit(columns: list[Column], wanted: Wanted) -> list[Column]:
-    return [c for c in columns if not (unit := unit_in(c.name)) or unit.base == wanted.unit]
+    return [c for c in columns if not (unit := unit_in(c.name)) or converts(unit, wanted.unit)]
 
 
 def _zone_of(table: Table, column: Column, asked: str | None = None) -> str | None:

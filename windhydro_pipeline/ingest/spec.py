@@ -29,6 +29,10 @@ class InputSpec(Spec):
     decimal: Literal[".", ","] | None = None
     missing: tuple[str, ...] = ()
     time_column: str | None = None
+    # For a forecast with several runs.
+    issued_column: str | None = None
+    lead_column: str | None = None
+    issued_delay_minutes: NonNegativeInt | None = None
     timezone: str | None = None
     date_order: Literal["day_first", "month_first", "year_first"] | None = None
     time_marks: Literal["start", "middle", "end"] | None = None

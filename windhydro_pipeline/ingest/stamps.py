@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
 from itertools import count
@@ -25,13 +25,14 @@ _MONTH_NAMES = "jan ene|feb fev|mar mrt mrz|apr abr avr|may mai maj mei|jun juin
 _MONTH_NAMES += "|oct okt out|nov|dec dez des dic"
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES.split("|"), 1) for name in names.split()}
 _NAME = r"[^\W\d_]{3,10}\.?"
-_DATE = (
+DATE = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?(?!\d)|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d)(?!\d)|(?:19|20)\d\d[01]\d[0-3]\d"
+    r"|\d\d? \d\d? (?:19|20)\d\d(?!\d)|(?:19|20)\d\d [01]\d [0-3]\d(?!\d)"
     rf"|\d\d?(?:st|nd|rd|th)?[-/. ]{{0,2}}{_NAME}[-/, ]{{0,2}}(?:\d{{4}}|\d\d)(?!\d)"
     rf"|{_NAME} \d\d?(?:st|nd|rd|th)?,? \d{{4}}|\d{{4}}[- ]{_NAME}[- ]\d\d?"
 )
 _STAMP = re.compile(
-    rf"(?:'|[^\W\d_]{{2,10}}\.?,? )??({_DATE})(.{{0,60}}?)(?:(?:\s[-–]\s|\sto\s|[/–])({_DATE})(.{{0,60}}))?"
+    rf"(?:'|[^\W\d_]{{2,10}}\.?,? )??({DATE})(.{{0,60}}?)(?:(?:\s[-–]\s|\sto\s|[/–])({DATE})(.{{0,60}}))?"
 )
 _ZONE = r"z|[-+]\d\d:?\d\d|\+\d\d|[(\[]?[a-z]{3,4}(?:/[a-z]{3,4})?(?:[-+][\d:]+)?[)\]]?"
 _TIME = r"(\d\d?)(?:[:.h]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m\.?|uhr|h)?"
@@ -59,6 +60,13 @@ class Stamps:
     end: Floats
     offset: Floats
     timezone: str | None = None
+    # Whether the times were written as their periods' last minute.
+    closing: bool = False
+
+    def __getitem__(self, rows: Ints) -> "Stamps":
+        return replace(
+            self, day=self.day[rows], clock=self.clock[rows], end=self.end[rows], offset=self.offset[rows]
+        )
 
     @property
     def wall(self) -> Ints:
@@ -143,7 +151,7 @@ def _not_a_time(text: str, line: int) -> InputError:
 @lru_cache(maxsize=4096)
 def _clock(text: str) -> _Clock | None:
     """What follows a date: nothing, a time, or a span of times."""
-    text = re.sub(r"^(?:[\st,_]|kl\.?|at |-)+", "", " ".join(text.lower().split()))
+    text = re.sub(r"^(?:[\st,_/]|kl\.?|at |-)+", "", " ".join(text.lower().split()))
     # 13:00-14:00 is a span, but 13:00:00-05:00 and 13:00-05:00 carry an offset.
     span = re.fullmatch(r"(.+?) ?[-–] ?(\d.*)", text)
     if span and (first := _time(span[1])) and (last := _time(span[2])):

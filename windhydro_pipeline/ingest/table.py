@@ -1,6 +1,7 @@
 """Finding the table in a sheet: the title above it, the names of its columns, and its rows."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -22,7 +23,9 @@ TIME_WORDS = (
 )
 DATE_PARTS = ("year|yr|yyyy|ar|jahr|ano|vuosi", "month|mon|mm|manad|maned|monat|mes", "day|dd|dag|tag|dia")
 _SUMMARY = r"(?:grand )?totalt?|sum(?:me|ma)?|min(?:imum)?|max(?:imum)?|average|avg|mean|(?:off.?)?peak|medel"
-_TOP_ROWS = 200
+TOP_ROWS = 200
+_MOST_DETAILS = 20
+_FORMAT = r"|\d+[sdn]|avg|std|min|max|smp|tot|wvc"
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,8 @@ class Column:
 @dataclass(frozen=True)
 class Table:
     layout: Layout
-    title: str
+    # The rows above the header, and the comments and footnotes once `data_rows` has found them.
+    notes: tuple[list[str], ...]
     columns: tuple[Column, ...]
     body: Sheet
     above: Sheet
@@ -71,6 +75,7 @@ class Table:
             [c for c in self.columns if name in (c.name, c.label)],
             [c for c in self.columns if key and key in (squashed(c.name), squashed(c.label))],
             [c for c in self.columns if key and key == squashed(unbracketed(c.name))],
+            [c for c in self.columns if key and key in map(squashed, (c.group, *c.group.split()))],
             [c for c in self.columns if key and re.search(re.escape(key) + r"(?!\d)", squashed(c.label))],
         ):
             if found:
@@ -81,32 +86,35 @@ class Table:
 
 def find_table(sheet: Sheet, file_name: str) -> Table | None:
     """The sheet's table, or None if no row has a time."""
-    rows = [sheet.row(index) for index in range(min(len(sheet), _TOP_ROWS))]
+    rows = [sheet.row(index) for index in range(min(len(sheet), TOP_ROWS))]
     if unnamed := _unnamed_table(sheet, rows):
         return unnamed
     if (first := _first_data_row(rows)) is None:
         return None
+    first = _after_details(rows, first, len(sheet))
     header = _header_rows(rows[:first], sheet, rows[first])
     # A short row directly above the names may be a detail of the export, such as its unit.
     notes = rows[: first - len(header)] + [row for row in header[:-1] if sum(map(bool, row)) < 3]
+    header = _without_formats(header)
     title = "\n".join(" ".join(filter(None, row)) for row in notes)
     width = max(map(len, header)) if header else int(sheet[first:].widths.max())
     columns = _columns(header, width)
     layout = recognise([column.name for column in columns], title, file_name)
-    return Table(layout, title, columns, sheet[first:], sheet[:first])
+    return Table(layout, tuple(notes), columns, sheet[first:], sheet[:first])
 
 
 def data_rows(table: Table, timed: Bools) -> Table:
     """The rows that have a time, less those that hold no data: notes, totals, the header again."""
     body, keep = table.body, np.ones(len(timed), dtype=bool)
     above = {_shape(table.above.row(index)) for index in range(len(table.above))}
-    last = np.flatnonzero(timed).max(initial=-1)
+    last, notes = np.flatnonzero(timed).max(initial=-1), []
     for index in np.flatnonzero(~timed).tolist():
         cells = [cell for cell in body.row(index) if cell]
         summary = any(re.fullmatch(rf"(?i)(?:{_SUMMARY})\b.{{0,20}}", cell) for cell in cells)
         footnote = index > last and not cells[0][0].isdigit() and not any(map(is_number, cells))
         keep[index] = not (summary or footnote or cells[0].startswith("#") or _shape(cells) in above)
-    table = table[keep]
+        notes += [cells] if (footnote and not summary) or cells[0].startswith("#") else []
+    table = replace(table[keep], notes=(*table.notes, *notes[:TOP_ROWS]))
     _refuse_extra_cells(table)
     return table
 
@@ -166,6 +174,27 @@ def _first_data_row(rows: list[list[str]]) -> int | None:
     return names[-1] + 1 if names else 0
 
 
+def _after_details(rows: list[list[str]], first: int, count: int) -> int:
+    """Pass over short tables, such as a station's positions by date, that stand above the one of data."""
+    for index in range(first + 1, min(first + _MOST_DETAILS, len(rows) - 1)):
+        row = [cell for cell in rows[index] if cell]
+        names = len(row) > 1 and not any(is_number(cell) or is_stamp(cell) for cell in row)
+        if names and any(has_word(cell, TIME_WORDS) for cell in row) and rows[index] not in rows[:first]:
+            below = _first_data_row(rows[index:])
+            if below and count - index - below > index - first:
+                return _after_details(rows, index + below, count)
+    return first
+
+
+def _without_formats(header: list[list[str]]) -> list[list[str]]:
+    """Less the rows in which a logger or a gauge says how each column was sampled or is typed."""
+    while len(header) > 1 and all(re.fullmatch(_FORMAT, cell, re.I) for cell in header[-1]):
+        if len(set(header[-2])) < len(header[-2]) and not _is_unit_row(header[-2], header[-3:][0]):
+            break  # Only this row tells the columns apart.
+        header = header[:-1]
+    return header
+
+
 def _header_rows(above: list[list[str]], sheet: Sheet, data: list[str]) -> list[list[str]]:
     """The row of names, after the one or two of groups that may stand directly above it."""
     if not above or (not any(above[-1][1:]) and any(data[1:])):
@@ -173,7 +202,7 @@ def _header_rows(above: list[list[str]], sheet: Sheet, data: list[str]) -> list[
     first = len(above) - 1
     while first > max(0, len(above) - 3) and any(above[first - 1][1:]):
         row = above[first - 1]
-        detail = row[0].endswith(":") or row[0].startswith("#") or any(map(is_stamp, row))
+        detail = row[0].endswith(":") or row[0].startswith(("#", "TOA5")) or any(map(is_stamp, row))
         if detail or sheet.lines[first] - sheet.lines[first - 1] > 1:
             break
         first -= 1
@@ -193,16 +222,22 @@ def _columns(header: list[list[str]], width: int) -> tuple[Column, ...]:
         spanning = [row[index] or last for row, last in zip(upper, carried, strict=True)]
         group, name = " ".join(filter(None, spanning)), f"{name} {units[index]}".strip()
         columns.append(Column(index, name, group) if name else Column(index, group))
-    return tuple(columns)
+    # Columns of one name are told apart by their place, so that a setting can name each.
+    counts = Counter(column.label for column in columns)
+    return tuple(
+        replace(c, group=f"{c.group} #{c.index + 1}".strip()) if counts[c.label] > 1 else c for c in columns
+    )
 
 
 def _is_unit_row(row: list[str], above: list[str]) -> bool:
     """Whether a header's last row gives units for the names above it."""
     cells = [cell.strip("-–[]() ") for cell in row]
-    names_time = any(has_word(cell, TIME_WORDS) and not timezone_in(cell) for cell in cells)
+    names_time = any(has_word(cell, TIME_WORDS) and not timezone_in(cell) and cell != "TS" for cell in cells)
     if names_time or not any(has_word(cell, TIME_WORDS) for cell in above):
         return False
-    return not any(cells) or any(len(cell) < 10 and " " not in cell and unit_in(cell) for cell in cells)
+    return not any(cells) or any(
+        (len(cell) < 10 or "/" in cell) and " " not in cell and unit_in(cell) for cell in cells
+    )
 
 
 def _unnamed_table(sheet: Sheet, rows: list[list[str]]) -> Table | None:
@@ -214,4 +249,4 @@ def _unnamed_table(sheet: Sheet, rows: list[list[str]]) -> Table | None:
     if layout is GENERAL or first == len(rows):
         return None
     columns = tuple(Column(index, name) for index, name in enumerate(layout.columns))
-    return Table(layout, title, columns, sheet[first:], sheet[:first])
+    return Table(layout, tuple(rows[:first]), columns, sheet[first:], sheet[:first])

@@ -4,27 +4,31 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from windhydro_pipeline.arrays import Bools
 from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.ingest.notes import stated_timezone
 from windhydro_pipeline.ingest.numbers import is_number
 from windhydro_pipeline.ingest.sheet import listed, matches
 from windhydro_pipeline.ingest.stamps import (
     is_clock,
     is_serial,
     is_stamp,
+    parse_stamps,
+    serial_as_text,
 )
 from windhydro_pipeline.ingest.table import DATE_PARTS, TIME_WORDS, Column, Table
 from windhydro_pipeline.ingest.words import has_word, squashed
-from windhydro_pipeline.ingest.zones import timezone_in
+from windhydro_pipeline.ingest.zones import OFFSET_NAME, ZONE_NAME, timezone_in
 
 _END = r"end|ende|ending|endtime|enddate|to|until|bis|till?|slutt?|stop|he"
 _END += r"|(?:delivery|period|interval|hour)end\w*"
-_NOT_DELIVERY = r"(?:issue|updat|creat|publi|export|modif|comput|download)\w*|run|reference|intraday|made"
+NOT_DELIVERY = r"(?:issue|updat|creat|publi|export|modif|comput|download)\w*|run|reference|intraday|made"
 HOUR = r"(?:delivery|trading)?(?:hours?|hr|hh|he|hora|heure|timme|time|stunde|tunti|uur)"
 HOUR += r"(?:ending|beginning|start|end|ofday|no|nr)?(?:utc|cet|local)?"
-_PERIOD = r"(?:settlement|trading|delivery)?"
-_PERIOD += "(?:period[eo]?|interval|quarter(?:hour)?|isp|ptu|mtu|position)(?:no|nr|id)?"
-_ZONE = "timezone|tz|(?:utc|gmt|tz)offset|tidszon|zeitzone"
+PERIOD = r"(?:settlement|trading|delivery)?"
+PERIOD += "(?:period[eo]?|interval|quarter(?:hour)?|isp|ptu|mtu|position)(?:no|nr|id)?"
 
 
 @dataclass(frozen=True)
@@ -55,13 +59,15 @@ def find_time_columns(table: Table, setting: str | None) -> TimeColumns:
     parts = [found[0] for part in DATE_PARTS if (found := table.called(part))]
     clocks = [c for c, cells in table.samples.items() if c not in dated and holds_clocks(c, cells)]
     counters = [
-        c for c in (*table.called(HOUR), *table.called(_PERIOD)) if table.samples[c] and c not in dated
+        c for c in (*table.called(HOUR), *table.called(PERIOD)) if table.samples[c] and c not in dated
     ]
     minutes = table.called("minutes?|mins?|mi")
     lengths = table.called(
         "(?:period|duration|resolution|length)(?:min|minutes)|minutes|resolution(?:code)?|duration"
     )
-    zones = [column for column in table.called(_ZONE) if table.samples[column]]
+    zones = [
+        column for column in (*table.called(OFFSET_NAME), *table.called(ZONE_NAME)) if table.samples[column]
+    ]
     used = frozenset((*dated, *parts, *clocks, *counters, *minutes, *lengths, *zones))
     if setting or (dated and len(parts) < 3):
         date: tuple[Column, ...] = (
@@ -104,7 +110,7 @@ def _most(cells: list[str], test: Callable[[str], bool]) -> bool:
 
 
 def _is_aside(column: Column) -> bool:
-    return has_word(column.name, _NOT_DELIVERY)
+    return has_word(column.name, NOT_DELIVERY)
 
 
 def _holds_dates(table: Table, column: Column) -> bool:
@@ -147,14 +153,33 @@ def _start(table: Table, dated: list[Column]) -> Column:
         lambda c: not _is_aside(c),
         lambda c: not has_word(c.name, _END),
         lambda c: _has_times(table, c),
-        lambda c: timezone_in(c.name) == "UTC" or re.search(r"(?:Z|\+\d\d:?\d\d)$", table.samples[c][0]),
+        lambda c: (
+            "UTC" in (timezone_in(c.name), stated_timezone(table, c))
+            or re.search(r"(?:Z|:\d\d[-+]\d\d:?\d\d|\+\d\d:?\d\d)$", table.samples[c][0])
+        ),
         lambda c: has_word(c.name, "start|from|von|begin|delivery|valid|target"),
     )
     for preferred in preferences:
         if len(dated) > 1:
             dated = [column for column in dated if preferred(column)] or dated
-    if any(table.samples[column] != table.samples[dated[0]] for column in dated):
+    if not all(_agree(table, dated[0], column) for column in dated[1:]):
         raise InputError(
             f"has several columns of times; set time_column to one of {listed(c.label for c in dated)}"
         )
     return dated[0]
+
+
+def _agree(table: Table, one: Column, other: Column) -> bool:
+    """Whether two columns give the same moments, in whatever spelling or offset."""
+    if table.samples[one] == table.samples[other]:
+        return True
+    moments = []
+    for column in (one, other):
+        cells = [serial_as_text(c) if is_serial(c) else c for c in table.samples[column]]
+        cells = [cell for cell in cells if is_stamp(cell)]
+        try:
+            stamps = parse_stamps(cells or [""], np.zeros(len(cells) + 1, int), None, table.layout)
+        except InputError:
+            return False
+        moments.append(stamps.wall - np.nan_to_num(stamps.offset))
+    return np.array_equal(*moments)

@@ -5,21 +5,35 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.arrays import Floats, Ints
 from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.ingest.clock import Clock
+from windhydro_pipeline.ingest.notes import fixed_clock
 from windhydro_pipeline.ingest.sheet import distinct, shown
 from windhydro_pipeline.ingest.stamps import (
     DAY,
     Stamps,
     is_serial,
+    is_stamp,
     parse_stamps,
     serial_as_text,
 )
 from windhydro_pipeline.ingest.table import Column, Table
 from windhydro_pipeline.ingest.timecolumns import HOUR, TimeColumns, holds_clocks
-from windhydro_pipeline.ingest.zones import timezone_in
+from windhydro_pipeline.ingest.zones import offset_in, timezone_in
 
 _NUMBERED = re.compile(r"(?i)(?:h|he|hour)? ?(\d{1,4})(?:[.,]0+)?(?:q([1-4])|[abx*])?")
+# In a column that has one for each row, as a gauge's does, these are offsets and name no clock.
+_AMERICAN = {
+    "EST": -300,
+    "EDT": -240,
+    "CST": -360,
+    "CDT": -300,
+    "MST": -420,
+    "MDT": -360,
+    "PST": -480,
+    "PDT": -420,
+}
 
 
 @dataclass(frozen=True)
@@ -30,6 +44,10 @@ class Timing:
     number: Floats | None = None
     counts_hours: bool = False
     minutes: Floats | None = None
+
+    def __getitem__(self, rows: Ints) -> "Timing":
+        number, minutes = (None if x is None else x[rows] for x in (self.number, self.minutes))
+        return Timing(self.stamps[rows], number, self.counts_hours, minutes)
 
 
 def read_timing(table: Table, columns: TimeColumns, date_order: str | None) -> Timing:
@@ -45,6 +63,8 @@ def read_timing(table: Table, columns: TimeColumns, date_order: str | None) -> T
         else:
             number = _numbers(table, columns.clock)
     stamps = _with_late_midnights(parse_stamps(texts, lines, date_order, table.layout))
+    if not columns.end:
+        stamps = _with_last_minutes(stamps)
     if columns.zone and not timezone_in(columns.label):
         stamps = _with_zones(stamps, table, columns.zone)
     if columns.end:
@@ -65,16 +85,46 @@ def _with_late_midnights(stamps: Stamps) -> Stamps:
     return stamps
 
 
+def _with_last_minutes(stamps: Stamps) -> Stamps:
+    """A day that ends at 23:59, or periods that all end at :59, end a minute later."""
+    last = stamps.clock % 5 == 4
+    ends_days = (stamps.clock[last] == DAY - 1).all() and (stamps.clock[~last] > 0).all()
+    ends_days = ends_days and not (stamps.clock[~last] % 5).any()
+    if last.any() and (last.all() or ends_days) and np.isnan(stamps.end).all():
+        return replace(stamps, clock=stamps.clock + last, closing=True)
+    return stamps
+
+
 def _with_zones(stamps: Stamps, table: Table, column: Column) -> Stamps:
     """Take the time zone, or each row's offset, from a column of its own."""
     texts, codes = distinct(table.cells(column))
     if len(texts) == 1 and (name := timezone_in(texts[0])) and "/" in texts[0]:
         return replace(stamps, timezone=name)
-    marks = [f"{int(text):+03}:00" if re.fullmatch(r"[-+]?\d\d?", text) else text for text in texts]
+    if any("/" in text and timezone_in(text) for text in texts) and not all(
+        is_stamp(f"1970-01-01 00:00 {t}") for t in texts
+    ):
+        return replace(stamps, offset=_offsets_by_name(stamps, table, texts, codes))
+    minutes = [_AMERICAN.get(text, offset_in(text)) for text in texts]
+    marks = [text if m is None else fixed_clock(m)[3:] for text, m in zip(texts, minutes, strict=True)]
     lines = table.body.lines[np.unique(codes, return_index=True)[1]]
     zones = parse_stamps([f"1970-01-01 00:00:00 {mark}" for mark in marks], lines, None, table.layout)
     offset = np.where(np.isnan(stamps.offset), zones.offset[codes], stamps.offset)
     return replace(stamps, offset=offset, timezone=stamps.timezone or zones.timezone)
+
+
+def _offsets_by_name(stamps: Stamps, table: Table, names: list[str], codes: Ints) -> Floats:
+    """Each row's offset, where the rows name several time zones."""
+    offset = stamps.offset.copy()
+    for code, name in enumerate(names):
+        rows = np.flatnonzero((codes == code) & np.isnan(offset))
+        early, late = Clock(timezone_in(name) or name).readings(stamps.wall[rows])
+        if (unclear := rows[early != late]).size:
+            raise InputError(
+                f"row {table.body.lines[unclear[0]]}: the clocks of {name} skipped or repeated this time; "
+                "give it with its offset, as in 2024-10-27 02:00+01:00"
+            )
+        offset[rows] = stamps.wall[rows] - early
+    return offset
 
 
 def _date_texts(table: Table, columns: TimeColumns) -> list[str]:
@@ -85,7 +135,7 @@ def _date_texts(table: Table, columns: TimeColumns) -> list[str]:
             f"{y}-{m}-{d}".replace(".0-", "-").removesuffix(".0")
             for y, m, d in zip(years, months, days, strict=True)
         ]
-    texts = _stamp_texts(table, columns.date[0])
+    texts = stamp_texts(table, columns.date[0])
     if columns.clock:
         # A date may stand only beside its day's first hour, and a spreadsheet adds midnight to it.
         bare = {text: re.sub(r"[ T]0?0:00(?::00(?:\.0+)?)?$", "", text) for text in set(texts)}
@@ -95,7 +145,7 @@ def _date_texts(table: Table, columns: TimeColumns) -> list[str]:
     return texts
 
 
-def _stamp_texts(table: Table, column: Column) -> list[str]:
+def stamp_texts(table: Table, column: Column) -> list[str]:
     texts = table.cells(column).to_pylist()
     if any(map(is_serial, table.samples[column])):
         return [serial_as_text(text) if is_serial(text) else text for text in texts]
@@ -149,6 +199,6 @@ def _ends(table: Table, column: Column, starts: list[str], stamps: Stamps, date_
         )
     # Beside some of the starts, so that both columns are read in one date order.
     some = np.unique(stamps.day, return_index=True)[1]
-    texts = _stamp_texts(table, column) + [starts[row] for row in some]
+    texts = stamp_texts(table, column) + [starts[row] for row in some]
     ends = parse_stamps(texts, np.concatenate([lines, lines[some]]), date_order, table.layout)
     return ends.wall[: len(lines)].astype(float)

@@ -38,25 +38,29 @@ _MONEY: dict[str, tuple[float, tuple[str, ...]]] = {
 }
 _PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
 _PER = r"(?: ?/ ?| per | )?"
+_METRES, _SECOND = "met(?:er|re)s?", "s(?:ec|econd|ekund)?"
+_SPELT = {"kilo": 1e-3, "mega": 1.0, "giga": 1e3}
 _OTHERS = {
     **{rf"{prefix}wh{_PER}(?:h|hour)": Unit("MW", factor) for prefix, factor in _PREFIXES.items()},
     **{f"{prefix}wh": Unit("MW", factor, amount=True) for prefix, factor in _PREFIXES.items()},
     **{f"{prefix}w": Unit("MW", factor) for prefix, factor in _PREFIXES.items() if prefix},
+    **{rf"{name}watt[- ]?hours?": Unit("MW", factor, amount=True) for name, factor in _SPELT.items()},
+    **{f"{name}watts?": Unit("MW", factor) for name, factor in _SPELT.items()},
     r"^w$|(?:power|output|load|in) w|watts?": Unit("MW", 1e-6),
-    rf"m\^?3{_PER}s(?:ec)?|m3 s-1|cumecs?|cms": Unit("m3/s"),
+    rf"(?:m\^?3|(?:cubic |kubik){_METRES}){_PER}{_SECOND}|m3 s-1|cumecs?|cms": Unit("m3/s"),
     rf"hm\^?3{_PER}h": Unit("m3/s", 1 / HM3_PER_M3S_HOUR),
     rf"m\^?3{_PER}h": Unit("m3/s", 1 / 3600),
-    r"l/s": Unit("m3/s", 1e-3),
+    rf"l/s|lit(?:er|re)s?{_PER}{_SECOND}": Unit("m3/s", 1e-3),
     r"kcfs": Unit("m3/s", M3S_PER_KCFS),
-    r"cfs|ft3/s": Unit("m3/s", M3S_PER_KCFS / 1000),
+    rf"cfs|cusecs?|(?:ft\^?3|cubic f[eo]+t|cu\.? ?ft){_PER}s(?:ec|econd)?": Unit("m3/s", M3S_PER_KCFS / 1000),
     r"hm\^?3|mm\^?3|mcm|mill?(?:ion|\.)? m3": Unit("hm3"),
     r"m\^?3": Unit("hm3", 1e-6),
     r"^he$|(?<=[\[( ])he(?=[\])]|$)": Unit("hm3", HM3_PER_M3S_HOUR),
     r"ksfd": Unit("hm3", M3S_PER_KCFS * 24 * HM3_PER_M3S_HOUR),
-    r"m/s(?:ec)?|m s-1|ms|mps": Unit("m/s"),
-    rf"km{_PER}h|kph": Unit("m/s", 1 / 3.6),
+    rf"m/s(?:ec)?|{_METRES}{_PER}{_SECOND}|m s-1|ms|mps": Unit("m/s"),
+    rf"km{_PER}h|kph|km/t|kilo{_METRES}{_PER}hour": Unit("m/s", 1 / 3.6),
     r"knots?|kts?|kn": Unit("m/s", 1852 / 3600),
-    r"mph": Unit("m/s", 0.44704),
+    rf"mph|miles{_PER}hour": Unit("m/s", 0.44704),
     r"%|pct|per ?cent|pro[sc]ent|prozent": Unit("%"),
     r"m\.? ?(?:a\.? ?s\.? ?l|o\.? ?h|u\.? ?m|s\.? ?n\.? ?m)": Unit("m"),
     r"^m$|(?<=[a-z]{4} )m$|^met(?:er|re)s?$": Unit("m"),
@@ -74,6 +78,7 @@ _LEVEL_WORDS = {
 # What brackets hold when it is no unit: a longer word, a height, or a short remark.
 _REMARK = re.compile(
     r"[^/]*[a-z]{5}[^/]*|\d+ ?m?|[pq]\d\d|net|avg|mean|sum|da|d-1|spot|up|down|wind|load|nord"
+    r"|dygn|dogn|day|\d+ ?min"
 )
 
 
@@ -90,17 +95,17 @@ def unit_in(text: str) -> Unit | None:
     words = re.sub(r"\b([kmg]) (wh?)\b", r"\1\2", words)
     brackets = re.findall(r"[\[(]([^][()]+)[])]", words)
     # A price's currency and quantity may stand apart: `Price per kWh (EUR)`.
-    if (price := _known_unit(re.sub(r"[][()]", " ", words))) and price.base == "price":
+    if (price := known_unit(re.sub(r"[][()]", " ", words))) and price.base == "price":
         return price
     for part in (*brackets, words):
         # In `Farm 20 MW output` the MW is a size.
-        if unit := _known_unit(part if part in brackets else re.sub(r"\d ?[kmg]w\b(?!$)", "", part)):
+        if unit := known_unit(part if part in brackets else re.sub(r"\d ?[kmg]w\b(?!$)", "", part)):
             return unit
     strange = [part for part in brackets if not _REMARK.fullmatch(part) and not zone_in(part)]
     return Unit("other") if strange else None
 
 
-def _known_unit(text: str) -> Unit | None:
+def known_unit(text: str) -> Unit | None:
     codes = tuple(code.upper() for code in _CODES.split("|") if _find(code, text))
     for pattern, (factor, currencies) in _MONEY.items():
         if found := _find(pattern, text):
@@ -125,16 +130,11 @@ def _known_unit(text: str) -> Unit | None:
     return None
 
 
-def unit_in_title(title: str) -> str:
-    """The part of the rows above a table that states a unit, as in `Consumption in MWh`."""
-    for found in re.finditer(
-        r"(?i)(?:\b(?:in|i|en|units?|enhet|einheit|currency)\b[:= ]+|[\[(])([^\n\])]+)", title
-    ):
-        words = " ".join(found[1].split()[:3])
-        if _known_unit(plain(words)):
-            return words
-    priced = re.search(r"(?i)\S+/[km]wh", title)
-    return priced[0] if priced else ""
+def converts(unit: Unit, base: str) -> bool:
+    """Whether values in a unit can be brought to a kind's."""
+    return unit.base in (base, *_ALSO_FROM.get(base, ())) or (
+        base == "hm3" and unit.base == "MW" and unit.amount
+    )
 
 
 def conversion(statements: list[str], base: str, currency: str | None) -> Unit:
@@ -144,7 +144,7 @@ def conversion(statements: list[str], base: str, currency: str | None) -> Unit:
         # A reservoir's energy is a content, and no amount in a period.
         stated = [(t, Unit("MWh", u.factor) if u.base == "MW" and u.amount else u) for t, u in stated]
     for text, unit in stated:
-        if unit.base != base and unit.base not in _ALSO_FROM.get(base, ()):
+        if not converts(unit, base):
             raise InputError(
                 f"the unit of {shown(text)} cannot be converted to that of the series; choose another "
                 f"column, or set unit to what the values are in, such as {_EXAMPLES[base]}"

@@ -7,8 +7,9 @@ from windhydro_pipeline.ingest.words import plain, squashed, unbracketed
 CENTRAL_EUROPE = "Europe/Brussels"
 # A zone, then its other names with everything but letters and digits taken out.
 _NAMES = """
-    NO1 oslo|NO2 krsand kristiansand norwegen2 norway2|NO3 trheim trondheim|NO4 tromso|NO5 bergen|SE1|SE2|SE3
-    SE4 schweden4 sweden4|DK1 danemark1 denmark1|DK2 danemark2 denmark2|FI finland|EE estonia|LV latvia
+    NO1 oslo|NO2 krsand kristiansand norwegen2 norway2|NO3 trheim trondheim|NO4 tromso|NO5 bergen
+    SE1 sn1|SE2 sn2|SE3 sn3|SE4 sn4 schweden4 sweden4|DK1 danemark1 denmark1|DK2 danemark2 denmark2
+    FI finland|EE estonia|LV latvia
     LT lithuania|DE-LU de ger deutschlandluxemburg germanyluxembourg germany|DE-AT-LU|AT osterreich austria
     BE belgien belgium|FR frankreich france|NL niederlande netherlands|PL polen poland|CH schweiz switzerland
     CZ tschechien czechrepublic|SI slowenien slovenia|HU ungarn hungary|ES spain espana|PT portugal|GB uk
@@ -24,6 +25,10 @@ _CLOCKS = {
     "Europe/Lisbon": "PT",
     "Europe/London": "GB IE",
 }
+# What a column or a note that gives the clock is called.
+ZONE_NAME = "(?:timezone|tz)(?:name|id|code|cd|abbreviation)?|tids[sz]one?|zeitzone"
+OFFSET_NAME = "(?:(?:utc|gmt|tz|timezone)offset|(?:time)?offset(?:from|to)?(?:utc|gmt))"
+OFFSET_NAME += "(?:in)?(?:s|secs?|seconds|mins?|minutes|h|hrs|hours)?"
 _ABBREVIATIONS = {
     **dict.fromkeys(["cet", "cest", "mez", "mesz"], CENTRAL_EUROPE),
     **dict.fromkeys(["eet", "eest"], "Europe/Helsinki"),
@@ -41,11 +46,15 @@ def zone_name(text: str) -> str:
     return _ZONES.get(key, key.upper())
 
 
+def is_zone(text: str) -> bool:
+    return zone_name(text) in _ZONES.values()
+
+
 def zone_in(label: str) -> str | None:
     """The zone that a column's label names, if any."""
     if tagged := re.search(r"(?i)\b(?:bzn|cta|mba|sca|cty)\|([\w-]+(?: ?\(\w+\))?)", label):
         return zone_name(re.sub("[()]", "", tagged[1]))
-    if numbered := re.search(r"\b(se ?[1-4]|no[1-5]|dk ?[12])\b", plain(label)):
+    if numbered := re.search(r"\b(s[en] ?[1-4]|no[1-5]|dk ?[12])\b", plain(label)):
         return zone_name(numbered[1])
     words = re.findall(r"[^\W_]+", plain(re.split(r"\[", label)[0]))
     for count in (3, 2, 1):
@@ -67,6 +76,18 @@ def local_timezone(zone: str | None) -> str | None:
     return next((clock for clock, zones in _CLOCKS.items() if name in zones.split()), CENTRAL_EUROPE)
 
 
+def offset_in(text: str) -> int | None:
+    """Minutes ahead of UTC from `+02:00`, or from a number, whose size shows hours, minutes or seconds."""
+    if found := re.fullmatch(r"([-+]?)(\d\d?):(\d\d)(?::00)?|([-+])(0\d|1[0-4])([03]0|45)", text):
+        sign, hours, minutes = found.groups()[:3] if found[2] else found.groups()[3:]
+        return int(f"{sign}1") * (60 * int(hours) + int(minutes))
+    if not re.fullmatch(r"[-+]?\d{1,5}(?:\.\d+)?(?:e0)?", text):
+        return None
+    number = float(text)
+    offset = number * 60 if abs(number) <= 14 else number if abs(number) <= 14 * 60 else number / 60
+    return int(offset) if offset % 15 == 0 and abs(offset) <= 14 * 60 else None
+
+
 def timezone_in(text: str) -> str | None:
     """The time zone that a header names: `MTU (CET/CEST)`, `HourUTC`, `Time (UTC+1)`, `Europe/Oslo`."""
     if named := re.search(r"\b(?:Europe|America|Asia|Africa|Australia|Atlantic|Pacific)/[A-Z]\w+", text):
@@ -77,6 +98,9 @@ def timezone_in(text: str) -> str | None:
             return _ABBREVIATIONS[word]
     if offset := re.search(r"(?:utc|gmt) ?([-+−]) ?(\d\d?)(?::?(\d\d))?", words):
         return f"UTC{'+' if offset[1] == '+' else '-'}{int(offset[2]):02}:{offset[3] or '00'}"
-    if re.search(r"(?:utc|gmt)\b|\butc", words):
+    # These speak of UTC to say that the times are in something else.
+    apart = r"(?:utc|gmt).?offset|offset.{0,6}(?:utc|gmt)"
+    apart += r"|\b(?:not|non|ahead of|behind|to get) (?:in )?(?:utc|gmt)|\blo[ck]al"
+    if re.search(r"(?:utc|gmt)\b|\butc", words) and not re.search(apart, words):
         return "UTC"
     return "Europe/Copenhagen" if re.fullmatch(r"(?:hour|time|minutes\d+)dk", squashed(text)) else None

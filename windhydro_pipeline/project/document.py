@@ -23,6 +23,9 @@ _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,30}")
 _DECIMAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
+# Within a name, such as a file's, a no-break space may be meant.
+_HARD_SPACE = re.compile(r"(?<![\w.)])[\xa0\u202f]|[\xa0\u202f](?![\w(])|\d[\xa0\u202f]\d{3}\b")
+_RETYPE = "has a no-break space, as text copied from a web page or a document may; type an ordinary one"
 _LOADER = yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader
 
 
@@ -57,18 +60,35 @@ def read_document(path: Path) -> Document:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(content) > MAX_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_BYTES:,} bytes; put series in input files")
-    document = Document(path)
+    return parse_document(content, path)
+
+
+def parse_document(content: bytes, path: Path) -> Document:
+    """Parse YAML text; `path` is what messages call it."""
+    document, lines = Document(path), _unquoted_lines(content)
+    for number, text in enumerate(lines, 1):
+        if _HARD_SPACE.search(text):
+            document.problems.append((number, _RETYPE))
+    document.raise_problems()
     try:
         _check_depth(content, path)
         root = yaml.compose(content, _LOADER)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         problem = _TOO_DEEP if "nesting" in str(error.problem) else f"not valid YAML: {error.problem}"
+        if "\t" in "".join(lines[line - 1 : line]):
+            problem = "has a tab, which YAML does not allow there; use spaces"
         raise InputError(f"{path}, line {line}: {problem}") from None
     except yaml.YAMLError:
         raise InputError(f"{path} is not text in UTF-8 or UTF-16; save it as UTF-8") from None
     document.data = None if root is None else _Converter(document).convert(root, ())
     return document
+
+
+def _unquoted_lines(content: bytes) -> list[str]:
+    """The lines without their comments and what they have in quotes."""
+    text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8", "replace")
+    return [re.sub(r"""(?:^| )#.*|"[^"]*"|'[^']*'""", "", line) for line in re.split(r"\r\n?|\n", text)]
 
 
 def _check_depth(content: bytes, path: Path) -> None:

@@ -18,6 +18,10 @@ _PLAIN = {
     "model_type": "must be a mapping of keys to values",
     "dict_type": "must be a mapping of keys to values",
 }
+_PATTERNS = {
+    "^[A-Z]{3}$": "must be three capital letters, such as EUR",
+    r"^https?://\S+$": "must be an address that starts with http:// or https://",
+}
 
 
 def validated(document: Document, key: Key, kind: type[S], data: Any) -> S | None:
@@ -33,6 +37,8 @@ def validated(document: Document, key: Key, kind: type[S], data: Any) -> S | Non
                 message = unknown("key", str(where[-1]), _keys_at(kind, where[:-1]))
             elif problem["type"] in _PLAIN:
                 message = _PLAIN[problem["type"]]
+            elif words := _PATTERNS.get(str(problem.get("ctx", {}).get("pattern"))):
+                message = f"{words}, not {str(problem['input'])[:60]!r}"
             elif problem["type"] != "value_error":
                 message = f"{message.replace('Input should', 'must')}, not {str(problem['input'])[:60]!r}"
             document.complain((*key, *where), message)
