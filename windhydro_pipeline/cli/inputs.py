@@ -3,6 +3,8 @@
 import shlex
 from pathlib import Path
 
+import numpy as np
+
 from windhydro_pipeline.cli.output import note, print_table
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest import quality_findings
@@ -12,7 +14,8 @@ from windhydro_pipeline.pipeline.publishing import project_sql
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.document import CONFIG_NAME
 from windhydro_pipeline.project.template import create_project
-from windhydro_pipeline.report.caveats import FORECAST_TIMING
+from windhydro_pipeline.report.caveats import forecast_timing
+from windhydro_pipeline.timeseries import local_moment
 
 _SHOWN = 10
 
@@ -43,15 +46,22 @@ def check(folder: Path) -> None:
         for c in covered
     )
     print(f"Times are local ({project.market.timezone}).")
+    for name, runs in inputs.runs.items():
+        issues = np.unique(runs.issued_utc)
+        print(
+            f"{name} has {len(issues):,} runs, the last issued at "
+            f"{local_moment(issues[-1], project.market.timezone):%Y-%m-%d %H:%M}. The table shows what "
+            f"plans made at {project.planning.time:%H:%M} have of them."
+        )
     for row in covered:
         _print_some([f"Gap in {row.series}: {gap}" for gap in row.gaps])
-    findings = quality_findings(inputs)
+    findings = quality_findings(inputs, project.portfolio)
     for name in inputs.series:
         _print_some([f"Warning: {finding.message}" for finding in findings if finding.series == name])
     if late := readiness.late_inputs(project, inputs, project.tomorrow()):
         print(f"Not ready to plan tomorrow: {'; '.join(late)}.")
-    if "wind_forecast" in inputs and not project.is_synthetic:
-        print(f"Note: {FORECAST_TIMING}")
+    for caveat in forecast_timing(project):
+        print(f"Note: {caveat}")
 
 
 def fetch(folder: Path) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.ingest import InputSpec, read_file, write_csv
+from windhydro_pipeline.ingest import InputSpec, read_file, read_runs, write_csv
 from windhydro_pipeline.portfolio import Market
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.document import CONFIG_NAME, Document, parse_document, read_document
@@ -29,19 +29,14 @@ def read(file: Path, series: str, options: dict[str, Any], settings: list[str], 
     if (spec := validated(given, (), InputSpec, keys)) is None:
         raise InputError("\n".join(message for _, message in given.problems))
     market = _market(folder)
-    if market is None or (spec.zone or market.zone) != market.zone:
-        found = read_file(file, series, zone=spec.zone, spec=spec)
+    context: dict[str, Any] = {"zone": spec.zone, "spec": spec}
+    if market is not None and (spec.zone or market.zone) == market.zone:
+        context |= {"zone": market.zone, "timezone": market.timezone, "currency": market.currency}
+    if spec.issued_column:
+        write_csv(read_runs(file, series, **context), sys.stdout)
     else:
-        found = read_file(
-            file,
-            series,
-            zone=market.zone or None,
-            timezone=market.timezone,
-            currency=market.currency,
-            spec=spec,
-            portfolio=load_project(folder).portfolio if kind_of(series).unit == "hm3" else None,
-        )
-    write_csv(found, sys.stdout)
+        portfolio = load_project(folder).portfolio if market and kind_of(series).unit == "hm3" else None
+        write_csv(read_file(file, series, portfolio=portfolio, **context), sys.stdout)
 
 
 def _setting(text: str) -> tuple[str, Any]:

@@ -2,7 +2,7 @@
 
 from windhydro_pipeline.ingest.cells import read_numbered_rows, read_rows
 from windhydro_pipeline.ingest.gaps import fill_gaps
-from windhydro_pipeline.ingest.load import load_input, read_file
+from windhydro_pipeline.ingest.load import load_input, load_runs, read_file, read_runs
 from windhydro_pipeline.ingest.plain import write_csv
 from windhydro_pipeline.ingest.quality import Finding, quality_findings
 from windhydro_pipeline.ingest.spec import InputSpec
@@ -12,9 +12,11 @@ __all__ = [
     "InputSpec",
     "fill_gaps",
     "load_input",
+    "load_runs",
     "quality_findings",
     "read_file",
     "read_numbered_rows",
     "read_rows",
+    "read_runs",
     "write_csv",
 ]

@@ -8,13 +8,15 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, lru_cache
 from pathlib import Path
+from typing import TypeVar, cast
 
 import numpy as np
 
 from windhydro_pipeline.digest import digest
 from windhydro_pipeline.files import remove_abandoned, write_atomically
-from windhydro_pipeline.timeseries import Series
+from windhydro_pipeline.timeseries import Runs, Series
 
+Kept = TypeVar("Kept", Series, Runs)
 FORMAT_VERSION = 1
 # File times are coarse: a file written twice within this long may show one time for both.
 _SETTLED_NS = 3 * 10**9
@@ -45,12 +47,12 @@ def _hash(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def cached(folder: Path | None, slot: str, key: Callable[[], str], parse: Callable[[], Series]) -> Series:
+def cached(folder: Path | None, slot: str, key: Callable[[], str], parse: Callable[[], Kept]) -> Kept:
     """The series kept in `slot` under this key, or else `parse()`, which replaces what the slot held."""
     if folder is None:
         return parse()
     path, wanted = folder / "series" / f"{slot}.npz", key()
-    series = _load(path, wanted)
+    series = cast(Kept | None, _load(path, wanted))
     if series is None:
         series = parse()
         # The file may have been replaced meanwhile, and a full or read-only disk only costs time.
@@ -71,13 +73,14 @@ def sweep(folder: Path | None) -> None:
                 path.unlink()
 
 
-def _load(path: Path, key: str) -> Series | None:
+def _load(path: Path, key: str) -> Series | Runs | None:
     try:
         # Reading whole members makes zipfile verify their checksums.
         with path.open("rb") as file, np.load(file, allow_pickle=False) as entry:
             if entry["format_version"] != FORMAT_VERSION or entry["key"] != key:
                 return None
-            series = Series(entry["time_utc"], entry["minutes"], entry["value"])
+            rows = entry["time_utc"], entry["minutes"], entry["value"]
+            series = Runs(entry["issued_utc"], *rows) if "issued_utc" in entry else Series(*rows)
     except Exception:  # Damage shows as any of a dozen errors, and all have the same cure.
         return None
     with suppress(OSError):
@@ -85,6 +88,6 @@ def _load(path: Path, key: str) -> Series | None:
     return series
 
 
-def _store(path: Path, key: str, series: Series) -> None:
+def _store(path: Path, key: str, series: Series | Runs) -> None:
     np.savez(content := io.BytesIO(), format_version=FORMAT_VERSION, key=key, **vars(series))
     write_atomically(path, content.getvalue(), durable=False)

@@ -7,7 +7,6 @@ import numpy as np
 from windhydro_pipeline.arrays import Bools, Floats
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.portfolio import HydroPlant, Portfolio
-from windhydro_pipeline.timeseries import Series
 from windhydro_pipeline.timeseries.kinds import kind_of, split_name
 
 # A level this share of the reservoir beyond its limits is no flood and no error of the gauge.
@@ -39,11 +38,11 @@ class Reservoir:
         most = self.plant.max_volume_hm3
         return (volume_hm3 >= -_MARGIN * most) & (volume_hm3 <= (1 + _MARGIN) * most)
 
-    def refuse_misfit(self, name: str, series: Series) -> None:
+    def refuse_misfit(self, name: str, volume_hm3: Floats) -> None:
         """Most values out of range are another unit or another lake; a few are only warned of."""
-        if len(series) and self.holds(series.value).mean() < 0.5:
+        if len(volume_hm3) and self.holds(volume_hm3).mean() < 0.5:
             raise InputError(
-                f"{name} comes to about {np.median(series.value):g} hm³, but {self.name} holds at most "
+                f"{name} comes to about {np.median(volume_hm3):g} hm³, but {self.name} holds at most "
                 f"{self.plant.max_volume_hm3:g}; set unit to what the values are in: m (with the plant's "
                 'level_curve on the same datum), "%", GWh or hm3'
             )

@@ -1,22 +1,26 @@
-"""All the files of one input as one series."""
+"""All the files of one input as one series, or as the runs of one forecast."""
 
 import glob
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from windhydro_pipeline.digest import digest
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.ingest.cache import cached, content_hash, reader_version, sweep
+from windhydro_pipeline.ingest.auction import as_hours
+from windhydro_pipeline.ingest.cache import Kept, cached, content_hash, reader_version, sweep
 from windhydro_pipeline.ingest.levels import Reservoir
 from windhydro_pipeline.ingest.limits import check_file
-from windhydro_pipeline.ingest.merge import merge
-from windhydro_pipeline.ingest.spec import InputSpec
+from windhydro_pipeline.ingest.merge import merge, merge_runs
+from windhydro_pipeline.ingest.spec import InputSpec, Wanted
 from windhydro_pipeline.portfolio import Market, Portfolio
-from windhydro_pipeline.timeseries import Series
+from windhydro_pipeline.timeseries import Runs, Series
+from windhydro_pipeline.timeseries.kinds import is_forecast
 
-_NOT_FOR_PARSING = {"files", "service", "service_url", "capacity_mw", "fill_gaps_minutes", "scale"}
+_NOT_FOR_PARSING = {"files", "service", "service_url", "capacity_mw", "fill_gaps_minutes"}
+_NO_VALUES = "check column and zone, or download it again"
 
 
 def read_file(
@@ -34,37 +38,23 @@ def read_file(
     `zone`, `timezone` and `currency` are the market's; the settings in `spec` go before them.
     `portfolio` has the reservoir that a level in metres, per cent or energy needs.
     """
-    spec, reservoir = spec or InputSpec(), Reservoir.of(name, portfolio)
-    series = _parse(Path(path), name, spec, zone, timezone, currency, reservoir)
-    if not len(series):
-        raise InputError(
-            f"{path}: every value of {name} is missing; check column and zone, or download it again"
-        )
-    return _scaled(name, series, spec, reservoir)
+    wanted = Wanted(
+        name, spec or InputSpec(), zone or None, timezone, currency, Reservoir.of(name, portfolio)
+    )
+    return _read(Path(path), wanted, _series)
 
 
-def _scaled(name: str, series: Series, spec: InputSpec, reservoir: Reservoir | None) -> Series:
-    if spec.scale != 1:
-        series = series.with_values(np.round(series.value * spec.scale, 10))
-    if reservoir:
-        reservoir.refuse_misfit(name, series)
-    return series
-
-
-def _parse(
+def read_runs(
     path: Path,
     name: str,
+    *,
     spec: InputSpec,
-    zone: str | None,
-    timezone: str | None,
-    currency: str | None,
-    reservoir: Reservoir | None,
-) -> Series:
-    # Imported here because a warm cache needs neither pandas nor Arrow.
-    from windhydro_pipeline.ingest.reader import parse_file
-    from windhydro_pipeline.ingest.selection import Wanted
-
-    return parse_file(path, Wanted(name, spec, zone or None, timezone, currency, reservoir))
+    zone: str | None = None,
+    timezone: str | None = None,
+    currency: str | None = None,
+) -> Runs:
+    """The same for a forecast whose `spec` has `issued_column`."""
+    return _read(Path(path), Wanted(name, spec, zone or None, timezone, currency), _runs)
 
 
 def load_input(
@@ -79,40 +69,90 @@ def load_input(
     own = _own_files(name, spec, root)
     downloads = sorted(download_folder(name, spec, root, market).glob("*.csv")) if spec.service else []
     files = [(path, spec) for path in own] + [(path, InputSpec()) for path in downloads if path not in own]
+
+    def join(parts: list[tuple[str, Series]]) -> Series:
+        fetched = merge(name, parts[len(own) :], "first")
+        # What was downloaded earlier may have hourly prices as quarters.
+        fetched = as_hours(fetched) if name == "spot_price" else fetched
+        # Downloads only fill what the user's own files leave open.
+        return merge(name, [("", merge(name, parts[: len(own)], spec.overlap)), ("", fetched)], "first")
+
     reservoir = Reservoir.of(name, portfolio)
-    context = (reader_version(), name, market.zone, market.timezone, market.currency, reservoir)
+    wanted = Wanted(name, spec, market.zone or None, market.timezone, market.currency, reservoir)
+    return _load(files, wanted, cache_dir, _series, join)
+
+
+def load_runs(name: str, spec: InputSpec, root: Path, market: Market, cache_dir: Path | None) -> Runs:
+    """The same for a forecast whose `spec` has `issued_column`."""
+    files = [(path, spec) for path in _own_files(name, spec, root)]
+    wanted = Wanted(name, spec, market.zone or None, market.timezone, market.currency)
+    return _load(files, wanted, cache_dir, _runs, lambda parts: merge_runs(name, parts, spec.overlap))
+
+
+def _series(path: Path, wanted: Wanted) -> Series:
+    # Imported here because a warm cache needs neither pandas nor Arrow.
+    from windhydro_pipeline.ingest.reader import parse_file
+
+    if wanted.spec.issued_column:
+        raise ValueError("a forecast with issued_column is read by read_runs or load_runs")
+    return parse_file(path, wanted)
+
+
+def _runs(path: Path, wanted: Wanted) -> Runs:
+    from windhydro_pipeline.ingest.reader import parse_runs
+
+    if not is_forecast(wanted.name):
+        raise InputError(f"{wanted.name} is no forecast, and so has no runs; remove issued_column")
+    return parse_runs(path, wanted)
+
+
+def _read(path: Path, wanted: Wanted, parse: Callable[[Path, Wanted], Kept]) -> Kept:
+    if not len(found := parse(path, wanted)):
+        raise InputError(f"{path}: every value of {wanted.name} is missing; {_NO_VALUES}")
+    return _scaled(found, wanted)
+
+
+def _load(
+    files: list[tuple[Path, InputSpec]],
+    wanted: Wanted,
+    cache_dir: Path | None,
+    parse: Callable[[Path, Wanted], Kept],
+    join: Callable[[list[tuple[str, Kept]]], Kept],
+) -> Kept:
+    name = wanted.name
+    context = (reader_version(), name, wanted.zone, wanted.timezone, wanted.currency, wanted.reservoir)
 
     def key(of: Sequence[tuple[Path, InputSpec]]) -> str:
         contents = [(content_hash(p), p.name, s.model_dump(exclude=_NOT_FOR_PARSING)) for p, s in of]
         return digest(repr((context, contents)))
 
-    def read(path: Path, settings: InputSpec) -> Series:
+    def read(path: Path, spec: InputSpec) -> Kept:
+        slot = digest(name, repr(path))
         return cached(
-            cache_dir,
-            digest(name, repr(path)),
-            lambda: key([(path, settings)]),
-            lambda: _parse(path, name, settings, market.zone, market.timezone, market.currency, reservoir),
+            cache_dir, slot, lambda: key([(path, spec)]), lambda: parse(path, replace(wanted, spec=spec))
         )
 
-    def read_all() -> Series:
-        parts = [(str(path), read(path, settings)) for path, settings in files]
-        # Downloads only fill what the user's own files leave open.
-        series = merge(
-            name, [("", merge(name, parts[: len(own)], spec.overlap)), *parts[len(own) :]], "first"
-        )
-        if not len(series) and not spec.service:
-            raise InputError(
-                f"inputs.{name}: {own[0]} gives no values; check column and zone, or download it again"
-            )
+    def read_all() -> Kept:
+        found = join([(str(path), read(path, spec)) for path, spec in files])
+        if not len(found) and not wanted.spec.service:
+            raise InputError(f"inputs.{name}: {files[0][0]} gives no values; {_NO_VALUES}")
         sweep(cache_dir)
-        return series
+        return found
 
     try:
-        for path in own:
+        for path, _ in files:
             check_file(path)
-        return _scaled(name, cached(cache_dir, digest(name), lambda: key(files), read_all), spec, reservoir)
+        return _scaled(cached(cache_dir, digest(name), lambda: key(files), read_all), wanted)
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be read ({error.strerror})") from None
+
+
+def _scaled(found: Kept, wanted: Wanted) -> Kept:
+    if wanted.spec.scale != 1:
+        found = found.with_values(np.round(found.value * wanted.spec.scale, 10))
+    if wanted.reservoir:
+        wanted.reservoir.refuse_misfit(wanted.name, found.value)
+    return found
 
 
 def download_folder(name: str, spec: InputSpec, root: Path, market: Market) -> Path:

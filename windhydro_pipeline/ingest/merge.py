@@ -1,5 +1,6 @@
 """Several readings of one series, which may overlap, as one."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from windhydro_pipeline.arrays import Bools, Floats, Ints
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.timeseries import MINUTE, Series
+from windhydro_pipeline.timeseries import MINUTE, Runs, Series
 
 # Publishers round to two decimals, and some store single precision.
 _ROUNDING = 0.00501
@@ -45,10 +46,22 @@ def merge(name: str, parts: Sequence[tuple[str, Series]], overlap: str) -> Serie
     return merged
 
 
+def merge_runs(name: str, parts: Sequence[tuple[str, Runs]], overlap: str) -> Runs:
+    """Join labelled runs. Only what has the same issue can overlap."""
+    if len(parts) == 1:
+        return parts[0][1]
+    by_issue = defaultdict(list)
+    for label, runs in parts:
+        for issue, series in runs.each():
+            by_issue[issue].append((label, series))
+    most = max(map(len, by_issue.values()), default=0) if overlap == "add" else 0
+    return Runs.of({i: merge(name, found, overlap) for i, found in by_issue.items() if len(found) >= most})
+
+
 def add_up(parts: Sequence[Series], all_needed: bool = True) -> Series:
     """The sum wherever all parts have a value, or else wherever as many have one as anywhere."""
     if len(parts) < 2:
-        return _joined(parts)
+        return parts[0] if parts else Series.empty()
     pieces = _pieces(parts)
     count, total = np.zeros(len(pieces)), np.zeros(len(pieces))
     for series in parts:

@@ -7,6 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from windhydro_pipeline.arrays import Bools, Floats, Ints
+from windhydro_pipeline.ingest.auction import QUARTER_HOUR_AUCTIONS, as_hours
+from windhydro_pipeline.ingest.levels import Reservoir
+from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.timeseries import MINUTE, History, Series, TimeGrid
 from windhydro_pipeline.timeseries.kinds import kind_of, split_name
 
@@ -49,7 +52,7 @@ class Finding:
     message: str
 
 
-def quality_findings(history: History) -> list[Finding]:
+def quality_findings(history: History, portfolio: Portfolio | None = None) -> list[Finding]:
     """Everything in the inputs that looks wrong, by series and time. Nothing is changed."""
     findings: list[Finding] = []
     for name, series in history.series.items():
@@ -58,6 +61,8 @@ def quality_findings(history: History) -> list[Finding]:
             findings += _above_capacity(name, series, _capacity_mw(history, name))
             findings += _wrong_side_of_spot(name, series, history["spot_price"])
             findings += _shifts(name, history)
+            findings += _outside_reservoir(name, series, Reservoir.of(name, portfolio))
+            findings += _hours_as_quarters(name, series, portfolio)
     return sorted(findings, key=lambda finding: (finding.series, finding.start, finding.check))
 
 
@@ -112,6 +117,28 @@ def _above_capacity(name: str, series: Series, capacity_mw: float | None) -> Ite
     for part in _clusters(series[series.value > CAPACITY_MARGIN * capacity_mw]):
         text = f"up to {part.value.max():g} MW from {capacity_mw:g} MW installed; check capacity_mw and unit"
         yield _finding(name, "above_capacity", part.time_utc[0], part.end_utc[-1], text)
+
+
+def _outside_reservoir(name: str, series: Series, reservoir: Reservoir | None) -> Iterator[Finding]:
+    if reservoir is None:
+        return
+    for part in _clusters(series[~reservoir.holds(series.value)]):
+        most = reservoir.plant.max_volume_hm3
+        text = f"{part.value[0]:g} hm³ in a reservoir of {most:g}; check the gauge and unit"
+        yield _finding(name, "outside_reservoir", part.time_utc[0], part.end_utc[-1], text)
+
+
+def _hours_as_quarters(name: str, series: Series, portfolio: Portfolio | None) -> Iterator[Finding]:
+    """Some exports give an hourly auction's price four times, and plans would then bid quarter hours."""
+    if name != "spot_price" or portfolio is None or portfolio.market.period_minutes:
+        return
+    quarters = series[(series.minutes == 15) & (series.time_utc < QUARTER_HOUR_AUCTIONS)]
+    if len(quarters) >= 96 and np.ptp(quarters.value) and len(as_hours(quarters)) < len(quarters):
+        text = (
+            "each hour's price is given four times; to bid hours, give market period_minutes: 60 and "
+            "changes: [{since: 2025-10-01, period_minutes: 15}]"
+        )
+        yield _finding(name, "hours_as_quarters", quarters.time_utc[0], quarters.end_utc[-1], text)
 
 
 def _wrong_side_of_spot(name: str, series: Series, spot: Series) -> Iterator[Finding]:

@@ -1,6 +1,9 @@
 """The one table reader: file, sheet, table, rows and columns, periods, unit."""
 
 import difflib
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,54 +12,81 @@ import numpy as np
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.formats import read_sheets
+from windhydro_pipeline.ingest.issues import Issues
 from windhydro_pipeline.ingest.levels import as_volume
 from windhydro_pipeline.ingest.limits import reading
 from windhydro_pipeline.ingest.merge import add_up
 from windhydro_pipeline.ingest.periods import Rows
 from windhydro_pipeline.ingest.reshape import long_form
-from windhydro_pipeline.ingest.selection import Wanted, row_groups, value_columns
+from windhydro_pipeline.ingest.selection import row_groups, value_columns
 from windhydro_pipeline.ingest.sheet import Sheet, listed, matches, shown
+from windhydro_pipeline.ingest.spec import Wanted
 from windhydro_pipeline.ingest.table import Table, data_rows, find_table
-from windhydro_pipeline.ingest.timecolumns import find_time_columns, timed_rows
+from windhydro_pipeline.ingest.timecolumns import TimeColumns, find_time_columns, timed_rows
 from windhydro_pipeline.ingest.timezones import find_clock
 from windhydro_pipeline.ingest.timing import read_timing
 from windhydro_pipeline.ingest.units import Unit
 from windhydro_pipeline.ingest.values import read_values
 from windhydro_pipeline.ingest.zones import local_timezone
-from windhydro_pipeline.timeseries import Series
+from windhydro_pipeline.timeseries import Runs, Series
 from windhydro_pipeline.timeseries.kinds import KINDS, kind_of
+
+Part = tuple[Floats, Unit]
 
 
 def parse_file(path: Path, wanted: Wanted) -> Series:
     """The wanted series in a file, which is empty if all its values are missing."""
+    with _opened(path, wanted) as (table, wanted, local):
+        times = find_time_columns(table, wanted.spec.time_column)
+        series = []
+        for group, parts in _groups(table, times, wanted):
+            timing = read_timing(group, times, wanted.spec.date_order)
+            clock = find_clock(group, times, timing.stamps, wanted.spec, local)
+            rows = Rows(group, times, timing, clock, wanted.spec)
+            series += [_converted(rows, values, unit, wanted) for values, unit in parts]
+        return add_up(series)
+
+
+def parse_runs(path: Path, wanted: Wanted) -> Runs:
+    """The same for a forecast with `issued_column`."""
+    with _opened(path, wanted) as (table, wanted, local):
+        issues = Issues(table, path.name, wanted.spec, local)
+        times, count = issues.time_columns(table), 0
+        runs = defaultdict(list)
+        for group, parts in _groups(table, times, wanted):
+            count += len(parts)
+            for issue, places, rows in issues.runs(group, times):
+                runs[issue] += [_converted(rows, values[places], unit, wanted) for values, unit in parts]
+        whole = {issue: add_up(series) for issue, series in runs.items() if len(series) == count}
+        if not len(found := Runs.of(whole)) and any(map(len, whole.values())):
+            raise InputError("has every value issued after its period; check issued_column and time_column")
+        return found
+
+
+@contextmanager
+def _opened(path: Path, wanted: Wanted) -> Iterator[tuple[Table, Wanted, str | None]]:
+    """A file's table, what is wanted of it with the zone settled, and that zone's clock."""
     _check_name(wanted.name)
-    with reading(path):
-        return parse_sheets(read_sheets(path, wanted.spec.encoding), path.name, wanted)
-
-
-def parse_sheets(sheets: list[Sheet], file_name: str, wanted: Wanted) -> Series:
     wanted = replace(wanted, zone=wanted.spec.zone or wanted.zone)
-    table = _the_table(sheets, file_name, wanted.spec.sheet)
-    times = find_time_columns(table, wanted.spec.time_column)
+    with reading(path):
+        table = _the_table(read_sheets(path, wanted.spec.encoding), path.name, wanted.spec.sheet)
+        yield table, wanted, wanted.timezone or local_timezone(wanted.zone)
+
+
+def _groups(table: Table, times: TimeColumns, wanted: Wanted) -> list[tuple[Table, list[Part]]]:
+    """The wanted rows, and the values of each of their columns that has any. All are to be added up."""
     table = data_rows(table, timed_rows(table, times))
     if not len(table.body):
         raise InputError("has no rows of data; download it again")
-    columns = value_columns(table, times.used, wanted)
-    parts = []
-    for group in row_groups(table, wanted):
-        timing = read_timing(group, times, wanted.spec.date_order)
-        local = wanted.timezone or local_timezone(wanted.zone)
-        rows = Rows(
-            group, times, timing, find_clock(group, times, timing.stamps, wanted.spec, local), wanted.spec
-        )
-        parts += [(rows, column, *read_values(group, column, times, wanted)) for column in columns]
+    columns, groups = value_columns(table, times.used, wanted), row_groups(table, wanted)
+    parts = [(group, c, *read_values(group, c, times, wanted)) for group in groups for c in columns]
     parts = sorted(
         (part for part in parts if not np.isnan(part[2]).all()), key=lambda part: np.isnan(part[2]).mean()
     )
-    for rows, column, values, _ in parts[1:]:
+    for group, column, values, _ in parts[1:]:
         # ENTSO-E's "not expected": there is no such plant yet, so it adds nothing.
-        values[matches(rows.table.cells(column), "n/e")] = 0.0
-    return add_up([_converted(rows, values, unit, wanted) for rows, _, values, unit in parts])
+        values[matches(group.cells(column), "n/e")] = 0.0
+    return [(group, [part[2:] for part in parts if part[0] is group]) for group in groups]
 
 
 def _check_name(name: str) -> None:

@@ -1,22 +1,20 @@
 """Which rows and columns of a table hold the series that is asked for."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.layouts import GENERAL
-from windhydro_pipeline.ingest.levels import Reservoir
 from windhydro_pipeline.ingest.notes import noted
 from windhydro_pipeline.ingest.numbers import MISSING
 from windhydro_pipeline.ingest.sheet import distinct, listed, shown
-from windhydro_pipeline.ingest.spec import InputSpec
+from windhydro_pipeline.ingest.spec import InputSpec, Wanted
 from windhydro_pipeline.ingest.table import Column, Table
 from windhydro_pipeline.ingest.units import converts, unit_in
 from windhydro_pipeline.ingest.words import squashed, unbracketed
 from windhydro_pipeline.ingest.zones import is_zone, zone_in, zone_name
-from windhydro_pipeline.timeseries.kinds import KINDS, kind_of, split_name
+from windhydro_pipeline.timeseries.kinds import KINDS, split_name
 
 ZONE_COLUMN = (
     r"(?:price|bidding|delivery|market|marketbalance)?(?:area|zone)(?:code|name)?|mapcode|bzn|mba"
@@ -30,26 +28,6 @@ _WIND_ROWS = "wind(?:o(?:n|ff)shore)?|o(?:n|ff)shorewind"
 UNIT_COLUMN = (
     "(?:value|measurement)?units?(?:ofmeasure(?:ment)?)?|uom|currency|enhe[td]|einheit|valuta|unidade?"
 )
-
-
-@dataclass(frozen=True)
-class Wanted:
-    """A series, and the market's zone, time zone and currency where there is a market."""
-
-    name: str
-    spec: InputSpec
-    zone: str | None = None
-    timezone: str | None = None
-    currency: str | None = None
-    reservoir: Reservoir | None = None
-
-    @property
-    def kind(self) -> str:
-        return split_name(self.name)[0]
-
-    @property
-    def unit(self) -> str:
-        return kind_of(self.name).unit
 
 
 def row_groups(table: Table, wanted: Wanted) -> list[Table]:

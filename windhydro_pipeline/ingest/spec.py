@@ -1,12 +1,15 @@
 """One entry under `inputs:`: where a series' files are, and what settles their ambiguities."""
 
+from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any, Literal, Self
 
 from pydantic import ConfigDict, Field, NonNegativeInt, PositiveFloat, field_validator, model_validator
 
+from windhydro_pipeline.ingest.levels import Reservoir
 from windhydro_pipeline.portfolio.market import known_timezone
 from windhydro_pipeline.portfolio.spec import Spec
+from windhydro_pipeline.timeseries.kinds import kind_of, split_name
 
 
 class InputSpec(Spec):
@@ -73,6 +76,34 @@ class InputSpec(Spec):
     def _check(self) -> Self:
         if self.scale == 0:
             raise ValueError("scale must not be 0; remove the input instead")
+        if not self.issued_column and (self.lead_column or self.issued_delay_minutes is not None):
+            raise ValueError("lead_column and issued_delay_minutes need issued_column")
+        if self.lead_column and self.time_column:
+            raise ValueError("give time_column or lead_column, not both")
+        if self.issued_column and self.service:
+            raise ValueError(
+                "a service does not say when a forecast was issued; keep issued_column or service"
+            )
         if self.service_url and not self.service:
             raise ValueError("service_url needs a service: energinet or entsoe")
         return self
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """A series, and the market's zone, time zone and currency where there is a market."""
+
+    name: str
+    spec: InputSpec
+    zone: str | None = None
+    timezone: str | None = None
+    currency: str | None = None
+    reservoir: Reservoir | None = None
+
+    @property
+    def kind(self) -> str:
+        return split_name(self.name)[0]
+
+    @property
+    def unit(self) -> str:
+        return kind_of(self.name).unit

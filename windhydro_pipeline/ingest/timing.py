@@ -168,7 +168,7 @@ def _numbers(table: Table, column: Column) -> Floats:
     numbers = np.array(
         [np.nan if not f else int(f[1]) if not f[2] else 4 * int(f[1]) + int(f[2]) - 4 for f in found]
     )
-    return _all_read(numbers[codes], table, column, "the number of an hour or a period")
+    return all_read(numbers[codes], table, column, "the number of an hour or a period")
 
 
 def _lengths(table: Table, column: Column) -> Floats:
@@ -177,10 +177,10 @@ def _lengths(table: Table, column: Column) -> Floats:
         re.fullmatch(r"(?i)(?:pt)?([1-9]\d{0,4})(?:[.,]0+)? ?(?:m|min|minutes|(h|hours?))?", t) for t in texts
     ]
     minutes = np.array([int(f[1]) * (60 if f[2] else 1) if f else np.nan for f in found])
-    return _all_read(minutes[codes], table, column, "a length in minutes")
+    return all_read(minutes[codes], table, column, "a length in minutes")
 
 
-def _all_read(values: Floats, table: Table, column: Column, what: str) -> Floats:
+def all_read(values: Floats, table: Table, column: Column, what: str) -> Floats:
     if np.isnan(values).any():
         row = int(np.isnan(values).argmax())
         cell = shown(table.cells(column)[row].as_py())

@@ -6,8 +6,9 @@ from windhydro_pipeline.arrays import Bools, Floats
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.notes import noted_missing, noted_units
 from windhydro_pipeline.ingest.numbers import decimal_marks, parse_numbers, split_units
-from windhydro_pipeline.ingest.selection import UNIT_COLUMN, Wanted
+from windhydro_pipeline.ingest.selection import UNIT_COLUMN
 from windhydro_pipeline.ingest.sheet import matches, shown
+from windhydro_pipeline.ingest.spec import Wanted
 from windhydro_pipeline.ingest.table import Column, Table, refuse_short_rows
 from windhydro_pipeline.ingest.timecolumns import TimeColumns
 from windhydro_pipeline.ingest.units import Unit, conversion, level_by_name, unit_in

@@ -21,9 +21,13 @@ class WindFarm(Spec):
     capacity_mw: PositiveFloat
     power_curve: tuple[SpeedPoint, ...] | None = None
     turbine_type: str | None = None
+    # The speed above which the turbines stop. The curve's last output is held up to it.
+    cut_out_ms: PositiveFloat | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.cut_out_ms is not None and self.power_curve is None and self.turbine_type is None:
+            raise ValueError("cut_out_ms needs power_curve or turbine_type")
         if self.power_curve is None:
             return self
         if self.turbine_type is not None:

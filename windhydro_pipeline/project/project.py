@@ -11,7 +11,7 @@ from pydantic import Field, NonNegativeInt, field_validator, model_validator
 
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.forecast import ForecastSettings
-from windhydro_pipeline.ingest import InputSpec, load_input
+from windhydro_pipeline.ingest import InputSpec, load_input, load_runs
 from windhydro_pipeline.models.model import ModelSettings
 from windhydro_pipeline.portfolio import Market, Portfolio, Spec
 from windhydro_pipeline.project.document import CONFIG_NAME
@@ -124,15 +124,19 @@ class Project:
 
     def read_inputs(self) -> History:
         """Every input series in full. One `InputError` lists all inputs that cannot be read."""
-        series, problems = {}, []
+        series, runs, problems = {}, {}, []
         for name, spec in self.inputs.items():
             try:
-                series[name] = load_input(
-                    name, spec, self.root, self.market, self.input_cache, self.portfolio
-                )
+                if spec.issued_column:
+                    runs[name] = load_runs(name, spec, self.root, self.market, self.input_cache)
+                    series[name] = self.cutoff(self.start_date).day_ahead(runs[name])
+                else:
+                    series[name] = load_input(
+                        name, spec, self.root, self.market, self.input_cache, self.portfolio
+                    )
             except InputError as error:
                 problems.append(str(error))
         if problems:
             raise InputError("\n".join(dict.fromkeys(problems)))
         capacity_mw = {name: spec.capacity_mw for name, spec in self.inputs.items() if spec.capacity_mw}
-        return History(series, capacity_mw, self.portfolio.wind_farms)
+        return History(series, capacity_mw, self.portfolio.wind_farms, runs=runs)

@@ -1,6 +1,18 @@
 """Warnings that stand beside figures."""
 
+from windhydro_pipeline.project.project import Project
+from windhydro_pipeline.timeseries.kinds import Known, kind_of
+
 FORECAST_TIMING = (
     "Input files do not say when a forecast was issued, and some published day-ahead wind forecasts appear "
     "only after the auction closes. If yours do, backtest figures are better than could have been earned."
 )
+
+
+def forecast_timing(project: Project) -> list[str]:
+    """That warning, if a real wind forecast has no `issued_column`."""
+    untimed = any(
+        name.startswith("wind") and kind_of(name).known is Known.FORECAST and not spec.issued_column
+        for name, spec in project.inputs.items()
+    )
+    return [FORECAST_TIMING] if untimed and not project.is_synthetic else []

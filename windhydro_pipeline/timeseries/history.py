@@ -6,10 +6,12 @@ from datetime import date, time, timedelta
 
 import numpy as np
 
+from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.portfolio import WindFarm
-from windhydro_pipeline.timeseries.grid import MINUTE, utc_moment
+from windhydro_pipeline.timeseries.grid import MINUTE, TimeGrid, local_moment, utc_moment
 from windhydro_pipeline.timeseries.kinds import Known, kind_of, split_name
 from windhydro_pipeline.timeseries.power_curve import share_at_speed
+from windhydro_pipeline.timeseries.runs import Runs
 from windhydro_pipeline.timeseries.series import Series
 
 SHARED = ""  # the wind source of every farm that has no series of its own
@@ -43,19 +45,34 @@ class Cutoff:
         days = {Known.AUCTION: 0, Known.FORECAST: 1, Known.OUTLOOK: self.horizon_days}[known]
         return utc_moment(self.day + timedelta(days), self.timezone)
 
+    def day_ahead(self, runs: Runs) -> Series:
+        """Each period as it was forecast when its own day was planned.
+
+        Past days keep that forecast and take no later one, or their errors would look smaller than a plan's.
+        """
+        if not len(runs):
+            return Series.empty()
+        first, last = (local_moment(moment, self.timezone).date() for moment in runs.time_utc[[0, -1]])
+        days = [first + timedelta(n) for n in range(-1, (last - first).days + 1)]
+        starts = np.array([utc_moment(day, self.timezone) for day in days[1:]])
+        planned = np.array([utc_moment(day, self.timezone, self.planning_time) for day in days[:-1]])
+        return runs.latest(planned[starts.searchsorted(runs.time_utc, "right") - 1])
+
 
 @dataclass(frozen=True, eq=False)
 class History:
     """Input series by name, unscaled, with what it takes to scale wind to a farm.
 
     `capacity_mw` holds the installed capacity behind each wind series in MW; a farm's own series
-    defaults to the farm's capacity.
+    defaults to the farm's capacity. A forecast with issue times is also in `runs`, and its entry in
+    `series` is `Cutoff.day_ahead` of them.
     """
 
     series: Mapping[str, Series] = field(default_factory=dict)
     capacity_mw: Mapping[str, float] = field(default_factory=dict)
     farms: Mapping[str, WindFarm] = field(default_factory=dict)
     cutoff: Cutoff | None = None
+    runs: Mapping[str, Runs] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Series:
         """The named series, which is empty if the project has none."""
@@ -66,23 +83,51 @@ class History:
 
     def known(self, cutoff: Cutoff) -> "History":
         """What was known when `cutoff.day` was planned. Every fit, scaling and average starts here."""
-        series = {}
+        series, runs = {}, {}
         for name, rows in self.series.items():
             known = kind_of(name).known
+            if name in self.runs:
+                near = self.runs[name].during(cutoff.start, cutoff.end(known))
+                runs[name] = near[near.issued_utc <= cutoff.planned_at]
+                rows = cutoff.day_ahead(runs[name])
             # A weekly figure of an outlook is known whole, though its week may end after the horizon.
             cut = rows.during if known is Known.OUTLOOK else rows.between
             series[name] = cut(cutoff.start, cutoff.end(known))
-        return replace(self, series=series, cutoff=cutoff)
+        return replace(self, series=series, cutoff=cutoff, runs=runs)
 
     def between(self, start: np.datetime64, end: np.datetime64) -> "History":
-        return replace(self, series={name: s.between(start, end) for name, s in self.series.items()})
+        series = {name: s.between(start, end) for name, s in self.series.items()}
+        return replace(self.during(start, end), series=series)
 
     def during(self, start: np.datetime64, end: np.datetime64) -> "History":
         """Every period that overlaps a span, known in time or not: for settlement, never for plans."""
-        return replace(self, series={name: s.during(start, end) for name, s in self.series.items()})
+        series = {name: s.during(start, end) for name, s in self.series.items()}
+        return replace(
+            self, series=series, runs={name: r.during(start, end) for name, r in self.runs.items()}
+        )
 
     def only(self, names: Iterable[str]) -> "History":
-        return replace(self, series={name: self.series[name] for name in names if name in self.series})
+        series = {name: self.series[name] for name in names if name in self.series}
+        return replace(self, series=series, runs={name: r for name, r in self.runs.items() if name in series})
+
+    def issued_by(self, moment: np.datetime64, after: np.datetime64 | None = None) -> "History":
+        """The forecasts with runs as they stood at a moment; with `after`, from the later runs alone."""
+        runs = {name: r if after is None else r[r.issued_utc > after] for name, r in self.runs.items()}
+        return replace(self, series={**self.series, **{name: r.latest(moment) for name, r in runs.items()}})
+
+    def wind_update_mw(
+        self, farm: str, grid: TimeGrid, moment: np.datetime64, after: np.datetime64 | None = None
+    ) -> Floats:
+        """A farm's latest forecast issued by `moment` and `after` planning; NaN where there is none.
+
+        Only runs count, since nothing tells when another series was issued. Those of `wind_forecast_update`
+        go before those of the forecast itself.
+        """
+        then, mw = self.issued_by(moment, after), np.full(grid.size, np.nan)
+        for kind in ("wind_forecast_update", "wind_forecast"):
+            if self.wind_name(farm, kind) in self.runs:
+                mw = np.where(np.isnan(mw), then.wind_mw(farm, kind).on(grid), mw)
+        return mw
 
     def source(self, farm: str) -> str:
         """Whose wind a farm has: its own if any series carries its name, else `SHARED`.

@@ -62,6 +62,14 @@ def quantile_level(name: str) -> float | None:
     return int(match[1]) / 100 if match else None
 
 
+def is_forecast(name: str) -> bool:
+    """Whether a series can come in runs."""
+    return (
+        kind_of(name).known in (Known.FORECAST, Known.OUTLOOK)
+        or split_name(name)[0] == "wind_forecast_update"
+    )
+
+
 def kind_of(name: str) -> Kind:
     """The kind of a named series. Raises `KeyError` for an unknown one."""
     return KINDS["wind_forecast" if quantile_level(name) else split_name(name)[0]]

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -13,16 +14,17 @@ from entsoe import Area, EntsoeRawClient
 from entsoe.exceptions import NoMatchingDataError
 
 from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.ingest.auction import QUARTER_HOUR_AUCTIONS, as_hours
 from windhydro_pipeline.ingest.fetch.entsoe_xml import MALFORMED, Block, blocks, time_series
+from windhydro_pipeline.ingest.fetch.imbalance import one_price, publishes_one_leg
 from windhydro_pipeline.ingest.fetch.web import ServiceError, Web
-from windhydro_pipeline.ingest.merge import add_up, merge
+from windhydro_pipeline.ingest.merge import add_up, merge, outside
 from windhydro_pipeline.ingest.zones import zone_name
 from windhydro_pipeline.timeseries import MINUTE, Series
 
 KEY_VARIABLE = "ENTSOE_API_KEY"
 _DAY = 24 * 60 * MINUTE
 _PAGE = 100
-_QUARTER_HOUR_AUCTIONS = np.datetime64("2025-09-30T22:00")
 # Wind is asked for from this much earlier, to tell a zone without offshore wind from a late report.
 _LEAD_IN = 7 * _DAY
 _WIND_TYPES = ("B19", "B18")
@@ -101,14 +103,16 @@ class Entsoe:
             # Until the coupled auction had quarters, such prices beside hourly ones were another's.
             found.sort(
                 key=lambda b: (
-                    b.series.minutes[0] * (-1 if b.series.time_utc[0] < _QUARTER_HOUR_AUCTIONS else 1)
+                    b.series.minutes[0] * (-1 if b.series.time_utc[0] < QUARTER_HOUR_AUCTIONS else 1)
                 )
             )
+            return _joined([replace(block, series=as_hours(block.series)) for block in found])
         if kind in ("up_price", "down_price", "imbalance_price"):
             deficit = _joined([block for block in found if block.category != _SURPLUS])
             surplus = _joined([block for block in found if block.category != _DEFICIT])
-            if kind == "imbalance_price":
-                return _one_price(deficit, surplus)
+            one_leg = publishes_one_leg(self._area.name, deficit, surplus)
+            if kind == "imbalance_price" or one_leg:
+                return one_price(deficit, surplus, one_leg, self._web.progress)
             return deficit if kind == "up_price" else surplus
         return _joined(found)
 
@@ -117,12 +121,18 @@ class Entsoe:
             _joined([b for b in self._blocks(kind, start, end, psr_type=type_) if not b.is_consumption])
             for type_ in _WIND_TYPES
         )
-        first = offshore.time_utc[0] if len(offshore) else end
-        if first - start >= _LEAD_IN:
-            # The zone has no offshore wind, or not yet.
-            none = Series.of([start], int((first - start) / MINUTE), [0.0])
-            offshore = merge(kind, [("", none), ("", offshore)], "first")
-        return add_up([onshore, offshore])
+        silent = outside(onshore.with_values(np.zeros(len(onshore))), offshore)
+        # Each stretch without offshore wind reaches from one report to the next, or as far as onshore's do.
+        stretch = offshore.time_utc.searchsorted(silent.time_utc)
+        since = np.append(start, offshore.end_utc)[stretch]
+        until = np.append(offshore.time_utc, onshore.end_utc[-1:])[stretch]
+        none = silent[until - since >= _LEAD_IN]
+        if len(stopped := none[offshore.time_utc.searchsorted(none.time_utc) > 0]):
+            self._web.progress(
+                f"ENTSO-E has no offshore wind for a week or more from {stopped.time_utc[0]}Z, so {kind} is "
+                "onshore wind alone there; check capacity_mw"
+            )
+        return add_up([onshore, merge(kind, [("", offshore), ("", none)], "first")])
 
     def _blocks(self, kind: str, start: np.datetime64, end: np.datetime64, **more: str) -> list[Block]:
         query, arguments, days = _QUERIES[kind]
@@ -171,13 +181,3 @@ class Entsoe:
 
 def _joined(found: list[Block]) -> Series:
     return merge("", [("", block.series) for block in found], "first")
-
-
-def _one_price(deficit: Series, surplus: Series) -> Series:
-    try:
-        return merge("imbalance_price", [("", deficit), ("", surplus)], "refuse")
-    except InputError:
-        raise InputError(
-            "ENTSO-E gives this zone different prices for a surplus and a deficit; use settlement: two_price "
-            "with up_price and down_price in place of imbalance_price"
-        ) from None

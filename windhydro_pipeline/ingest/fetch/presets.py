@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.fetch.energinet import DANISH_ZONES
 from windhydro_pipeline.ingest.zones import CENTRAL_EUROPE, zone_name
 from windhydro_pipeline.portfolio.market import Market
@@ -30,7 +31,6 @@ _ROUGH_WIND_MW = {
     "BE": 5500,
     "AT": 4000,
     "PL": 11000,
-    "GB": 30000,
     "IE": 6000,
     "GR": 5500,
     "RO": 3000,
@@ -39,11 +39,33 @@ _ROUGH_WIND_MW = {
 _OTHER_WIND_MW = 1000
 # Where a surplus and a deficit can have different prices.
 _TWO_PRICE_ZONES = ("NL", "FR", "ES", "PT", "CH")
+_CANNOT_WORK = {
+    "GB": "ENTSO-E no longer has its prices",
+    **{
+        zone: f"ENTSO-E gives its imbalance prices in {currency} and its spot prices in EUR"
+        for zone, currency in {"CZ": "CZK", "PL": "PLN", "HU": "HUF", "RO": "RON"}.items()
+    },
+}
+_SEVERAL_ZONES = {
+    "SE": "SE1 to SE4",
+    "NO": "NO1 to NO5",
+    "DK": "DK1 or DK2",
+    "IT": "IT-NORD or another",
+    "DE-AT-LU": "DE-LU or AT",
+}
 
 
 def service_inputs(zone: str) -> tuple[Market, dict[str, dict[str, Any]]]:
     """The `market` and `inputs` for a zone: from Energinet in Denmark, and from ENTSO-E elsewhere."""
     name = zone_name(zone)
+    if name in _SEVERAL_ZONES:
+        raise InputError(f"{name} is not one bidding zone; use {_SEVERAL_ZONES[name]}")
+    if name in _CANNOT_WORK:
+        raise InputError(
+            f"{name} cannot be planned on downloads alone: {_CANNOT_WORK[name]}. Run `windhydro init` "
+            "without --zone, and give the prices as files in one currency; docs/services.md shows how to "
+            "download the rest"
+        )
     if name in DANISH_ZONES:
         service, timezone = "energinet", "Europe/Copenhagen"
     else:
@@ -57,7 +79,7 @@ def service_inputs(zone: str) -> tuple[Market, dict[str, dict[str, Any]]]:
     market = Market(
         zone=name,
         timezone=timezone,
-        currency="GBP" if name == "GB" else "EUR",
+        currency="EUR",
         settlement="two_price" if two_price else "single_price",
     )
     prices = ["spot_price", *(["up_price", "down_price"] if two_price else ["imbalance_price"])]
