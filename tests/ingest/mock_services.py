@@ -51,6 +51,10 @@ class Mock:
     offshore_until: np.datetime64 = NEVER
     currency: str = "EUR"
     deficit_factor: int = 1
+    # Changes the values of one imbalance price: (category, times, values) to values.
+    imbalance: object = None
+    # The curve type in which hourly prices come as every fourth quarter.
+    hours_as_quarters: str = ""
     scripted: list = field(default_factory=list)
     requests: list = field(default_factory=list)
 
@@ -105,11 +109,14 @@ class Mock:
 
     def _elements(self, kind, start, end):
         price = f"<currency_Unit.name>{self.currency}</currency_Unit.name>"
+        if kind == "A44" and self.hours_as_quarters and start < QUARTERS:
+            hours = _element(start, end, 15, "price.amount", price, every=4)
+            return [hours.replace("A03", self.hours_as_quarters)]
         if kind == "A44":
             return [_element(start, end, 15 if start >= QUARTERS else 60, "price.amount", price)]
         if kind == "A85":
             return [
-                _element(start, end, 15, "imbalance_Price.amount", price, factor, category)
+                _element(start, end, 15, "imbalance_Price.amount", price, factor, category, self.imbalance)
                 for category, factor in (("A04", 1), ("A05", self.deficit_factor))
             ]
         taken = _element(
@@ -119,14 +126,15 @@ class Mock:
         return {"A65": [taken], "A75": [taken, made], "A69": [made]}[kind]
 
 
-def _element(start, end, minutes, tag, about, factor=1, category=None):
+def _element(start, end, minutes, tag, about, factor=1, category=None, change=None, every=None):
     """A curve of type A03, which leaves out a point that repeats the one before."""
     values = factor * value_at(np.arange(start, end, minutes))
+    values = change(category, np.arange(start, end, minutes), values) if change else values
     mark = f"<imbalance_Price.category>{category}</imbalance_Price.category>" if category else ""
     points = "".join(
         f"<Point><position>{i + 1}</position><{tag}>{value}</{tag}>{mark}</Point>"
         for i, value in enumerate(values)
-        if i == 0 or value != values[i - 1]
+        if (i % every == 0 if every else i == 0 or value != values[i - 1])
     )
     return (
         f"<TimeSeries>{about}<curveType>A03</curveType><Period><timeInterval><start>{start}Z</start>"

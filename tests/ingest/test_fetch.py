@@ -193,7 +193,7 @@ def test_settings_at_fault(tmp_path, mock, monkeypatch):
 
     refused("Energinet has only", "DK1", ["inflow.H1"])
     mock.currency = "PLN"
-    refused("in PLN", "PL", ["spot_price"])
+    refused("gives spot_price in PLN", "SE2", ["spot_price"])
     refused("no zone 'XX9'", "XX9")
     monkeypatch.setenv("ENTSOE_API_KEY", "another")
     refused("refused the key", "SE2", ["load"])
@@ -215,3 +215,55 @@ def test_germany_is_asked_for_the_coupled_auction(tmp_path, mock):
     query = mock.requests[0][1]
     assert query["in_Domain"] == "10Y1001A1001A82H"
     assert query["classificationSequence_AttributeInstanceComponent.position"] == "1"
+
+
+@pytest.mark.parametrize("curve", ["A01", "A03"])
+def test_hourly_prices_sent_as_quarters_are_hours(tmp_path, mock, curve):
+    mock.hours_as_quarters = curve
+    project = Project(tmp_path, mock, "BE", ["spot_price"])
+    assert project.fetch()[0].startswith("spot_price: 240 periods")
+    project.assert_has("spot_price")
+    assert project["spot_price"].minutes.tolist() == [60] * 48 + [15] * 192
+
+
+def test_hourly_prices_that_were_kept_as_quarters_are_hours(tmp_path, mock):
+    (folder := tmp_path / "inputs" / "entsoe" / "BE_EUR" / "spot_price").mkdir(parents=True)
+    rows = "".join(f"{QUARTERS + 15 * n}Z,15,{n // 4}\n" for n in range(-8, 2))
+    (folder / "2025.csv").write_text("time_utc,minutes,value\n" + rows)
+    assert Project(tmp_path, mock, "BE", ["spot_price"])["spot_price"].minutes.tolist() == [60, 60, 15, 15]
+
+
+@pytest.mark.parametrize(("by", "read"), [(0.02, 0.01), (30, np.nan)])
+def test_one_quarter_with_two_imbalance_prices_costs_no_other(tmp_path, mock, by, read):
+    mock.imbalance = lambda category, times, values: values + by * ((times == QUARTERS) & (category == "A05"))
+    project, grid = Project(tmp_path, mock, "BE", ["imbalance_price"]), TimeGrid.for_day(FIRST, "CET", 15, 4)
+    project.fetch()
+    expected = value_at(grid.times) + np.where(grid.times == QUARTERS, read, 0)
+    np.testing.assert_allclose(project["imbalance_price"].on(grid), expected)
+    assert any("left empty" in line for line in project.said) == np.isnan(read)
+
+
+@pytest.mark.parametrize("zone", ["SK", "IT-NORD", "HR"])
+def test_a_leg_published_as_zero_is_no_price(tmp_path, mock, zone):
+    mock.imbalance = lambda leg, times, values: values * (times.astype(int) // 45 % 2 == (leg == "A05"))
+    project = Project(tmp_path, mock, zone, ["imbalance_price", "up_price", "down_price"])
+    project.fetch()
+    for name in project.inputs:
+        project.assert_has(name)
+
+
+def test_wind_goes_on_a_week_after_offshore_reports_stop(tmp_path, mock):
+    project, mock.offshore_until = Project(tmp_path, mock, "BE", ["wind_actual"]), QUARTERS
+    assert "not yet published from 2025-10-01" in project.fetch(last=date(2025, 10, 6))[0]
+    for last in (date(2025, 10, 7), date(2025, 10, 8)):
+        assert "not yet" not in project.fetch(last=last)[0]
+    grid = TimeGrid.for_day(FIRST, "CET", days=10)
+    expected = value_at(grid.times) * np.where(grid.times < QUARTERS, 2, 1)
+    np.testing.assert_array_equal(project["wind_actual"].on(grid), expected)
+    assert any("onshore wind alone" in line for line in project.said)
+
+
+@pytest.mark.parametrize(("zone", "cause"), [("CZ", "in CZK"), ("gb", "no longer"), ("SE", "SE1 to SE4")])
+def test_a_zone_that_cannot_work_is_refused_at_once(zone, cause):
+    with pytest.raises(InputError, match=cause):
+        service_inputs(zone)

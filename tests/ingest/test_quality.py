@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from tests.ingest.test_levels import valley
 from tests.real_data import needs_real_data, se2_history
 from windhydro_pipeline.ingest import quality_findings
 from windhydro_pipeline.timeseries import History, Series, TimeGrid
@@ -78,3 +79,16 @@ def test_a_shift_in_real_data_is_found(name, minutes):
     moved = Series(real[name].time_utc + minutes, real[name].minutes, real[name].value)
     findings = quality_findings(History({**real.series, name: moved}))
     assert [finding.series for finding in findings if finding.check == "shifted"] == [name]
+
+
+def test_a_stray_level_and_hours_given_as_quarters():
+    grid = TimeGrid(np.datetime64("2025-03-01T00:00"), 15, 96)
+    levels = np.where(np.arange(96) == 5, 842, 200)
+    series = {"reservoir_level.lake": levels, "spot_price": np.arange(96) // 4}
+    history = History({name: Series.from_grid(grid, values) for name, values in series.items()})
+    assert [f.check for f in quality_findings(history, valley())] == [
+        "outside_reservoir",
+        "hours_as_quarters",
+    ]
+    quarters = History({"spot_price": Series.from_grid(grid, np.arange(96))})
+    assert quality_findings(quarters, valley()) == []

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from tests.builders import grid_of
 from windhydro_pipeline.portfolio import WindFarm
 from windhydro_pipeline.timeseries import MINUTE, Cutoff, History, Series, TimeGrid
+from windhydro_pipeline.timeseries.power_curve import share_at_speed
 
 ZONE = "Europe/Stockholm"
 LENGTHS = st.sampled_from([5, 10, 15, 30, 60])
@@ -92,3 +93,17 @@ def test_a_turbine_type_brings_its_curve():
     assert calm == 0
     assert 35 < fresh < 55
     assert strong == pytest.approx(100, abs=1)
+
+
+def test_power_is_held_to_the_cut_out():
+    def shares(**keys):
+        return share_at_speed(WindFarm(capacity_mw=1, **keys), [17, 21, 25, 27, 29]).round(1).tolist()
+
+    assert shares(turbine_type="V90/2000") == [1, 1, 1, 0, 0]  # The library's curve ends at 16.5 m/s.
+    assert shares(turbine_type="V90/2000", cut_out_ms=20) == [1, 0, 0, 0, 0]
+    assert shares(turbine_type="N117/2400") == [1, 0, 0, 0, 0]
+    assert shares(turbine_type="E-101/3050", cut_out_ms=28) == [1, 1, 1, 1, 0]  # It has zeros above 25 m/s.
+    storm = [{"speed_ms": speed, "share": share} for speed, share in ((3, 0), (12, 1), (25, 1), (30, 0))]
+    assert shares(power_curve=storm, cut_out_ms=28) == [1, 1, 1, 0.6, 0]
+    with pytest.raises(ValueError, match="cut_out_ms needs"):
+        WindFarm(capacity_mw=1, cut_out_ms=25)

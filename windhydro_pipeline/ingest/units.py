@@ -25,7 +25,7 @@ _CODES = "eur|sek|nok|dkk|gbp|usd|chf|pln|czk|huf|ron|bgn|isk|rsd|uah|cad|aud|nz
 _CROWNS, _DOLLARS = ("SEK", "NOK", "DKK", "ISK"), ("USD", "CAD", "AUD", "NZD")
 _MONEY: dict[str, tuple[float, tuple[str, ...]]] = {
     r"(?:eur|euro|€) ?(?:cents?|ct|c)|snt": (0.01, ("EUR",)),
-    r"cents?|ct|c(?= ?/)|¢": (0.01, ("EUR", *_DOLLARS)),
+    r"(?<!per )cents?|ct|c(?= ?/)|¢": (0.01, ("EUR", *_DOLLARS)),
     r"ore|oere": (0.01, _CROWNS),
     r"pence|p(?= ?/)": (0.01, ("GBP",)),
     **{code: (1.0, (code.upper(),)) for code in _CODES.split("|")},
