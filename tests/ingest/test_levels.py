@@ -45,6 +45,7 @@ def level(root, header, value, portfolio, **settings):
         ("value", 842, {"unit": "m"}, 140),
         ("value", 42, {}, 42),
         ("Level (%)", 42, {}, 126),
+        ("Level (%)", 0.42, {"unit": "share"}, 126),
         ("Fyllingsgrad", 42, {}, 126),
         ("value", "42 %", {}, 126),
         ("value", 42, {"unit": "%"}, 126),

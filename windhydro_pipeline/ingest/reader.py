@@ -52,7 +52,7 @@ def parse_runs(path: Path, wanted: Wanted) -> Runs:
     with _opened(path, wanted) as (table, wanted, local):
         issues = Issues(table, path.name, wanted.spec, local)
         times, count = issues.time_columns(table), 0
-        runs = defaultdict(list)
+        runs: dict[np.datetime64, list[Series]] = defaultdict(list)
         for group, parts in _groups(table, times, wanted):
             count += len(parts)
             for issue, places, rows in issues.runs(group, times):

@@ -176,8 +176,9 @@ def _of_kind(table: Table, columns: list[Column], wanted: Wanted) -> list[Column
     if len(columns) == 1:
         return free
     pattern = GENERAL.series.get(wanted.kind, "$.")
-    if wanted.spec.issued_column and wanted.kind.endswith("_forecast"):
-        # In a file of runs every column is a forecast, and need not say so.
+    weather = wanted.unit == "m/s" and not any(re.search(pattern, squashed(c.label)) for c in free)
+    if (wanted.spec.issued_column or weather) and wanted.kind.endswith("_forecast"):
+        # In a file of runs, or a weather service's, every column is a forecast and need not say so.
         measured = wanted.kind.removesuffix("_forecast")
         pattern += (
             "|" + GENERAL.series[{"wind": "wind_actual", "price": "spot_price"}.get(measured, measured)]

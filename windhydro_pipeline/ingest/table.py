@@ -203,6 +203,8 @@ def _header_rows(above: list[list[str]], sheet: Sheet, data: list[str]) -> list[
     while first > max(0, len(above) - 3) and any(above[first - 1][1:]):
         row = above[first - 1]
         detail = row[0].endswith(":") or row[0].startswith(("#", "TOA5")) or any(map(is_stamp, row))
+        # Values under their names, as in `Latitude,Time zone` over `63.1,1`, are no groups of columns.
+        detail = detail or (first > 1 and all(above[first - 2]) and all(row) and any(map(is_number, row)))
         if detail or sheet.lines[first] - sheet.lines[first - 1] > 1:
             break
         first -= 1

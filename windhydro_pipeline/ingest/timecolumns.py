@@ -182,4 +182,4 @@ def _agree(table: Table, one: Column, other: Column) -> bool:
         except InputError:
             return False
         moments.append(stamps.wall - np.nan_to_num(stamps.offset))
-    return np.array_equal(*moments)
+    return np.array_equal(moments[0], moments[1])

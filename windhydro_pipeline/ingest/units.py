@@ -56,6 +56,7 @@ _OTHERS = {
     r"hm\^?3|mm\^?3|mcm|mill?(?:ion|\.)? m3": Unit("hm3"),
     r"m\^?3": Unit("hm3", 1e-6),
     r"^he$|(?<=[\[( ])he(?=[\])]|$)": Unit("hm3", HM3_PER_M3S_HOUR),
+    r"acre[- ]?f(?:ee|oo)?t": Unit("hm3", 1233.48184e-6),
     r"ksfd": Unit("hm3", M3S_PER_KCFS * 24 * HM3_PER_M3S_HOUR),
     rf"m/s(?:ec)?|{_METRES}{_PER}{_SECOND}|m s-1|ms|mps": Unit("m/s"),
     rf"km{_PER}h|kph|km/t|kilo{_METRES}{_PER}hour": Unit("m/s", 1 / 3.6),
@@ -66,7 +67,8 @@ _OTHERS = {
     r"^m$|(?<=[a-z]{4} )m$|^met(?:er|re)s?$": Unit("m"),
     r"cm": Unit("m", 0.01),
     r"ft|feet": Unit("m", 0.3048),
-    r"p\.?u\.?|°c|deg|[kmg]j|[km]va?r?|mmbtu|therms?": Unit("other"),
+    r"^(?:share|fraction)$": Unit("%", 100.0),
+    r"mm(?= ?/|$)|p\.?u\.?|°c|deg|[kmg]j|[km]va?r?|mmbtu|therms?": Unit("other"),
 }
 _ALSO_FROM = {"m3/s": ("hm3",), "hm3": ("m", "%", "MWh")}
 _EXAMPLES = {"price": "EUR/MWh", "MW": "MW or kWh", "m/s": "m/s", "m3/s": "m3/s", "hm3": "hm3, m or GWh"}

@@ -33,6 +33,10 @@ def read_values(table: Table, column: Column, times: TimeColumns, wanted: Wanted
     if wanted.kind not in _BALANCING:
         values[np.isin(values, _SENTINELS)] = np.nan
     unit = _unit(table[~np.isnan(values)], column, cell_units, wanted)
+    if (unit.base, unit.factor) == ("%", 1) and not spec.unit and 0 < np.nanmax([0, *values]) <= 1.05:
+        raise InputError(
+            'gives a level in per cent that never passes 1; set unit: share if 1 is full, or unit: "%"'
+        )
     if wanted.unit == "m/s":
         values[_no_wind(table, values, unit.factor * spec.scale)] = np.nan
     elif wanted.unit != "price" and (nines := np.isin(values, _NINES[3:])).any():

@@ -100,7 +100,7 @@ def timezone_in(text: str) -> str | None:
         return f"UTC{'+' if offset[1] == '+' else '-'}{int(offset[2]):02}:{offset[3] or '00'}"
     # These speak of UTC to say that the times are in something else.
     apart = r"(?:utc|gmt).?offset|offset.{0,6}(?:utc|gmt)"
-    apart += r"|\b(?:not|non|ahead of|behind|to get) (?:in )?(?:utc|gmt)|\blo[ck]al"
+    apart += r"|\b(?:not|non|ahead of|behind|to get|from) (?:in )?(?:utc|gmt)|\blo[ck]al"
     if re.search(r"(?:utc|gmt)\b|\butc", words) and not re.search(apart, words):
         return "UTC"
     return "Europe/Copenhagen" if re.fullmatch(r"(?:hour|time|minutes\d+)dk", squashed(text)) else None
