@@ -68,7 +68,12 @@ def test_a_level_follows_its_plant_through_the_cache(tmp_path):
         ("level", 842, valley(level_curve=None), "842 hm³, but lake holds at most 300"),
         ("level (m)", 842, valley(level_curve=None), "give hydro_plants.lake a level_curve"),
         ("level (m)", 22, valley(), "same datum"),
-        ("level", 842, valley(max_volume_hm3=900), "as metres and as hm³"),
+        (
+            "level",
+            842,
+            valley(max_volume_hm3=900, level_curve=[*LEVELS, {"level_m": 870, "volume_hm3": 900}]),
+            "as metres and as hm³",
+        ),
         ("level (%)", 42, None, "takes the plant"),
         ("level (MW)", 42, valley(), "cannot be converted"),
     ],
