@@ -10,7 +10,7 @@ from windhydro_pipeline.arrays import Times
 from windhydro_pipeline.digest import digest, digest_of
 from windhydro_pipeline.pipeline.step import Step
 from windhydro_pipeline.project.project import Project
-from windhydro_pipeline.timeseries import Cutoff, History, Series, utc_moment
+from windhydro_pipeline.timeseries import Cutoff, History, Runs, Series, utc_moment
 from windhydro_pipeline.timeseries.kinds import Known, kind_of, split_name
 
 # Raise it when a change outside the models (ingestion aside) gives another result: everything then reruns.
@@ -40,12 +40,23 @@ def fill_minutes(project: Project, step: Step) -> dict[str, int]:
 class _Sums:
     """Running sums of a hash of each row, so that any window's hash is one subtraction."""
 
-    def __init__(self, series: Series) -> None:
+    def __init__(self, series: Series | Runs) -> None:
         self.starts, self.ends = series.time_utc, series.end_utc
         hashes = np.zeros(len(series), np.uint64)
-        for column in (series.time_utc, series.minutes, series.value):
+        for column in vars(series).values():
             hashes = _mix(hashes ^ np.ascontiguousarray(column).view(np.uint64))
         self.sums = np.concatenate([np.zeros(1, np.uint64), np.cumsum(hashes)])
+        if isinstance(series, Runs):
+            order = np.argsort(series.issued_utc)
+            self.issues, self.by_issue = (
+                series.issued_utc[order],
+                np.append(self.sums[0], hashes[order].cumsum()),
+            )
+
+    def issued_by(self, start: Times, moment: Times) -> np.ndarray:
+        """The rows of runs issued by `moment`, less those that had ended, and so been issued, by `start`."""
+        issued = self.by_issue[self.issues.searchsorted(moment, "right")]
+        return issued - self.sums[self.ends.searchsorted(start, "right")]
 
     def between(self, start: Times, end: Times) -> np.ndarray:
         """As `Series.between`, for many windows at once."""
@@ -69,9 +80,10 @@ class Fingerprints:
 
     def __init__(self, project: Project, inputs: History, days: Sequence[date]) -> None:
         self.project, self.inputs, self.days = project, inputs, days
-        self._sums = {name: _Sums(series) for name, series in inputs.series.items()}
+        self._sums = {name: _Sums(inputs.runs.get(name, series)) for name, series in inputs.series.items()}
         cutoffs = [project.cutoff(day) for day in days]
         self._ends = {known: _times([cutoff.end(known) for cutoff in cutoffs]) for known in Known}
+        self._planned_at = _times([cutoff.planned_at for cutoff in cutoffs])
         self._starts: dict[int, Times] = {}
         changes = sorted(change.since for change in project.market.changes)
         self._eras = [date.min, *changes]
@@ -83,7 +95,9 @@ class Fingerprints:
         rows = np.zeros(len(self.days), np.uint64)
         start = self._midnights(-step_cutoff(self.project, step, self.days[0]).history_days)
         for name in step.known:
-            if (known := kind_of(name).known) is Known.OUTLOOK:
+            if name in self.inputs.runs:
+                rows = _mix(rows ^ self._sums[name].issued_by(start, self._planned_at))
+            elif (known := kind_of(name).known) is Known.OUTLOOK:
                 rows = _mix(rows ^ self._sums[name].during(start, self._midnights(step.horizon_days)))
             else:
                 rows = _mix(rows ^ self._sums[name].between(start, self._ends[known]))
@@ -106,7 +120,11 @@ class Fingerprints:
     def _settings(self, step: Step) -> str:
         project, history = self.project, step_history(self.inputs, step, (*step.known, *step.real))
         cutoff = step_cutoff(project, step, self.days[0])
-        timing = [cutoff.planning_time, cutoff.lag_minutes, cutoff.history_days] if step.known else None
+        timing = (
+            [cutoff.planning_time, cutoff.lag_minutes, cutoff.history_days]
+            if step.known or history.runs
+            else None
+        )
         return digest_of(
             [
                 [CODE_VERSION, step.name, step.version, step.settings, step.known, step.real],

@@ -36,6 +36,8 @@ class Updater:
         self.given_mw = np.array([_given_update(outcome, farm) for farm in portfolio.wind_farms])
         cutoff = scenarios.history.cutoff
         self.lag_steps = -(-cutoff.lag_minutes // self.grid.minutes) if cutoff else 0
+        self.series, self.farms = outcome.series, list(portfolio.wind_farms)
+        self.planned_at = cutoff.planned_at if cutoff else None
 
     def update(self, first: int, kept: int, stop: int) -> Update:
         """The forecast for steps `first` to `stop`, made at `first`.
@@ -49,6 +51,11 @@ class Updater:
         wind_mw = np.clip(expected[:-2], 0, most_mw)
         given_mw = self.given_mw[:, first:kept]
         wind_mw[:, : kept - first] = np.where(np.isnan(given_mw), wind_mw[:, : kept - first], given_mw)
+        for row, farm in enumerate(self.farms):
+            run_mw = self.series.wind_update_mw(
+                farm, self.grid.part(first, stop), self.grid.times[first], self.planned_at
+            )
+            wind_mw[row] = np.where(np.isnan(run_mw), wind_mw[row], run_mw)
         # An expected gain from an imbalance, which one price allows, is no reason to create one.
         surplus, deficit = np.maximum(expected[-2:] + self.rules.imbalance_fee_per_mwh, 0.0)
         return Update(wind_mw.sum(axis=0), surplus, deficit)
