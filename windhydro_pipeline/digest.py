@@ -12,6 +12,8 @@ def digest(*texts: str) -> str:
     return blake2b("\0".join(texts).encode(), digest_size=12).hexdigest()
 
 
-def digest_of(value: Any) -> str:
+def digest_of(value: Any, context: Any = None) -> str:
     """A fingerprint of settings: the same for equal values, in whatever order their keys were written."""
-    return digest(json.dumps(to_jsonable_python(value, serialize_unknown=False), sort_keys=True))
+    return digest(
+        json.dumps(to_jsonable_python(value, serialize_unknown=False, context=context), sort_keys=True)
+    )

@@ -107,7 +107,7 @@ class Company:
 
     def run(self, strategy):
         """The audited plan, and its audited and settled day."""
-        seen = self.outcome.within(self.portfolio).foreseen() if "perfect" in strategy else self.scenarios
+        seen = self.outcome.foreseen() if "perfect" in strategy else self.scenarios
         plan = self.model.audited_plan(self.portfolio, seen, self.state, self.settings, strategy)
         return plan, self.model.evaluate(self.portfolio, plan, seen, self.outcome, self.state, self.settings)
 

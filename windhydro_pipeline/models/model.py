@@ -73,6 +73,9 @@ class Model(Generic[S]):
     keeps: Collection[str] = ("max_power_mw",)
     # How many days, the delivery day included, a plan for that day looks at.
     horizon_days: Callable[[S, date], int] = lambda *_: 1
+    # How many of those days it reads price and inflow forecasts for, and whether it reads `water_value` series.
+    forecast_days: Callable[[S], int] = lambda _: 1
+    takes_water_values: Callable[[S], bool] = lambda _: False
     # False for a model that offers nothing to the auction, and so writes no order.
     bids: bool = True
     # The kind of cash flow under which its starts and stops are settled.
@@ -138,7 +141,7 @@ class Model(Generic[S]):
         try:
             plan = self.planner(
                 known,
-                scenarios if is_perfect(strategy) else scenarios.within(limits),
+                scenarios.within(limits, nominal=not is_perfect(strategy)),
                 state,
                 settings,
                 strategy,

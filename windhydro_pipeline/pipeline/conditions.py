@@ -1,16 +1,17 @@
 """From input series to what a model is told: the day's grid, inflows, load, levels and real prices."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from math import ceil
 
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError, MissingDataError
-from windhydro_pipeline.planning import Fan, State
+from windhydro_pipeline.planning import Fan, Releases, State
 from windhydro_pipeline.planning.fan import PRICES, derive_prices
-from windhydro_pipeline.portfolio import Market, Portfolio
+from windhydro_pipeline.portfolio import HydroPlant, Market, Portfolio
 from windhydro_pipeline.timeseries import MINUTE, History, Series, TimeGrid
 
 # The first delivery day of 15-minute periods in Europe's day-ahead market. The prices known on its eve
@@ -42,10 +43,15 @@ def real_prices(real: History, grid: TimeGrid, market: Market) -> Fan:
     """The day's prices, all of which that its settlement rule needs must be there.
 
     A project with only an imbalance price, or only up and down prices, gets the other kind from them.
+    One with neither settles its imbalance at spot.
     """
     two_given, one_given = "up_price" in real and "down_price" in real, "imbalance_price" in real
     if not (two_given or one_given):
-        raise MissingDataError("settlement needs up_price and down_price, or imbalance_price, under inputs")
+        if "up_price" in real or "down_price" in real:
+            raise MissingDataError(
+                "settlement needs both up_price and down_price, or imbalance_price, under inputs"
+            )
+        return Fan.of(grid, complete(real["spot_price"], "spot_price", grid))
     by_two = two_given and (market.settlement == "two_price" or not one_given)
     for name in ("spot_price", *(("up_price", "down_price") if by_two else ("imbalance_price",))):
         complete(real[name], name, grid)
@@ -119,7 +125,7 @@ def _in_clock_order(grid: TimeGrid, values: Floats) -> tuple[Floats, Floats]:
 
 
 def measured_state(portfolio: Portfolio, known: History, grid: TimeGrid) -> tuple[State, list[str]]:
-    """The configured state, with each reservoir at its last known level where it has a series of them."""
+    """The configured state, with the last known levels and releases where there are series of them."""
     state, flags = State.initial(portfolio), []
     volumes = dict(state.volume_hm3)
     for name, plant in portfolio.hydro_plants.items():
@@ -140,4 +146,30 @@ def measured_state(portfolio: Portfolio, known: History, grid: TimeGrid) -> tupl
             )
         if grid.start - levels.end_utc[-1] > _OLD:
             flags.append(f"{key} has no value from the last week")
-    return state.model_copy(update={"volume_hm3": volumes}), flags
+    releases = {
+        name: _measured_releases(known[f"release.{name}"], plant, grid)
+        for name, plant in portfolio.hydro_plants.items()
+        if len(known[f"release.{name}"])
+    }
+    flags += [
+        f"release.{name} has no value from the last week"
+        for name in portfolio.hydro_plants
+        if f"release.{name}" in known
+        and (name not in releases or grid.start - known[f"release.{name}"].end_utc[-1] > _OLD)
+    ]
+    return state.model_copy(update={"volume_hm3": volumes, "releases": state.releases | releases}), flags
+
+
+def _measured_releases(measured: Series, plant: HydroPlant, grid: TimeGrid) -> Releases:
+    """The releases that are still in transit. Those of hours yet to come are the day before's, or else the last."""
+    size = max(1, ceil(max(plant.delay_minutes, plant.spill_travel_minutes) / grid.minutes))
+    before = grid.part(-size, 0)
+    flow_m3s = measured.on(before)
+    flow_m3s = np.where(np.isnan(flow_m3s), measured.on(replace(before, start=before.start - _DAY)), flow_m3s)
+    flow_m3s = np.nan_to_num(flow_m3s, nan=measured.value[-1]).clip(0)
+    discharge_m3s = np.minimum(flow_m3s, plant.max_discharge_m3s)
+    return Releases(
+        minutes=grid.minutes,
+        discharge_m3s=discharge_m3s.tolist(),
+        spill_m3s=(flow_m3s - discharge_m3s).tolist(),
+    )

@@ -8,9 +8,13 @@ import numpy as np
 
 from windhydro_pipeline.arrays import Times
 from windhydro_pipeline.digest import digest, digest_of
+from windhydro_pipeline.pipeline.model_day import ModelSetup
+from windhydro_pipeline.pipeline.restrictions import View
 from windhydro_pipeline.pipeline.step import Step
+from windhydro_pipeline.portfolio.restriction import UNDATED
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.timeseries import Cutoff, History, Runs, Series, utc_moment
+from windhydro_pipeline.timeseries.history import INFLOW_GAP
 from windhydro_pipeline.timeseries.kinds import Known, kind_of, split_name
 
 # Raise it when a change outside the models (ingestion aside) gives another result: everything then reruns.
@@ -63,6 +67,16 @@ class _Sums:
         first = self.ends.searchsorted(start, "right")
         return self.sums[np.maximum(first, self.ends.searchsorted(end, "right"))] - self.sums[first]
 
+    def resumes(self, end: Times) -> np.ndarray:
+        """1 where a gap at `end` is closed by a later row, as `History.during` then shows."""
+        if not len(self.starts):
+            return np.zeros(len(end), np.uint64)
+        following = self.ends.searchsorted(end)
+        start = self.starts[np.minimum(following, len(self.starts) - 1)]
+        return ((following < len(self.starts)) & (start >= end) & (start < end + INFLOW_GAP)).astype(
+            np.uint64
+        )
+
     def during(self, start: Times, end: Times) -> np.ndarray:
         """As `Series.during`."""
         return self.sums[self.starts.searchsorted(end)] - self.sums[self.ends.searchsorted(start, "right")]
@@ -81,7 +95,7 @@ class Fingerprints:
     def __init__(self, project: Project, inputs: History, days: Sequence[date]) -> None:
         self.project, self.inputs, self.days = project, inputs, days
         self._sums = {name: _Sums(inputs.runs.get(name, series)) for name, series in inputs.series.items()}
-        cutoffs = [project.cutoff(day) for day in days]
+        cutoffs = self._cutoffs = [project.cutoff(day) for day in days]
         self._ends = {known: _times([cutoff.end(known) for cutoff in cutoffs]) for known in Known}
         self._planned_at = _times([cutoff.planned_at for cutoff in cutoffs])
         self._starts: dict[int, Times] = {}
@@ -103,13 +117,22 @@ class Fingerprints:
                 rows = _mix(rows ^ self._sums[name].between(start, self._ends[known]))
         for name in step.real:
             rows = _mix(rows ^ self._sums[name].during(self._ends[Known.AUCTION], self._ends[Known.FORECAST]))
-        settings = self._settings(step)
+            if split_name(name)[0] == "inflow":
+                rows = _mix(rows ^ self._sums[name].resumes(self._ends[Known.FORECAST]))
+        settings, dated = self._settings(step), self._restrictions(step)
         rules = [self.project.market.on(since).model_dump(include=set(step.rules)) for since in self._eras]
         by_era = [digest(settings, digest_of(in_force)) for in_force in rules]
         return {
-            day: f"{by_era[self._era_of[day]]}{row}"
-            for day, row in zip(self.days, rows.tolist(), strict=True)
+            day: f"{by_era[self._era_of[day]]}{row}{restrictions}"
+            for day, row, restrictions in zip(self.days, rows.tolist(), dated, strict=True)
         }
+
+    def _restrictions(self, step: Step) -> list[str]:
+        setup = step.settings
+        if not isinstance(setup, ModelSetup) or not setup.settings.applied_to(setup.portfolio).restricted():
+            return [""] * len(self.days)
+        view = View(setup, self.days, self.project.market.timezone)
+        return view.digests(self._cutoffs, hindsight=not step.issues_bids)
 
     def _midnights(self, days_later: int) -> Times:
         if days_later not in self._starts:
@@ -130,7 +153,8 @@ class Fingerprints:
                 [CODE_VERSION, step.name, step.version, step.settings, step.known, step.real],
                 [cutoff.timezone, timing, project.planning.seed if step.seeded else None],
                 [history.capacity_mw, history.farms, fill_minutes(project, step)],
-            ]
+            ],
+            UNDATED,
         )
 
 

@@ -18,15 +18,18 @@ from windhydro_pipeline.pipeline.conditions import (
     peak_load_mw,
     real_wind_share,
 )
+from windhydro_pipeline.pipeline.restrictions import View
 from windhydro_pipeline.pipeline.step import DayInputs, day_seed
-from windhydro_pipeline.planning import Cut, Fan, Outcome, Scenarios, State
+from windhydro_pipeline.planning import Cut, Fan, Outcome, Releases, Scenarios, Schedule, State
 from windhydro_pipeline.planning.fan import PRICES
 from windhydro_pipeline.portfolio import Portfolio, Spec
 from windhydro_pipeline.store.payloads import load_fan, load_plan
-from windhydro_pipeline.timeseries import History
+from windhydro_pipeline.timeseries import History, TimeGrid
 
 # The key in an evaluation's payload, beside each strategy's end state, of the prices that their water had.
 WATER_PRICES = "water prices"
+# The key, in a strategy's plan and in the summary, of the water that is handed over.
+IN_TRANSIT = "in transit"
 
 
 class ModelSetup(Spec):
@@ -37,11 +40,13 @@ class ModelSetup(Spec):
     portfolio: Portfolio
     settings: Any
     carried: bool = False
+    # The plants whose water in transit is taken from yesterday's plan, although the state is not carried.
+    handed_over: tuple[str, ...] = ()
 
 
 @dataclass(eq=False)
 class ModelDay:
-    """`flags` collects the guesses made on the way."""
+    """`flags` collects the guesses made on the way, and `real_flags` those about what happened."""
 
     inputs: DayInputs
     setup: ModelSetup
@@ -53,8 +58,10 @@ class ModelDay:
                 f"a worker has another version of {self.setup.name}; install the same windhydro"
             )
         self.settings: ModelSettings = self.setup.settings
-        self.portfolio = self.setup.portfolio.model_copy(update={"market": self.inputs.market})
+        seen = View(self.setup, [self.inputs.day], self.inputs.cutoff.timezone).visible()
+        self.portfolio = seen.model_copy(update={"market": self.inputs.market})
         self.flags: list[str] = []
+        self.real_flags: list[str] = []
 
     @cached_property
     def scenarios(self) -> Scenarios:
@@ -72,7 +79,7 @@ class ModelDay:
             for name, farm in self.portfolio.wind_farms.items()
         }
         inflows = {
-            name: complete(real[f"inflow.{name}"], f"inflow.{name}", grid)
+            name: self._real_inflow_m3s(name, grid)
             for name in self.portfolio.hydro_plants
             if f"inflow.{name}" in real
         }
@@ -85,13 +92,43 @@ class ModelDay:
             series=real,
         )
 
+    def _real_inflow_m3s(self, name: str, grid: TimeGrid) -> Floats:
+        """The forecast stands in for a gap that later measurements have closed."""
+        key = f"inflow.{name}"
+        measured = self.inputs.real[key]
+        flow_m3s = measured.on(grid)
+        if not np.isnan(flow_m3s).any() or not len(measured) or measured.end_utc[-1] < grid.end:
+            return complete(measured, key, grid)
+        self.real_flags.append(f"{key} has a gap, so the expected inflow stands in for it")
+        return np.where(np.isnan(flow_m3s), self.scenarios.inflows(self.portfolio, grid)[name], flow_m3s)
+
     def planning_state(self, strategy: str) -> State:
         """The state that the day is expected to start in, as far as can be known at planning time."""
         state = self._expected_end_of_yesterday(strategy) if self.setup.carried else None
         if state is None:
             state, flags = measured_state(self.portfolio, self.inputs.known, self.scenarios.grid)
             self.flags += flags
+            left = (self._stored("plan", 1) or {}).get(strategy, {}).get(IN_TRANSIT, {})
+            releases = {name: Releases(**left[name]) for name in self.setup.handed_over if name in left}
+            state = state.model_copy(update={"releases": state.releases | releases})
+        elif measured := [
+            n for n in self.portfolio.hydro_plants if f"reservoir_level.{n}" in self.inputs.known
+        ]:
+            self.flags.append(
+                f"with state: carried, the measured level of {', '.join(measured)} only starts the chain of days; "
+                "state: independent plans every day from it"
+            )
         return state.model_copy(update={"cuts": self._cuts})
+
+    def in_transit_after(self, state: State, schedule: Schedule) -> dict[str, Any]:
+        """What a plan hands over to the next day's, rounded so that noise does not make that day stale."""
+        if not self.setup.handed_over:
+            return {}
+        releases = state_after(self.portfolio, state, schedule).releases
+        return {
+            name: {key: np.round(flows, 4).tolist() for key, flows in releases[name].model_dump().items()}
+            for name in self.setup.handed_over
+        }
 
     def real_state(self, strategy: str, planned_on: State | None) -> State:
         """The state in which the day did start: where yesterday's operation ended, if that is carried."""
@@ -136,7 +173,8 @@ class ModelDay:
         planned_on = State(**stored["state"])
         start = (self._ended(strategy, 2) or planned_on).model_copy(update={"cuts": planned_on.cuts})
         scenarios, outcome = self._yesterday
-        portfolio = self.portfolio.model_copy(update={"market": self.inputs.market_before})
+        known = self.portfolio.known_at(self.inputs.cutoff.planned_at, self.inputs.cutoff.timezone)
+        portfolio = known.model_copy(update={"market": self.inputs.market_before})
         operation = self.model.operate(
             portfolio, load_plan(stored["plan"]), scenarios, outcome, start, self.settings
         )

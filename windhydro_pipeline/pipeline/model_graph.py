@@ -1,12 +1,14 @@
 """The steps of one model, and exactly what each of them reads."""
 
+from itertools import takewhile
+
 from windhydro_pipeline.models import get_model
 from windhydro_pipeline.pipeline import model_steps
 from windhydro_pipeline.pipeline.model_day import ModelSetup
 from windhydro_pipeline.pipeline.series_names import SeriesNames
 from windhydro_pipeline.pipeline.step import Step
 from windhydro_pipeline.planning.fan import PRICES
-from windhydro_pipeline.portfolio import Market
+from windhydro_pipeline.portfolio import Market, Portfolio
 from windhydro_pipeline.project.project import Project
 
 _ALL_RULES = tuple(name for name in Market.model_fields if name != "changes")
@@ -21,6 +23,7 @@ def model_graph(project: Project, names: SeriesNames, name: str) -> list[Step]:
         portfolio=portfolio.model_copy(update={"market": Market()}),
         settings=settings,
         carried=carried,
+        handed_over=() if carried else _unknown_transit(portfolio, names),
     )
 
     def of_reservoirs(*kinds: str) -> tuple[str, ...]:
@@ -28,7 +31,9 @@ def model_graph(project: Project, names: SeriesNames, name: str) -> list[Step]:
 
     load = names.given("load", "load_forecast") if model.uses_load(settings) else ()
     known = names.given(*PRICES, "price_forecast") + names.known_wind(settings.farms) + load
-    known += of_reservoirs("inflow", "inflow_forecast", "reservoir_level")
+    known += of_reservoirs("inflow", "inflow_forecast", "reservoir_level", "release")
+    if model.takes_water_values(settings):
+        known += of_reservoirs("water_value")
     real = names.given(*PRICES) + load + of_reservoirs("inflow")
     real += names.wind(settings.farms, "wind_forecast", "wind_actual", "wind_forecast_update")
     plan, evaluation = f"{name}_plan", f"{name}_evaluation"
@@ -37,6 +42,7 @@ def model_graph(project: Project, names: SeriesNames, name: str) -> list[Step]:
     yesterday = ((plan, 1), ("scenarios", 1), ("reduced_scenarios", 1), (evaluation, 2))
     common = {"settings": setup, "version": model.version, "known": known, "rules": _ALL_RULES}
     common |= {"seeded": True, "check": "audit", "model": name}
+    common |= {"horizon_days": model.forecast_days(settings)}
     return [
         Step(
             name=plan,
@@ -44,7 +50,7 @@ def model_graph(project: Project, names: SeriesNames, name: str) -> list[Step]:
             description=f"{model.description}. Its bids: one row per strategy, period and price point.",
             compute=model_steps.plan,
             needs=needs,
-            carries=yesterday if carried else (),
+            carries=yesterday if carried else ((plan, 1),) * bool(setup.handed_over),
             **common,  # type: ignore[arg-type]
         ),
         Step(
@@ -58,3 +64,23 @@ def model_graph(project: Project, names: SeriesNames, name: str) -> list[Step]:
             **common,  # type: ignore[arg-type]
         ),
     ]
+
+
+def _unknown_transit(portfolio: Portfolio, names: SeriesNames) -> tuple[str, ...]:
+    """The plants whose water in transit a minimum release needs, and of which only yesterday's plan can tell."""
+    plants = portfolio.hydro_plants
+
+    def owes(name: str) -> bool:
+        return any(x.min_release_m3s for x in (plants[name], *plants[name].restrictions)) or bool(
+            plants[name].min_spill_m3s
+        )
+
+    return tuple(
+        name
+        for name, plant in plants.items()
+        if plant.delay_minutes
+        and not (plant.prior_discharge_m3s or plant.prior_spill_m3s or names.given(f"release.{name}"))
+        and any(
+            owes(below) for below in takewhile(lambda n: not plants[n].stores, portfolio.course(name)[1:])
+        )
+    )

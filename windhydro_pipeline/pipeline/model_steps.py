@@ -2,10 +2,11 @@
 
 from typing import Any
 
+from windhydro_pipeline.digest import digest_of
 from windhydro_pipeline.errors import WindhydroError
 from windhydro_pipeline.evaluate.evaluation import carried_on
 from windhydro_pipeline.models.model import is_perfect
-from windhydro_pipeline.pipeline.model_day import WATER_PRICES, ModelDay, ModelSetup
+from windhydro_pipeline.pipeline.model_day import IN_TRANSIT, WATER_PRICES, ModelDay, ModelSetup
 from windhydro_pipeline.pipeline.rows import Rows
 from windhydro_pipeline.pipeline.step import DayInputs, Result
 from windhydro_pipeline.planning import Plan, Scenarios, State
@@ -28,6 +29,7 @@ def plan(inputs: DayInputs, setup: ModelSetup) -> Result:
         made = _planned(day, day.scenarios, state, strategy)
         rows.add_plan(made)
         payload[strategy] = {"plan": dump_plan(made), "state": state.model_dump(mode="json")}
+        payload[strategy][IN_TRANSIT] = day.in_transit_after(state, made.schedule)
         if day.model.bids:
             files[f"{setup.name}.{strategy}.order.csv"] = order_csv(made.bids, inputs.market).encode()
         files[f"{setup.name}.{strategy}.schedule{SCHEDULE_SUFFIX}"] = plant_schedule(made, inputs.market)
@@ -39,6 +41,8 @@ def plan(inputs: DayInputs, setup: ModelSetup) -> Result:
         )
     day.flags += limit_flags(inputs.market)
     summary: dict[str, Any] = {"gap": max((row["gap"] for row in table), default=0.0), "preview": table}
+    if setup.handed_over:
+        summary[IN_TRANSIT] = digest_of({strategy: tree[IN_TRANSIT] for strategy, tree in payload.items()})
     return Result(_record(day, rows, summary, payload), files)
 
 
@@ -46,7 +50,7 @@ def evaluation(inputs: DayInputs, setup: ModelSetup) -> Result:
     """Operate, audit and settle every strategy; those with hindsight are planned first."""
     day = ModelDay(inputs, setup)
     outcome, plans = day.outcome, inputs.payload(f"{setup.name}_plan")
-    day.flags.clear()  # the plan has reported its own guesses
+    day.flags[:] = day.real_flags  # the plan has reported its own guesses
     rows = Rows(inputs.day, day.model, day.portfolio, f"{setup.name}_evaluation")
     payload, table = {}, []
     for strategy in day.model.chosen_strategies(day.settings):

@@ -74,12 +74,20 @@ class Scenarios(Conditions):
         """When the plan is made; without a history, at the default time."""
         return (self.history.cutoff or Cutoff(self.grid.day, self.grid.timezone)).planned_at
 
-    def within(self, limits: Limits) -> "Scenarios":
-        """The same with each farm's wind cut to what it may put out."""
+    def within(self, limits: Limits, *, nominal: bool = True) -> "Scenarios":
+        """The same with each farm's wind cut to what its restrictions leave, and if `nominal` to its capacity."""
+
+        def usable(farm: str, wind_mw: Floats) -> Floats:
+            return (
+                np.minimum(wind_mw, limits.wind[farm].max_mw)
+                if nominal
+                else limits.usable_wind_mw(farm, wind_mw)
+            )
 
         def cut(fan: Fan) -> Fan:
-            most_mw = {farm: own.max_mw for farm, own in limits.wind.items()}
-            return fan.with_wind({f: np.minimum(mw, most_mw.get(f, np.inf)) for f, mw in fan.wind_mw.items()})
+            return fan.with_wind(
+                {**fan.wind_mw, **{farm: usable(farm, fan.wind_mw[farm]) for farm in limits.wind}}
+            )
 
         return replace(self, full=cut(self.full), reduced=cut(self.reduced), point=cut(self.point))
 

@@ -22,6 +22,7 @@ from windhydro_pipeline.portfolio import (
 from windhydro_pipeline.portfolio.portfolio import river_problems
 from windhydro_pipeline.project.document import CONFIG_NAME, Document, read_document
 from windhydro_pipeline.project.project import Execution, Planning, Project
+from windhydro_pipeline.project.restriction_tables import merge_tables
 from windhydro_pipeline.project.validation import unknown, validated
 from windhydro_pipeline.scenarios import ScenarioSettings
 from windhydro_pipeline.timeseries import History, Series
@@ -44,7 +45,7 @@ _PLANTS: dict[str, type[Spec]] = {
     "pumped_storage": PumpedStorage,
     "thermal_units": ThermalUnit,
 }
-_KEYS = ("version", "start_date", "inputs", "models", *_SECTIONS, *_PLANTS)
+_KEYS = ("version", "start_date", "inputs", "restrictions", "models", *_SECTIONS, *_PLANTS)
 
 
 def load_project(folder: Path | str = ".") -> Project:
@@ -58,6 +59,7 @@ def load_project(folder: Path | str = ".") -> Project:
     if not isinstance(document.data, dict):
         raise InputError(f"{document.path} must hold keys such as start_date, market, inputs and models")
     _check_top_level(document)
+    merge_tables(document)
     start_date = _start_date(document)
     parts: dict[str, Any] = {
         key: validated(document, (key,), kind, document.data.get(key)) for key, kind in _SECTIONS.items()
@@ -66,6 +68,7 @@ def load_project(folder: Path | str = ".") -> Project:
     inputs = _inputs(document, plants)
     models = _models(document, plants, parts["market"] or Market())
     _check_model_inputs(document, models)
+    _check_water_values(document, plants["hydro_plants"], models)
     document.raise_problems()
     return Project(root, start_date, Portfolio(market=parts.pop("market"), **plants), inputs, models, **parts)
 
@@ -235,3 +238,23 @@ def _check_model_inputs(document: Document, models: Mapping[str, ModelSettings])
                     document.complain(
                         ("inputs", kind), "is required by the wind farms that have no series of their own"
                     )
+
+
+def _check_water_values(
+    document: Document, plants: Mapping[str, Any], models: Mapping[str, ModelSettings]
+) -> None:
+    """A value must not be ignored because the model that would use it was left at its default."""
+    if len(models) < len(_entries(document, "models")):
+        return
+    for name, plant in plants.items():
+        keys: list[tuple[str, ...]] = [("inputs", f"water_value.{name}")] * (
+            f"water_value.{name}" in _entries(document, "inputs")
+        )
+        if plant is not None and keys and not plant.stores:
+            document.complain(keys[0], f"{name} cannot store water; give the value to the lake above it")
+        if plant is not None and plant.water_value_per_mwh is not None:
+            keys.append(("hydro_plants", name, "water_value_per_mwh"))
+        users = [settings for settings in models.values() if name in settings.plants]
+        if users and not any("end_condition" in settings.model_fields_set for settings in users):
+            for key in keys:
+                document.complain(key, "is used only by portfolio with end_condition: water_values; set that")

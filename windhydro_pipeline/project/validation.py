@@ -7,7 +7,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import ValidationError
 
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.portfolio import Spec
+from windhydro_pipeline.portfolio import HydroPlant, Spec
 from windhydro_pipeline.project.document import Document, Key
 
 S = TypeVar("S", bound=Spec)
@@ -57,7 +57,8 @@ def _keys_at(kind: type[Spec], where: Key) -> list[str]:
     for part in where:
         if part in kind.model_fields:
             kind = _spec_in(kind.model_fields[str(part)].annotation) or kind
-    return [*kind.model_fields, *kind.unit_aliases()]
+    names = (field.alias or name for name, field in kind.model_fields.items())
+    return [*names, *kind.unit_aliases(), *(kind.level_aliases() if issubclass(kind, HydroPlant) else ())]
 
 
 def _spec_in(annotation: Any) -> type[Spec] | None:

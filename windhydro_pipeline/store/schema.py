@@ -50,7 +50,7 @@ DAILY_TABLES: dict[str, Columns] = {
     "dispatch": STRATEGY
     | _columns("stage VARCHAR, plant VARCHAR, kind VARCHAR")
     | PERIOD
-    | _doubles("power_mw available_mw units_on stored_share"),
+    | _doubles("power_mw available_mw units_on stored_share level_m"),
     "settlement": STRATEGY
     | PERIOD
     | _doubles("sold_mw delivered_mw spot_price spot_revenue imbalance_cashflow other_cashflow profit"),
@@ -58,7 +58,7 @@ DAILY_TABLES: dict[str, Columns] = {
     "reservoirs": STRATEGY
     | _columns("reservoir VARCHAR")
     | PERIOD
-    | _doubles("start_hm3 inflow_hm3 arriving_hm3 discharge_hm3 spill_hm3 end_hm3"),
+    | _doubles("start_hm3 inflow_hm3 arriving_hm3 discharge_hm3 spill_hm3 end_hm3 end_level_m"),
     "operations": STRATEGY
     | _doubles("water_left_mwh water_price water_revaluation curtailed_mwh spilled_hm3")
     | _columns("starts INTEGER"),

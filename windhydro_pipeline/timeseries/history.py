@@ -15,6 +15,8 @@ from windhydro_pipeline.timeseries.runs import Runs
 from windhydro_pipeline.timeseries.series import Series
 
 SHARED = ""  # the wind source of every farm that has no series of its own
+# A gauge that is silent for no longer than this does not keep a day from being settled.
+INFLOW_GAP = 3 * 24 * 60 * MINUTE
 _SPEED_KINDS = {"wind_actual": "wind_speed", "wind_forecast": "wind_speed_forecast"}
 
 
@@ -100,8 +102,15 @@ class History:
         return replace(self.during(start, end), series=series)
 
     def during(self, start: np.datetime64, end: np.datetime64) -> "History":
-        """Every period that overlaps a span, known in time or not: for settlement, never for plans."""
+        """Every period that overlaps a span, known in time or not: for settlement, never for plans.
+
+        An inflow with a short gap at the end also has its next period, which shows that the gap will stay.
+        """
         series = {name: s.during(start, end) for name, s in self.series.items()}
+        for name in (name for name in series if split_name(name)[0] == "inflow"):
+            later = self.series[name].during(end - MINUTE, end + INFLOW_GAP)
+            if len(later) and later.time_utc[0] >= end:
+                series[name] = self.series[name].during(start, later.end_utc[0])
         return replace(
             self, series=series, runs={name: r.during(start, end) for name, r in self.runs.items()}
         )

@@ -23,6 +23,8 @@ MODEL = Model(
     baseline="separate",
     check=check,
     hints=hints,
+    forecast_days=lambda settings: settings.days_seen,
+    takes_water_values=lambda settings: settings.end_condition == "water_values",
     horizon_days=lambda settings, _: settings.days_seen,
     charts=f"{__name__}.charts:charts",
     tables=TABLES,
