@@ -7,7 +7,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import ValidationError
 
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.portfolio import Spec
+from windhydro_pipeline.portfolio import HydroPlant, Spec
 from windhydro_pipeline.project.document import Document, Key
 
 S = TypeVar("S", bound=Spec)
@@ -17,6 +17,10 @@ _PLAIN = {
     "tuple_type": "must be a list, such as [a, b]",
     "model_type": "must be a mapping of keys to values",
     "dict_type": "must be a mapping of keys to values",
+}
+_PATTERNS = {
+    "^[A-Z]{3}$": "must be three capital letters, such as EUR",
+    r"^https?://\S+$": "must be an address that starts with http:// or https://",
 }
 
 
@@ -33,6 +37,8 @@ def validated(document: Document, key: Key, kind: type[S], data: Any) -> S | Non
                 message = unknown("key", str(where[-1]), _keys_at(kind, where[:-1]))
             elif problem["type"] in _PLAIN:
                 message = _PLAIN[problem["type"]]
+            elif words := _PATTERNS.get(str(problem.get("ctx", {}).get("pattern"))):
+                message = f"{words}, not {str(problem['input'])[:60]!r}"
             elif problem["type"] != "value_error":
                 message = f"{message.replace('Input should', 'must')}, not {str(problem['input'])[:60]!r}"
             document.complain((*key, *where), message)
@@ -51,7 +57,8 @@ def _keys_at(kind: type[Spec], where: Key) -> list[str]:
     for part in where:
         if part in kind.model_fields:
             kind = _spec_in(kind.model_fields[str(part)].annotation) or kind
-    return [*kind.model_fields, *kind.unit_aliases()]
+    names = (field.alias or name for name, field in kind.model_fields.items())
+    return [*names, *kind.unit_aliases(), *(kind.level_aliases() if issubclass(kind, HydroPlant) else ())]
 
 
 def _spec_in(annotation: Any) -> type[Spec] | None:
