@@ -77,7 +77,7 @@ class Policy:
         return np.array(states)
 
     def improve(self, state: Floats, node: int, rng: np.random.Generator, stages: int | None = None) -> None:
-        """Follow one path, and add cuts for every node on the way back. The first must go through all stages."""
+        """Follow one path, and add cuts for every node on the way back. The first must take all stages."""
         states = self.simulate(state, node, rng, stages)
         for t in reversed(range(len(states) - 1)):
             transition = self.stages[t].transition

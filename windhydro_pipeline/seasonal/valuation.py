@@ -65,7 +65,7 @@ def value_water(
         """A start that a day of this week might have. No week waits for the levels that the last one left."""
         fill = (0.5 + count * _GOLDEN) % 1
         fills = np.clip(1.1 * fill - 0.05 + (len(low) > 1) * rng.normal(0, 0.15, len(low)), 0, 1)
-        state = np.array([*(low + fills * (high - low)), *(flow_m3s * rng.lognormal(0, 0.25))])
+        state = np.array([*(low + fills * (high - low)), *(flow_m3s * rng.lognormal(0, 0.4))])
         return state, int(rng.binomial(settings.price_states - 1, 0.5))
 
     done, kept = 0, (6 + horizon_days) // 7 + 2

@@ -41,8 +41,9 @@ class Values:
     ) -> tuple[Cut, ...]:
         """The cuts near these volumes for the moment `days` after the start of `day`.
 
-        They are blended between the two weeks and the two price states nearest to what is expected then, given
-        the prices and flows in `known`. They name the reservoirs of `portfolio` alone, and count from its volumes.
+        They are blended between the two weeks and the two price states nearest to what is expected then,
+        given the prices and flows in `known`. They name the reservoirs of `portfolio` alone, and are zero at
+        these volumes.
         """
         mine = np.array([name in portfolio.hydro_plants for name in self.reservoirs])
         if not mine.any():

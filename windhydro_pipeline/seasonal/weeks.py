@@ -75,7 +75,7 @@ class Year:
             parts = (*limits.hydro.values(), *limits.connections.values())
             key = np.hstack([t == count - 1, *(x for own in parts for x in vars(own).values())]).tobytes()
             if key not in built:
-                built[key] = self._week(limits, self._end_values() if t == count - 1 else {})
+                built[key] = self._week(limits, self.end_values() if t == count - 1 else {})
             week, (scale, shift) = built[key], self.inflow.openings(t)
             costs = np.tile(week.arrays.cost, (len(self.prices.states), 1))
             costs[:, week.output_mw] = self.prices.prices(t) * self.prices.hours / self.unit
@@ -168,7 +168,7 @@ class Year:
             problem.columns([model.end_value]),
         )
 
-    def _end_values(self) -> dict[str, WaterValue]:
+    def end_values(self) -> dict[str, WaterValue]:
         """After the last week, each plant runs in the dearest hours of a year like the last, for as long as
         it takes to pass the mean inflow and to leave the reservoir half full."""
         plants, year_hm3 = self.portfolio.hydro_plants, 52 * WEEK_HOURS * HM3_PER_M3S_HOUR

@@ -1,0 +1,65 @@
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from tests.seasonal.cases import DAY, ZONE
+from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.seasonal.prices import PERSISTENCE, fit_prices
+from windhydro_pipeline.timeseries import Series, TimeGrid
+
+
+def spot(days, price):
+    """`price` takes the time in days, which is negative."""
+    grid = TimeGrid.for_day(DAY - timedelta(days), ZONE, days=days)
+    return Series.from_grid(grid, price((np.arange(grid.size) - grid.size) / 24))
+
+
+def fit(series, forward=None, levels=5):
+    return fit_prices(series, forward, DAY, ZONE, 52, levels, 5)
+
+
+def test_the_seasons_and_the_dear_hours_come_back():
+    def price(days):
+        return 40 * np.exp(0.3 * np.cos(2 * np.pi * days / 365.25)) * np.where(days % 1 < 0.5, 1.25, 0.75)
+
+    model, flags = fit(spot(3650, price), levels=2)
+    assert not flags
+    assert model.expected == pytest.approx(
+        40 * np.exp(0.3 * np.cos(2 * np.pi * (np.arange(52) + 0.5) / 52.18)), rel=0.1
+    )
+    assert model.ratio == pytest.approx([1.25, 0.75], abs=0.01)
+
+
+def test_a_shock_starts_from_today_and_fades_slowly():
+    model, _ = fit(spot(1100, lambda days: np.where(days > -21, 120.0, 40.0)))
+    assert model.expected[0] == pytest.approx(120, rel=0.1)
+    assert 40 < model.expected[-1] < model.expected[0] - 30 < model.expected[8]
+
+
+def test_the_level_is_uncertain_and_persistent_about_the_expected_price():
+    model, _ = fit(spot(800, lambda days: 40 + 0 * days))
+    assert model.transition @ model.states == pytest.approx(PERSISTENCE * model.states)
+    chances = np.linalg.matrix_power(model.transition, 31)[2]
+    assert chances @ model.prices(30) @ model.hours / 168 == pytest.approx(40)
+    assert chances @ np.abs(model.prices(30)[:, 0] - 40) > 4
+
+
+def test_a_forward_curve_is_followed_as_far_as_it_goes():
+    curve = Series.from_grid(TimeGrid.for_day(DAY, ZONE, days=70), np.repeat([90.0, -5, 70, 70, 70], 336))
+    model, (flag,) = fit(spot(800, lambda days: 40 + 0 * days), curve)
+    assert model.expected[:10] == pytest.approx([90, 90, -5, -5, *[70] * 6])
+    assert 70 > model.expected[10] > model.expected[-1] > 40
+    assert "covers 10 of the 52 weeks" in flag
+
+
+def test_prices_at_and_below_zero_give_numbers():
+    model, _ = fit(spot(800, lambda days: np.where(days > -40, -3.0, 30.0) * (days % 7 > 1)))
+    assert np.isfinite(model.prices(0)).all()
+    assert 0 < model.expected[0] < 4
+
+
+def test_little_history_is_flagged_and_less_is_refused():
+    assert "2 are enough" in fit(spot(60, lambda days: 40 + 0 * days))[1][0]
+    with pytest.raises(InputError, match=r"has 2 weeks.*need 4"):
+        fit(spot(15, lambda days: 40 + 0 * days))
