@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError, WindhydroError
 from windhydro_pipeline.evaluate.water import state_after
 from windhydro_pipeline.models import get_model

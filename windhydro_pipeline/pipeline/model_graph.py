@@ -71,8 +71,9 @@ def _unknown_transit(portfolio: Portfolio, names: SeriesNames) -> tuple[str, ...
     plants = portfolio.hydro_plants
 
     def owes(name: str) -> bool:
-        return any(x.min_release_m3s for x in (plants[name], *plants[name].restrictions)) or bool(
-            plants[name].min_spill_m3s
+        plant = plants[name]
+        return any(
+            (plant.min_release_m3s, plant.min_spill_m3s, *(r.min_release_m3s for r in plant.restrictions))
         )
 
     return tuple(
