@@ -12,7 +12,13 @@ from windhydro_pipeline.models.portfolio.ladder import to_floor_and_ceiling
 from windhydro_pipeline.models.portfolio.search import RiskCap, Search
 from windhydro_pipeline.models.portfolio.stack import Auction
 from windhydro_pipeline.models.portfolio.tables import margin_table, profit_table
-from windhydro_pipeline.models.portfolio.thresholds import Blocks, filled, water_blocks, wind_blocks
+from windhydro_pipeline.models.portfolio.thresholds import (
+    Blocks,
+    filled,
+    water_blocks,
+    wind_blocks,
+    with_neighbours,
+)
 from windhydro_pipeline.optimize.bidding import places, price_points
 from windhydro_pipeline.optimize.risk import RiskLimit
 from windhydro_pipeline.planning import Fan, Plan, Scenarios, Schedule, SolveResult
@@ -43,7 +49,9 @@ def plan_curves(day: Day, scenarios: Scenarios) -> Plan:
     )
     recourse, profit = _schedules(search), search.best.profit[: len(fan)]
     day.forbid_generating_at_a_loss(np.ones(day.grid.size, dtype=bool))
-    bids = to_floor_and_ceiling(bids, day, expected, margin.premium, wind | water | steady)
+    bids = to_floor_and_ceiling(
+        bids, day, expected, margin.premium, [*wind, *steady, *with_neighbours(water)]
+    )
     day.forbid_generating_at_a_loss(loss_cap_mw < 1e-6)
     day.set_recourse(central, margin.premium, bids.clear(central.spot_price))
     day.solve_or_explain()

@@ -88,7 +88,9 @@ class _Ladder:
         even = np.concatenate(
             [np.quantile(edge, _AMONG) + 2 * tick, np.quantile(edge, _AMONG[-1]) + level * np.array(_BEYOND)]
         )
-        outward = np.unique(np.round([*(np.round(even / tick) * tick), *(side * p for p in thresholds)], 10))
+        outward = np.unique(
+            np.round(np.round(np.array([*even, *(side * p for p in thresholds)]) / tick) * tick, 10)
+        )
         return [*(side * outward[(outward >= edge.min()) & (outward < side * limit)]).tolist(), limit]
 
     def _rung(self, price: float, from_mw: Floats, to_mw: Floats) -> Floats:

@@ -13,6 +13,7 @@ from windhydro_pipeline.optimize.turbine import concave_hull
 # A start that no scenario foresaw must pay for itself within this many hours, or the minimum up time.
 RUN_HOURS = 4.0
 _MOST = 8
+_NEIGHBOURS = (0.92, 0.98, 1.02, 1.08)
 
 Blocks = dict[float, Floats]  # price -> the MW that begin to pay there, by period
 
@@ -46,6 +47,11 @@ def water_blocks(day: Day, per_hm3: Mapping[str, float]) -> Blocks:
             for shift in shifts:
                 blocks[_on_tick(day, price + shift)] += gains_mw[k] / len(shifts)
     return dict(sorted(blocks.items(), key=lambda block: (-block[1][0], block[0]))[:_MOST])
+
+
+def with_neighbours(blocks: Blocks) -> list[float]:
+    """The blocks' prices, and some close to those of the largest, since water's value moves as it is used."""
+    return [*blocks, *(price * factor for price in list(blocks)[:2] for factor in _NEIGHBOURS)]
 
 
 def run_hours(day: Day) -> float:
