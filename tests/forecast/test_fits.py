@@ -15,9 +15,10 @@ from windhydro_pipeline.forecast import (
 )
 from windhydro_pipeline.forecast.clock import DayTable, clock_hours
 from windhydro_pipeline.forecast.spot import _robust_regression
-from windhydro_pipeline.timeseries import MINUTE, TimeGrid
+from windhydro_pipeline.timeseries import MINUTE, Series, TimeGrid
 
 NO_REGULATION = {"up_price": None, "down_price": None, "imbalance_price": None}
+ARX = {"method": "arx"}
 
 
 @pytest.mark.parametrize("days", [1, 10, 365])
@@ -58,17 +59,19 @@ def test_the_wind_fit_reads_no_prices_and_the_regulation_fit_no_wind():
     assert fit_regulation(history.only(["spot_price", *NO_REGULATION]), RegulationSettings()) == regulation
 
 
-def test_the_spot_model_finds_a_price_that_wind_and_clock_determine():
+@pytest.mark.parametrize("method", ["kernel", "arx"])
+def test_the_spot_model_finds_a_price_that_wind_and_clock_determine(method):
     price = 50 + 5 * np.sin(clock_hours(YEAR) / 4) - 0.02 * values("wind_forecast")
-    fit = fit_spot(known({"spot_price": price}), SpotSettings())
-    assert fit.mae < 0.2 * np.abs(price[24:] - price[:-24]).mean()
+    fit = fit_spot(known({"spot_price": price}), SpotSettings(method=method))
+    assert fit.mae < (0.2 if method == "arx" else 0.25) * np.abs(price[24:] - price[:-24]).mean()
     assert np.corrcoef(fit.point, YEAR.convert(price, GRID))[0, 1] > 0.95
-    assert fit.parameters()["wind"] < 0
+    assert fit.parameters()["wind"] < 0 if method == "arx" else fit.used["wind_forecast"] > 0.5
 
 
-def test_a_good_price_forecast_improves_the_autoregression():
-    plain = fit_spot(known(), SpotSettings())
-    helped = fit_spot(known({"price_forecast": values("spot_price") + autoregressive(0.5)}), SpotSettings())
+@pytest.mark.parametrize("method", ["kernel", "arx"])
+def test_a_good_price_forecast_improves_the_model(method):
+    plain = fit_spot(known(), settings := SpotSettings(method=method))
+    helped = fit_spot(known({"price_forecast": values("spot_price") + autoregressive(0.5)}), settings)
     assert helped.mae < 0.4 * plain.mae
     assert helped.fallback is None
 
@@ -84,10 +87,18 @@ def test_left_out_errors_equal_those_of_refitting(monkeypatch):
 @pytest.mark.parametrize(
     ("changes", "settings", "method", "words"),
     [
-        ({"wind_forecast": until("wind_forecast", GRID.times[5])}, {}, "arx", "without the wind forecast"),
-        ({"price_forecast": until("spot_price", GRID.start)}, {}, "arx", "without price_forecast"),
-        ({}, {"method": "price_forecast"}, "arx", "price_forecast does not cover"),
-        ({"spot_price": until("spot_price", GRID.start - 300 * MINUTE)}, {}, "arx", "lacks 5 hours"),
+        ({"wind_forecast": until("wind_forecast", GRID.times[5])}, ARX, "arx", "without the wind forecast"),
+        (
+            {"wind_forecast": until("wind_forecast", GRID.times[5])},
+            {},
+            "kernel",
+            "wind_forecast, which lacks",
+        ),
+        ({"load_forecast": 7}, {}, "kernel", "load_forecast, which never changes"),
+        ({"price_forecast": until("spot_price", GRID.start)}, ARX, "arx", "without price_forecast"),
+        ({"price_forecast": until("spot_price", GRID.start)}, {}, "kernel", "without price_forecast"),
+        ({}, {"method": "price_forecast"}, "kernel", "price_forecast does not cover"),
+        ({"spot_price": until("spot_price", GRID.start - 300 * MINUTE)}, {}, "kernel", "lacks 5 hours"),
         ({}, {"window_days": 20}, "naive", "repeats the latest day"),
         ({}, {"method": "history", "window_days": 2}, "naive", "3 whole days"),
     ],
@@ -127,8 +138,10 @@ def test_one_imbalance_price_gives_the_same_spreads_as_two_prices():
     assert (len(single.up.arima.ar), single.up.arima.differences, len(single.up.arima.ma)) == (2, 1, 2)
 
 
-def test_missing_regulating_prices_are_named():
-    assert "no regulating" in fit_regulation(known(NO_REGULATION), RegulationSettings()).fallback
+def test_missing_regulating_prices_are_named_unless_the_project_has_none():
+    assert fit_regulation(known(NO_REGULATION), RegulationSettings()).fallback is None
+    empty = known(NO_REGULATION | {"imbalance_price": Series.empty()})
+    assert "no regulating" in fit_regulation(empty, RegulationSettings()).fallback
     fit = fit_regulation(known({"down_price": None, "imbalance_price": None}), RegulationSettings())
     assert "no down_price" in fit.fallback
     assert fit.up.mean > 0 == fit.down.mean

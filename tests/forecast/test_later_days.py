@@ -40,6 +40,13 @@ def test_weekends_keep_their_own_prices():
     assert later.given(np.full((1, 24), 50.0))[0, ::24] == pytest.approx([50, 50, 20, 20, 50, 50], abs=3)
 
 
+def test_a_holiday_has_a_sundays_prices():
+    weekly = np.array([20.0 if YEAR.local(step).weekday() > 4 else 50.0 for step in YEAR.steps])
+    day = TimeGrid.for_day(date(2025, 4, 16), ZONE)
+    later = later_prices(known({"spot_price": weekly}, day.day), day, np.full(24, 50.0), 6)
+    assert later.given(np.full((1, 24), 50.0))[0, ::24] == pytest.approx([50, 20, 20, 20, 20, 50], abs=3)
+
+
 def test_one_spike_moves_little():
     spiked, path = values("spot_price").copy(), POINT.copy()
     spiked[YEAR.times.searchsorted(GRID.start) - 7] = path[17] = 4000

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from windhydro_pipeline.arrays import Floats, Ints
+from windhydro_pipeline.arrays import Floats, Ints, Times
 from windhydro_pipeline.timeseries import MINUTE, Cutoff, History, Series, TimeGrid
 
 HOURS = 24
@@ -51,6 +51,11 @@ def clock_hours(grid: TimeGrid) -> Ints:
     return local_minutes(grid) // 60 % HOURS
 
 
+def weekdays(dates: Times) -> Ints:
+    """Each date's day of the week; Monday is 0."""
+    return (dates.astype(np.int64) + date(1970, 1, 1).weekday()) % 7
+
+
 def known_mean(values: Floats, axis: int) -> Floats:
     """The mean of what is not NaN, and NaN without a warning where nothing is."""
     count = np.isfinite(values).sum(axis=axis)
@@ -65,25 +70,32 @@ def ramps(hourly: Floats, per_hour: int) -> Floats:
 
 @dataclass(frozen=True)
 class DayTable:
-    """Lays values on `grid` out as one row a local day, the last of which is the delivery day."""
+    """Lays values on `grid` out as one row a local day, the last of which is the delivery day.
+
+    A column is `minutes` of the clock.
+    """
 
     grid: TimeGrid
+    minutes: int = 60
+
+    @property
+    def dates(self) -> Times:
+        first, last = local_minutes(self.grid)[[0, -1]] // (60 * HOURS)
+        return np.arange(first, last + 1).astype("datetime64[D]")
 
     @property
     def weekdays(self) -> Ints:
-        """Each row's day of the week; Monday is 0."""
-        first, last = local_minutes(self.grid)[[0, -1]] // (60 * HOURS)
-        return (np.arange(first, last + 1) + date(1970, 1, 1).weekday()) % 7
+        return weekdays(self.dates)
 
     def of(self, series: Series) -> Floats:
         return self.arrange(series.on(self.grid))
 
     def arrange(self, values: Floats) -> Floats:
-        """Days x 24, NaN where unknown. A doubled hour is averaged and a skipped one repeats the next."""
-        hours = local_minutes(self.grid) // 60
-        cells, size = hours - hours[0] // HOURS * HOURS, len(self.weekdays) * HOURS
+        """Days x columns, NaN where unknown. A doubled hour is averaged; a skipped one repeats the next."""
+        slots, columns = local_minutes(self.grid) // self.minutes, 60 * HOURS // self.minutes
+        cells, size = slots - slots[0] // columns * columns, len(self.dates) * columns
         steps = np.bincount(cells, minlength=size)
         table = np.bincount(cells, values, size) / np.maximum(steps, 1)
         present = np.flatnonzero(steps)
         nearest = present[np.minimum(present.searchsorted(np.arange(size)), len(present) - 1)]
-        return table[nearest].reshape(-1, HOURS)
+        return table[nearest].reshape(-1, columns)

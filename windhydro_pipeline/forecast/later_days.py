@@ -7,16 +7,15 @@ import numpy as np
 
 from windhydro_pipeline.arrays import Floats, Ints
 from windhydro_pipeline.forecast.clock import HOURS, DayTable, clock_hours, covering, local_minutes
+from windhydro_pipeline.forecast.days_off import Calendar, market_countries
 from windhydro_pipeline.timeseries import History, TimeGrid
 
-_PAST_DAYS = 28
+_PAST_DAYS = 42
+_HALF_LIFE_DAYS = 14
 _MIN_DAYS = 3
-_LEVEL = (
-    0.75,
-    0.92,
-)  # the share of a day's distance from the usual that the next keeps, and its daily fading
-_SHAPE = (0.2, 0.85)  # the same for each hour's distance beyond the day's
-_KINDS = np.array([0, 0, 0, 0, 0, 1, 2])  # working days, Saturdays and Sundays
+_LEVEL = (0.62, 0.89)  # the share of a day's distance from the usual that the next keeps, and its fading
+_SHAPE = (0.4, 0.87)  # the same for each hour's distance beyond the day's
+_RECENT = 0.17  # the share of the last three days' distance that stays
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +28,7 @@ class LaterPrices:
 
     grid: TimeGrid
     day: TimeGrid
+    lead: Ints  # for each step, how many days after the delivery day it is
     usual: Floats
     reference: Floats
     level: Floats
@@ -46,7 +46,7 @@ class LaterPrices:
 def later_prices(known: History, day: TimeGrid, point: Floats, days: int) -> LaterPrices:
     """The `days` after the delivery day, whose point forecast is `point`.
 
-    They are the user's `price_forecast` where it reaches, and elsewhere the last four weeks' usual prices
+    They are the user's `price_forecast` where it reaches, and elsewhere the last weeks' usual prices
     for that kind of day, drawn towards the delivery day. Without past prices, the delivery day repeats.
     """
     first = day.day + timedelta(1)
@@ -61,23 +61,25 @@ def later_prices(known: History, day: TimeGrid, point: Floats, days: int) -> Lat
     prices = past.of(known["spot_price"])
     whole = np.isfinite(prices).all(axis=1)
     if whole.sum() >= _MIN_DAYS:
-        usual = _usual_days(prices[whole], _KINDS[past.weekdays[whole]])
-        kinds = _KINDS[(day.day.weekday() + np.arange(days + 1)) % 7]
-        own = LaterPrices(grid, day, usual[kinds[lead], hours], usual[kinds[0]], level, shape)
+        dates = np.datetime64(day.day) + np.arange(-_PAST_DAYS, days + 1)
+        calendar = Calendar.of(dates, market_countries(day.timezone))
+        # Working days, Saturdays, and Sundays with holidays.
+        past_kinds, kinds = np.split(calendar.off.astype(np.int64) + calendar.sunday, [_PAST_DAYS])
+        weights = 0.5 ** (np.arange(_PAST_DAYS)[::-1] / _HALF_LIFE_DAYS)
+        usual = _usual_days(prices[whole], past_kinds[whole], weights[whole])
+        recent = _RECENT * _without_spikes((prices - usual[past_kinds])[whole][-3:], axis=1).mean()
+        own = LaterPrices(grid, day, lead, usual[kinds[lead], hours] + recent, usual[kinds[0]], level, shape)
         expected = own.given(point)[0]
     else:
         expected, level, shape = forecast[hours], np.ones(grid.size), np.ones(grid.size)
     users = known["price_forecast"].on(grid)
-    return LaterPrices(grid, day, np.where(np.isnan(users), expected, users), forecast, level, shape)
+    return LaterPrices(grid, day, lead, np.where(np.isnan(users), expected, users), forecast, level, shape)
 
 
-def _usual_days(prices: Floats, kinds: Ints) -> Floats:
+def _usual_days(prices: Floats, kinds: Ints, weights: Floats) -> Floats:
     """Each kind of day's mean prices. A kind that has few days leans on the others."""
-    prices = _without_spikes(prices, axis=0)
-    mean = prices.mean(axis=0)
-    return np.array(
-        [(prices[kinds == k].sum(axis=0) + 0.5 * mean) / ((kinds == k).sum() + 0.5) for k in range(3)]
-    )
+    shares = weights * ((kinds == np.arange(3)[:, None]) + 0.5 / len(kinds))
+    return shares @ _without_spikes(prices, axis=0) / shares.sum(axis=1, keepdims=True)
 
 
 def _without_spikes(values: Floats, axis: int) -> Floats:

@@ -7,6 +7,8 @@ from windhydro_pipeline.arrays import Floats
 
 KNOTS = np.linspace(-3.5, 3.5, 29)  # the scores at which a distribution is tabulated
 _MIN_PAIRS = 10
+_MAX_BINS = 8
+_HOURS_A_BIN = 300
 
 
 def normal_scores(values: Floats) -> Floats:
@@ -21,6 +23,19 @@ def normal_scores(values: Floats) -> Floats:
 def quantile_table(values: Floats) -> Floats:
     """The quantiles at `KNOTS`, placed so that a new draw falls below each as often as its level says."""
     return np.quantile(values[np.isfinite(values)], ndtr(KNOTS), method="weibull")
+
+
+def tables_by_level(level: Floats, error: Floats) -> tuple[list[float], list[Floats], Floats]:
+    """Sort hours into bins by `level`: each bin's level and quantiles, and each error's score in it."""
+    known = np.isfinite(error)
+    levels, tables, scores = [], [], np.full(len(error), np.nan)
+    count = int(np.clip(known.sum() // _HOURS_A_BIN, 1, _MAX_BINS))
+    bins = np.quantile(level[known], np.arange(1, count) / count).searchsorted(level)
+    for rows in (known & (bins == number) for number in np.unique(bins[known])):
+        levels.append(float(level[rows].mean()))
+        tables.append(quantile_table(error[rows]))
+        scores[rows] = normal_scores(error[rows])
+    return levels, tables, scores
 
 
 def from_scores(scores: Floats, table: Floats) -> Floats:

@@ -79,7 +79,8 @@ def fit_regulation(history: History, settings: RegulationSettings) -> Regulation
     up, down, notes = _spreads(up, -down, imbalance)
     states = np.where(np.isfinite(up + down), UP * (up > _HALF_TICK) + DOWN * (down > _HALF_TICK), UNKNOWN)
     known = states[states != UNKNOWN]
-    if not len(known):
+    # A project that names no such series settles at spot by design, which is no fallback.
+    if not len(known) and any(name in history for name in _SERIES):
         notes = [
             f"The last {settings.window_days} days have no regulating or imbalance prices, so scenarios "
             "price imbalances at spot."

@@ -1,14 +1,15 @@
 """The `forecast:` block of the configuration."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
+from windhydro_pipeline.forecast.days_off import has_holidays
 from windhydro_pipeline.portfolio.spec import Spec
 
 Lags = Annotated[int, Field(ge=0, le=6)]
 WindowDays = Annotated[int, Field(ge=1, le=3660)]
-SpotMethod = Literal["arx", "history", "price_forecast"]
+SpotMethod = Literal["kernel", "arx", "history", "price_forecast"]
 
 
 class WindSettings(Spec):
@@ -19,13 +20,26 @@ class WindSettings(Spec):
 
 
 class SpotSettings(Spec):
-    """`method` is a seasonal autoregression, days drawn from history, or the user's forecast plus errors.
+    """`method` is a kernel regression, an autoregression, days drawn from history, or the user's forecast.
 
-    The window defaults to 28 days for `history` and to 365 otherwise.
+    The window defaults to four years for `kernel`, 28 days for `history` and 365 otherwise. `holidays` are
+    the codes of the countries whose public holidays `kernel` heeds; by default the market's.
     """
 
-    method: SpotMethod = "arx"
+    method: SpotMethod = "kernel"
     window_days: WindowDays | None = None
+    holidays: tuple[str, ...] | None = None
+
+    @field_validator("holidays", mode="before")
+    @classmethod
+    def _known_countries(cls, codes: Any) -> Any:
+        if isinstance(codes, list | tuple):
+            # YAML reads Norway's code as a boolean.
+            codes = ["NO" if code is False else code for code in codes]
+            for code in codes:
+                if not has_holidays(code):
+                    raise ValueError(f"no holidays are known for {code!r}; use a country code such as SE")
+        return codes
 
 
 class RegulationSettings(Spec):

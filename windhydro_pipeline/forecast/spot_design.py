@@ -1,5 +1,7 @@
 """The regressors of the spot price: what is known of each day when it is planned."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats, Ints
@@ -8,6 +10,7 @@ from windhydro_pipeline.timeseries import History
 from windhydro_pipeline.timeseries.kinds import split_name
 
 _WEEKDAYS = {"monday": 0, "saturday": 5, "sunday": 6}
+_FARM_FORECASTS = ("wind_forecast.", "wind_speed_forecast.")
 
 
 def days_earlier(table: Floats, days: int) -> Floats:
@@ -21,6 +24,15 @@ def last_known(table: Floats) -> Floats:
     return np.take_along_axis(table, np.maximum.accumulate(rows), axis=0)
 
 
+def fading_mean(table: Floats, memory: float) -> Floats:
+    """Each row's mean with those before it, whose weight is multiplied by `memory` each day."""
+    from scipy.signal import lfilter
+
+    known = np.isfinite(table)
+    sums, weights = (lfilter([1.0], [1.0, -memory], x, axis=0) for x in (np.nan_to_num(table), 1.0 * known))
+    return last_known(np.where(known, sums / np.maximum(weights, 1.0), np.nan))
+
+
 def wind_forecast_table(history: History, days: DayTable) -> Floats | None:
     """The mean of all wind forecasts as shares of capacity; None if the project has none."""
     names = (split_name(name) for name in history.series)
@@ -30,6 +42,20 @@ def wind_forecast_table(history: History, days: DayTable) -> Floats | None:
     known = [np.isfinite(table).sum() for table in tables]
     tables = [table for table, count in zip(tables, known, strict=True) if count >= 0.8 * max(known)]
     return np.mean(tables, axis=0) if tables else None
+
+
+def regressor_names(series: Iterable[str]) -> tuple[str, ...]:
+    """Those of these series that help to forecast the price, the user's own price forecast aside."""
+    shared, owned = ("load_forecast", "wind_forecast", "solar_forecast"), ("regressor.", *_FARM_FORECASTS)
+    return tuple(sorted(name for name in series if name in shared or name.startswith(owned)))
+
+
+def regressor_tables(history: History, days: DayTable) -> dict[str, Floats]:
+    """Every forecast that the project has, by name. The farms' own wind forecasts count as one."""
+    names = (name for name in regressor_names(history.series) if not name.startswith(_FARM_FORECASTS))
+    tables = {name: days.of(history[name]) for name in names}
+    farms = wind_forecast_table(history.only(history.series.keys() - {"wind_forecast"}), days)
+    return tables if farms is None else tables | {"farm_wind_forecast": farms}
 
 
 def price_regressors(prices: Floats, weekdays: Ints) -> dict[str, Floats]:

@@ -9,16 +9,15 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.forecast.arima import MIN_OBSERVATIONS, Arima, fit_arima
 from windhydro_pipeline.forecast.clock import HOURS, covering, window
 from windhydro_pipeline.forecast.fitted import Fitted, Matrix, Vector, matrix, prefixed, sentences, vector
-from windhydro_pipeline.forecast.marginal import KNOTS, correlation, normal_scores, quantile_table
+from windhydro_pipeline.forecast.marginal import KNOTS, correlation, tables_by_level
 from windhydro_pipeline.forecast.settings import WindSettings
 from windhydro_pipeline.timeseries import SHARED, History, Series, TimeGrid
 
 Basis = Literal["power", "speed"]
 
-_MAX_BINS = 8
-_HOURS_A_BIN = 300
 _RECENT_HOURS = 30 * HOURS
-_RECENT_WEIGHT = 0.7
+_HALF_LIFE_HOURS = 3 * HOURS
+_RECENT_BIAS, _RECENT_VARIANCE = 0.4, 0.75  # how far each follows the last days
 # Typical of day-ahead forecasts, and used only until there are errors to learn from.
 _DEFAULT_PERSISTENCE = 0.85
 _DEFAULT_CORRELATION = 0.5
@@ -114,7 +113,7 @@ def _fit_source(
             f"{MIN_OBSERVATIONS}, so its scenarios have typical errors in place of fitted ones."
         )
         return _typical(basis, len(known)), np.full(grid.size, np.nan), note
-    levels, tables, scores = _tabulate(forecast, error)
+    levels, tables, scores = tables_by_level(forecast, error)
     bias, spread = _recent_moments(scores[known])
     arma, note = fit_arima(scores[known], settings.order[0], 0, settings.order[1]), ""
     if arma is None:
@@ -147,24 +146,14 @@ def _typical(basis: Basis, hours: int) -> SourceFit:
     )
 
 
-def _tabulate(forecast: Floats, error: Floats) -> tuple[list[float], list[Floats], Floats]:
-    """Sort hours into bins by forecast: each bin's level and quantiles, and each error's score in its bin."""
-    known = np.isfinite(error)
-    levels, tables, scores = [], [], np.full(len(error), np.nan)
-    count = int(np.clip(known.sum() // _HOURS_A_BIN, 1, _MAX_BINS))
-    bins = np.quantile(forecast[known], np.arange(1, count) / count).searchsorted(forecast)
-    for rows in (known & (bins == number) for number in np.unique(bins[known])):
-        levels.append(float(forecast[rows].mean()))
-        tables.append(quantile_table(error[rows]))
-        scores[rows] = normal_scores(error[rows])
-    return levels, tables, scores
-
-
 def _recent_moments(scores: Floats) -> tuple[float, float]:
-    """The mean and deviation of the last weeks, drawn towards those of the whole window."""
-    recent = scores[-_RECENT_HOURS:]
-    bias = _RECENT_WEIGHT * recent.mean()
-    return float(bias), float(np.sqrt(1 + _RECENT_WEIGHT * (np.mean((recent - bias) ** 2) - 1)))
+    """The mean and deviation of the last days, drawn towards those of the whole window."""
+    weights = 0.5 ** (np.arange(len(scores))[::-1] / _HALF_LIFE_HOURS)
+    mean = np.average(scores, weights=weights)
+    # A bias too large to be weather, as from ice or an outage, is followed in full.
+    bias = mean * (_RECENT_BIAS + (1 - _RECENT_BIAS) * min(mean**2 / 2, 1))
+    variance = np.average((scores - bias) ** 2, weights=weights)
+    return float(bias), float(np.sqrt(1 + _RECENT_VARIANCE * (variance - 1)))
 
 
 def _within_hour(forecast: Series, actual: Series, hourly: TimeGrid) -> float:

@@ -1,15 +1,23 @@
 """The steps that all models share, and exactly what each of them reads."""
 
+from windhydro_pipeline.forecast.days_off import market_countries
+from windhydro_pipeline.forecast.spot_design import regressor_names
 from windhydro_pipeline.pipeline import shared_steps
 from windhydro_pipeline.pipeline.series_names import SeriesNames
 from windhydro_pipeline.pipeline.step import Step
 from windhydro_pipeline.planning.fan import PRICES
 from windhydro_pipeline.project.project import Project
 
+_SCORED_DAYS = 7  # forecasts are scored this far ahead, or as far as a model looks
+
 
 def shared_graph(project: Project, names: SeriesNames) -> list[Step]:
     farms = [farm for settings in project.models.values() for farm in settings.farms]
     forecast, spot = project.forecast, names.given("spot_price", "price_forecast")
+    holidays = forecast.spot.holidays
+    if holidays is None:
+        holidays = market_countries(project.market.timezone, project.market.zone)
+    horizons = [getattr(settings, "horizon_days", None) or 1 for settings in project.models.values()]
     return [
         Step(
             name="wind_model",
@@ -17,6 +25,7 @@ def shared_graph(project: Project, names: SeriesNames) -> list[Step]:
             description="The ARMA model of the wind forecast's error: one row per parameter or diagnostic.",
             compute=shared_steps.wind_model,
             settings=(forecast.wind, names.sources(farms)),
+            version="2",
             known=names.known_wind(farms),
             window_days=forecast.wind.window_days,
             check="fitted",
@@ -26,8 +35,9 @@ def shared_graph(project: Project, names: SeriesNames) -> list[Step]:
             group="forecasts",
             description="The model of the spot price: one row per parameter or diagnostic.",
             compute=shared_steps.spot_model,
-            settings=forecast.spot,
-            known=spot + names.wind(farms, "wind_forecast"),
+            settings=forecast.spot.model_copy(update={"holidays": holidays}),
+            version="2",
+            known=spot + regressor_names(project.inputs),
             window_days=forecast.spot.window_days,
             check="fitted",
         ),
@@ -37,6 +47,7 @@ def shared_graph(project: Project, names: SeriesNames) -> list[Step]:
             description="ARIMA spreads and the Markov chain of regulation: one row per parameter.",
             compute=shared_steps.regulation_model,
             settings=forecast.regulation,
+            version="2",
             known=names.given(*PRICES),
             window_days=forecast.regulation.window_days,
             check="fitted",
@@ -73,7 +84,9 @@ def shared_graph(project: Project, names: SeriesNames) -> list[Step]:
             group="evaluation",
             description="MAE, CRPS and coverage beside a naive forecast: one row per variable and forecast.",
             compute=shared_steps.forecast_scores,
-            known=names.given(*PRICES) + names.wind(farms, "wind_actual"),
+            version="2",
+            known=names.given(*PRICES, "price_forecast") + names.wind(farms, "wind_actual"),
+            horizon_days=max([_SCORED_DAYS, *horizons]),
             real=names.given("spot_price") + names.wind(farms, "wind_actual"),
             needs=("scenarios", "real_prices"),
         ),

@@ -7,6 +7,7 @@ from windhydro_pipeline.errors import MissingDataError
 from windhydro_pipeline.forecast.clock import HOURS, DayTable, clock_hours, local_minutes, ramps, window
 from windhydro_pipeline.forecast.marginal import correlation, normal_scores
 from windhydro_pipeline.forecast.spot import SpotFit, whole_days
+from windhydro_pipeline.forecast.within_hours import inside_hours
 from windhydro_pipeline.timeseries import History, TimeGrid
 
 _SHAPE_DAYS = 14
@@ -25,6 +26,9 @@ def spot_paths(
     slope, shapes = _within_hours(history, grid)
     usual = shapes.mean(axis=0)
     on_grid = _on_grid(point, grid, slope) + usual
+    if fit.quarters:
+        offsets = np.reshape(fit.quarters, (-1, grid.minutes // 15)).mean(axis=1)
+        on_grid = point[clock_hours(grid)] + inside_hours(offsets[None])[0, _slots(grid)]
     if fit.method == "price_forecast":
         given = history["price_forecast"]
         if np.isnan(exact := given.on(grid)).any():
@@ -66,11 +70,8 @@ def _within_hours(history: History, grid: TimeGrid) -> tuple[float, Floats]:
 
     Both are 0 until there is a whole day with such prices.
     """
-    per_hour, past = 60 // grid.minutes, window(history, _SHAPE_DAYS, grid.minutes)
-    day = local_minutes(past) // (60 * HOURS)
-    table = np.full((day[-1] - day[0] + 1, HOURS * per_hour), np.nan)
-    table[day - day[0], _slots(past)] = history["spot_price"].on(past)
-    prices = whole_days(table)
+    per_hour, past = 60 // grid.minutes, DayTable(window(history, _SHAPE_DAYS, grid.minutes), grid.minutes)
+    prices = whole_days(past.of(history["spot_price"]))
     by_hour = prices.reshape(-1, HOURS, per_hour).mean(axis=-1)
     inside = prices - np.repeat(by_hour, per_hour, axis=1)
     shaped = np.abs(inside).max(axis=1) > 1e-9
