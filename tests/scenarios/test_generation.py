@@ -223,6 +223,49 @@ def test_reduction_keeps_the_mean_spreads():
     assert np.mean(ratios) == pytest.approx(1, abs=0.12)
 
 
+def test_reduction_keeps_what_bids_depend_on_with_paths_of_the_fan():
+    def traits(fan):
+        error = fan.wind_mw[""] - point.wind_mw[""]
+        cost = error * (fan.spot_price - np.where(error > 0, fan.down_price, fan.up_price))
+        parts = cost, np.abs(error), np.abs(fan.spot_price - point.spot_price), np.ptp(fan.spot_price, axis=1)
+        return np.array([np.mean(fan.probability @ part) for part in parts])
+
+    full, point = fans(known())
+    kept, plain = (reduce_fan(full, ScenarioSettings(keep_spread=keep)) for keep in (True, False))
+    assert traits(full.take(kept.indices, kept.probability)) == pytest.approx(traits(full), rel=0.05)
+    assert traits(full.take(plain.indices, plain.probability))[1] < 0.9 * traits(full)[1]
+    assert len(set(kept.indices)) == 30 and plain.distance < kept.distance < 1.3 * plain.distance
+    assert reduce_fan(full, ScenarioSettings(tolerance=0.85)).relative_distance <= 0.85
+
+
+def test_paths_follow_an_outage_that_the_wind_forecast_does_not_know():
+    out = YEAR.times >= GRID.start - 12 * 1440 * MINUTE
+    full, _ = fans(known({"wind_forecast": 500, "wind_actual": 500 + 30 * autoregressive(0.8) - 250 * out}))
+    assert np.median(full.wind_mw[""]) < 0.35
+
+
+def test_no_price_is_forecast_below_zero_where_none_has_been():
+    """A gale beyond all that the regression had seen took the forecast to -13."""
+    wind = np.where(YEAR.times >= GRID.start, 5000, values("wind_forecast"))
+    history = known({"wind_forecast": wind, "spot_price": np.maximum(40 - 0.05 * wind, 2)})
+    for method in ("kernel", "arx"):
+        full, point = fans(history, sources=[], spot={"method": method})
+        assert point.spot_price.min() >= 2 and full.spot_price.min() >= 0
+
+
+def test_quarter_hours_are_forecast_from_their_own_past_and_the_load_forecast():
+    quarters, rng = YEAR.with_minutes(15), np.random.default_rng(1)
+    load = rng.normal(size=quarters.size)
+    price = np.repeat(values("spot_price"), 4) + np.resize([3, 1, -1, -3], quarters.size) + 2 * load
+    series = {
+        "spot_price": Series.from_grid(quarters, price),
+        "load_forecast": Series.from_grid(quarters, load),
+    }
+    _, point = fans(known(series), minutes=15, count=1)
+    missed = (point.spot_price[0] - quarters.convert(price, point.grid)).reshape(24, 4)
+    assert missed.std(axis=1).mean() < 0.5  # flat hours miss by 2.7
+
+
 def test_without_regulating_prices_imbalances_cost_nothing():
     full, _ = fans(known(dict.fromkeys(PRICES[1:])))
     assert all(np.array_equal(getattr(full, name), full.spot_price) for name in PRICES)
@@ -230,7 +273,7 @@ def test_without_regulating_prices_imbalances_cost_nothing():
 
 @pytest.mark.parametrize("source", [everything, pytest.param(se2_history, marks=needs_real_data)])
 def test_intervals_cover_and_spot_beats_yesterday(source):
-    series, inside, errors = source(), [], []
+    series, inside, errors, ranges = source(), [], [], []
     for n in range(0, 300, 5):
         day = (DAY if source is everything else date(2016, 12, 30)) - timedelta(n)
         full, point = fans(history := series.known(Cutoff(day, ZONE)))
@@ -239,9 +282,11 @@ def test_intervals_cover_and_spot_beats_yesterday(source):
             (paths < real).mean(axis=0) for paths, real in ((full.spot_price, spot), (full.wind_mw[""], wind))
         ]
         inside.append((np.abs(np.array(levels) - 0.5) <= 0.4).mean(axis=1))
+        ranges.append([np.ptp(full.spot_price, axis=1).mean(), np.ptp(spot)])
         errors.append(
             [np.abs(x - spot).mean() for x in (point.spot_price, history["spot_price"].value[-len(spot) :])]
         )
     assert np.mean(inside, axis=0) == pytest.approx(0.8, abs=0.06)
     model, naive = np.mean(errors, axis=0)
     assert model < 0.85 * naive
+    assert np.divide(*np.mean(ranges, axis=0)) == pytest.approx(1, abs=0.15)

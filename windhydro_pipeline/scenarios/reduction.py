@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import get_args
 
 import numpy as np
@@ -12,25 +12,30 @@ from windhydro_pipeline.arrays import Floats, Ints
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.planning.fan import Fan
 from windhydro_pipeline.scenarios.settings import Method, ScenarioSettings
+from windhydro_pipeline.scenarios.spread import standardised, true_to_fan
 
 Distances = NDArray[np.float32]
 _BLOCK = 32  # rows handled at once: few enough to stay in the processor's cache
 _EXACT_PATHS = 2000
+_MIN_SPREAD_PATHS = 5  # fewer cannot carry a spread without becoming odd
 _OVERSHOOT = 3  # `combined` selects this many times too many before it deletes
 
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """The paths kept, each with the probability of all the paths that are nearest to it.
+    """The paths kept, each with the probability of all the paths that it stands for.
 
-    `distance` is the Kantorovich distance to the full set, and `relative_distance` that as a share of
-    the best single path's: 1 for that path alone and 0 if nothing is lost.
+    `distance` is the mean distance from a path to its stand-in, which is the Kantorovich distance to the
+    full set if each stand-in is the nearest. `relative_distance` is that as a share of the best single
+    path's: 1 for that path alone and 0 if nothing is lost.
     """
 
     indices: Ints
     probability: Floats
     distance: float
     relative_distance: float
+    # For each path of the full set, the position in `indices` of the one that stands for it.
+    stand_ins: Ints = field(repr=False)
 
 
 def reduce_fan(fan: Fan, settings: ScenarioSettings) -> Reduction:
@@ -44,8 +49,16 @@ def reduce_fan(fan: Fan, settings: ScenarioSettings) -> Reduction:
     groups += [(0.8, spread.mean(axis=1, keepdims=True)) for spread in spreads]
     if fan.wind_mw:
         groups.append((1.0, np.hstack([fan.wind_mw[name] for name in sorted(fan.wind_mw)])))
-    paths = np.hstack([weight * _standardised(group, fan.probability) for weight, group in groups])
-    return reduce_paths(paths, fan.probability, settings.reduce_to, settings.tolerance, settings.method)
+    paths = np.hstack([weight * standardised(group, fan.probability) for weight, group in groups])
+    found = reduce_paths(paths, fan.probability, settings.reduce_to, settings.tolerance, settings.method)
+    if not settings.keep_spread or len(found.indices) < _MIN_SPREAD_PATHS or not found.distance:
+        return found
+    kept = true_to_fan(fan, paths, found.indices, found.stand_ins)
+    distance = float(fan.probability @ np.linalg.norm(paths - paths[kept[found.stand_ins]], axis=1))
+    relative = found.relative_distance * distance / found.distance
+    if settings.tolerance is not None and found.relative_distance <= settings.tolerance < relative:
+        return found
+    return replace(found, indices=kept, distance=distance, relative_distance=relative)
 
 
 def reduce_paths(
@@ -61,7 +74,7 @@ def reduce_paths(
     """
     points, weights = np.asarray(paths, dtype=float), np.asarray(probability, dtype=float)
     _check(points, weights, count, tolerance, method)
-    rows, points, weights = _distinct(points.reshape(len(points), -1), weights / weights.sum())
+    rows, places, points, weights = _distinct(points.reshape(len(points), -1), weights / weights.sum())
     distances, limit = _distances(points), min(count or len(rows), len(rows))
     alone = distances @ weights.astype(np.float32)
     first = int(alone.argmin())
@@ -85,6 +98,7 @@ def reduce_paths(
         np.bincount(nearest, weights).astype(float),
         distance,
         distance / single if single else 0.0,
+        nearest[places],
     )
 
 
@@ -101,20 +115,15 @@ def _check(points: Floats, weights: Floats, count: int | None, tolerance: float 
         raise InputError("a reduction needs probabilities that are not negative and not all 0")
 
 
-def _standardised(paths: Floats, probability: Floats) -> Floats:
-    centred = paths - probability @ paths
-    size = np.sqrt(probability @ (centred**2).sum(axis=1))
-    # A spread that is constant but for rounding must not be blown up into a signal.
-    return centred / size if size > 1e-9 else np.zeros_like(centred)
-
-
-def _distinct(points: Floats, weights: Floats) -> tuple[Ints, Floats, Floats]:
-    """The first of each set of equal paths that can happen, with the set's probability."""
+def _distinct(points: Floats, weights: Floats) -> tuple[Ints, Ints, Floats, Floats]:
+    """The first of each set of equal paths that can happen, each path's set, and the sets' probabilities."""
     possible = np.flatnonzero(weights > 0)
     seen: dict[bytes, int] = {}
     firsts = [seen.setdefault((points[row] + 0.0).tobytes(), row) for row in possible.tolist()]
     rows = np.array(list(seen.values()))
-    return rows, points[rows], np.bincount(firsts, weights[possible])[rows]
+    places = np.zeros(len(points), dtype=np.int64)
+    places[possible] = rows.searchsorted(firsts)
+    return rows, places, points[rows], np.bincount(firsts, weights[possible])[rows]
 
 
 def _distances(points: Floats) -> Distances:

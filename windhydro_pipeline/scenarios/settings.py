@@ -17,3 +17,4 @@ class ScenarioSettings(Spec):
     reduce_to: int = Field(30, ge=1)
     method: Method = "fast_forward"
     tolerance: float | None = Field(None, ge=0, le=1)
+    keep_spread: bool = True
