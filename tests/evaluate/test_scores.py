@@ -3,10 +3,11 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.spatial.distance import cdist, pdist
 from scipy.stats import norm
 
 from tests.forecast.cases import GRID, YEAR, known
-from windhydro_pipeline.evaluate.scores import crps, score_forecasts
+from windhydro_pipeline.evaluate.scores import crps, energy, score_forecasts, score_paths, variogram
 from windhydro_pipeline.planning import Fan
 from windhydro_pipeline.timeseries import History
 
@@ -17,6 +18,26 @@ def test_crps_equals_its_definition(seed, count):
     paths, real, p = rng.integers(-3, 4, (count, 5)), rng.integers(-3, 4, 5), rng.dirichlet(np.ones(count))
     expected = p @ np.abs(paths - real) - np.einsum("i,j,ijt->t", p, p, np.abs(paths[:, None] - paths)) / 2
     assert crps(paths, p, real) == pytest.approx(expected)
+
+
+@given(st.integers(0, 1000), st.integers(1, 12))
+def test_path_scores_equal_their_definitions(seed, count):
+    rng = np.random.default_rng(seed)
+    paths, real, p = rng.normal(size=(count, 4)), rng.normal(size=4), rng.dirichlet(np.ones(count))
+    expected = p @ cdist(paths, real[None])[:, 0] - p @ cdist(paths, paths) @ p / 2
+    assert energy(paths, p, real) == pytest.approx(expected / 2)
+    misses = p @ [np.sqrt(pdist(path[:, None])) for path in paths] - np.sqrt(pdist(real[:, None]))
+    assert variogram(paths, p, real) == pytest.approx(np.mean(misses**2))
+
+
+def test_path_scores_see_hours_that_are_right_alone_but_wrong_together():
+    rng = np.random.default_rng(1)
+    paths = rng.normal(size=(500, 1)) + 0.1 * rng.normal(size=(500, 24))
+    actual, fans = Fan.of(GRID, paths[0]), [Fan.of(GRID, x) for x in (paths, rng.permuted(paths, axis=0))]
+    true, shuffled = (score_paths(fan, actual, History()).iloc[0] for fan in fans)
+    assert true.variogram < 0.1 * shuffled.variogram
+    exact = cdist(paths, paths[:1]).mean() - cdist(paths, paths).mean() / 2
+    assert true.energy == pytest.approx(exact / np.sqrt(24), abs=0.01)
 
 
 def test_crps_of_a_normal_distribution_at_its_mean():

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.evaluate.scores import score_forecasts
+from windhydro_pipeline.evaluate.scores import days_before, score_forecasts, score_paths
 from windhydro_pipeline.forecast import (
     RegulationFit,
     RegulationSettings,
@@ -22,6 +22,7 @@ from windhydro_pipeline.forecast import (
     fit_spot,
     fit_wind,
 )
+from windhydro_pipeline.forecast.later_days import later_prices
 from windhydro_pipeline.forecast.wind import wind_label
 from windhydro_pipeline.pipeline.conditions import market_grid, real_prices, real_wind_share
 from windhydro_pipeline.pipeline.step import DayInputs, Result, day_seed
@@ -122,11 +123,29 @@ def forecast_scores(inputs: DayInputs, _: None) -> Result:
     ]
     tables = {
         "forecast_scores": conform(scores, DAILY_TABLES["forecast_scores"], day=inputs.day),
+        "path_scores": conform(
+            score_paths(full, actual, inputs.known), DAILY_TABLES["path_scores"], day=inputs.day
+        ),
         "outcomes": pa.concat_tables(outcomes),
+        "spot_forecasts": _spot_forecasts(inputs, point),
     }
     rows = scores.dropna(subset="mae").itertuples()
     summary = {f"{row.variable} MAE, {row.forecast}": float(row.mae) for row in rows}
     return Result(Record(Header(summary=summary), tables))
+
+
+def _spot_forecasts(inputs: DayInputs, point: Fan) -> pa.Table:
+    """The horizon's prices as they were forecast for this day's plan. They are scored once they have come."""
+    later = later_prices(inputs.known, point.grid, point.spot_price[0], inputs.cutoff.horizon_days - 1)
+    tables = []
+    for grid, lead, path in (
+        (point.grid, 0, point.spot_price),
+        (later.grid, later.lead, later.given(point.spot_price)),
+    ):
+        naive = days_before(inputs.known["spot_price"], grid, range(7, inputs.cutoff.horizon_days + 8, 7))
+        rows = {"lead_days": lead + 1, "time_utc": grid.times, "point": path[0], "naive": naive}
+        tables.append(conform(rows, DAILY_TABLES["spot_forecasts"], day=inputs.day, minutes=grid.minutes))
+    return pa.concat_tables(tables)
 
 
 def _variables(fan: Fan) -> dict[str, Floats]:
