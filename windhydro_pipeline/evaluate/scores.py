@@ -93,7 +93,7 @@ def energy(paths: Floats, probability: Floats, real: Floats) -> float:
     the pairs of a large one.
     """
     count, spread = len(paths), 0.0
-    shifts = np.unique(np.linspace(1, count - 1, _PARTNERS).round().astype(int)) if count > 1 else []
+    shifts = np.unique(np.linspace(1, count - 1, min(_PARTNERS, count - 1)).round().astype(int))
     for shift in shifts:
         pairs = probability * np.roll(probability, shift)
         spread += (

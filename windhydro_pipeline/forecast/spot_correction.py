@@ -52,7 +52,7 @@ def median_regression(x: Floats, y: Floats) -> Floats:
         weighted = x.T * (limit / np.maximum(np.abs(errors), limit))
         coefficients = np.linalg.solve(weighted @ x + _RIDGE * np.eye(x.shape[1]), weighted @ y)
         errors = y - x @ coefficients
-    return coefficients
+    return np.asarray(coefficients, dtype=float)
 
 
 def _plateau(predicted: Floats, earlier: Floats, reach: Floats) -> Floats:

@@ -33,7 +33,7 @@ def quarter_offsets(history: History, predicted: Floats) -> Floats:
     if not learnt.any():
         return np.zeros(0)
     steps = (np.diff(hourly, prepend=hourly[:, :1]), np.diff(hourly, append=hourly[:, -1:]))
-    columns = [inside_hours(np.kron(step, quarter)) for step in steps for quarter in np.eye(4)]
+    columns = [inside_hours(np.kron(step, quarter).astype(float)) for step in steps for quarter in np.eye(4)]
     columns += [days_earlier(fading_mean(inside, memory), 1) for memory in (0.0, 0.9)]
     forecasts = [*regressor_tables(history, days).values(), days.of(history["price_forecast"])]
     columns += map(inside_hours, forecasts)

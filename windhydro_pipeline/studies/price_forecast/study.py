@@ -48,7 +48,8 @@ def study(context: StudyContext) -> Study:
 
 def forecasts(case: Case, market: str, progress: Callable[[str], None]) -> Floats:
     """The test period's hours, through the same cut and fit as a project's days."""
-    settings, days, points = SpotSettings(holidays=MARKETS[market]), case.test.index[::HOURS].date, []
+    settings, days = SpotSettings(holidays=MARKETS[market]), case.test.index[::HOURS].date
+    points: list[float] = []
     for number, day in enumerate(days):
         if number % 50 == 0:
             progress(f"{market}: day {number + 1} of {len(days)}")
