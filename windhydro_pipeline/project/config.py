@@ -155,6 +155,8 @@ def _series_name_problem(name: str, plants: Mapping[str, dict[str, Any]]) -> str
         return unknown("series", kind_name, [*KINDS, "wind_q10"])
     if owner is None:
         return None if kind.shared else f"belongs to one {kind.owner}; write {name}.NAME"
+    if kind.owner == "name":
+        return None
     if kind.owner is None:
         return f"is the same for all plants; write {kind_name}"
     owners = plants["wind_farms" if kind.owner == "farm" else "hydro_plants"]

@@ -41,6 +41,8 @@ DAILY_TABLES: dict[str, Columns] = {
     "forecast_scores": DAY
     | _columns("variable VARCHAR, forecast VARCHAR, periods INTEGER")
     | _doubles("mae crps coverage_80"),
+    "path_scores": DAY | _columns("variable VARCHAR, forecast VARCHAR") | _doubles("energy variogram"),
+    "spot_forecasts": DAY | _columns("lead_days INTEGER") | PERIOD | _doubles("point naive"),
     "reductions": DAY
     | _columns("method VARCHAR, scenarios INTEGER, kept INTEGER")
     | _doubles("distance relative_distance"),

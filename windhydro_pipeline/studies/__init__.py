@@ -16,6 +16,7 @@ STUDIES = {
     "robust": f"{_HERE}.robust.study:thirty",
     "robust-118": f"{_HERE}.robust.study:ieee_118",
     "robust-2736": f"{_HERE}.robust.study:polish_2736",
+    "price-forecast": f"{_HERE}.price_forecast.study:study",
 }
 
 

@@ -23,9 +23,9 @@ class Known(Enum):
 class Kind:
     """`owner` says what may follow the dot, and `shared` whether the series may stand without one."""
 
-    unit: Literal["price", "MW", "m/s", "m3/s", "hm3"]
+    unit: Literal["price", "MW", "m/s", "m3/s", "hm3", "any"]
     known: Known
-    owner: Literal["farm", "reservoir"] | None = None
+    owner: Literal["farm", "reservoir", "name"] | None = None
     shared: bool = True
 
 
@@ -37,6 +37,9 @@ KINDS: dict[str, Kind] = {
     "price_forecast": Kind("price", Known.OUTLOOK),
     "load": Kind("MW", Known.MEASURED),
     "load_forecast": Kind("MW", Known.FORECAST),
+    "solar_forecast": Kind("MW", Known.FORECAST),
+    # Anything else that moves the price, under a name of the user's choice.
+    "regressor": Kind("any", Known.OUTLOOK, "name", shared=False),
     "wind_actual": Kind("MW", Known.MEASURED, "farm"),
     "wind_forecast": Kind("MW", Known.FORECAST, "farm"),
     # Issued during the delivery day, so only its operation may read it.
