@@ -46,12 +46,8 @@ GENERAL = Layout(
         "price_forecast": f"^(?=.*price).*(?:{_FORECAST})",
         "load": f"^(?!.*(?:{_FORECAST})).*(?:load|consumption|demand)",
         "load_forecast": f"^(?=.*(?:load|consumption|demand)).*(?:{_FORECAST})",
-<<<<<<< ours
-        "wind_actual": f"^(?!.*(?:{_FORECAST}|dayahead|consumption)).*{_WIND}",
-=======
         "solar_forecast": f"^(?=.*(?:solar|pv)).*(?:{_FORECAST})",
-        "wind_actual": f"^(?!.*(?:{_FORECAST}|dayahead)).*{_WIND}",
->>>>>>> theirs
+        "wind_actual": f"^(?!.*(?:{_FORECAST}|dayahead|consumption)).*{_WIND}",
         "wind_forecast": f"^(?=.*{_WIND}).*(?:{_FORECAST})",
         "wind_speed": f"^(?!.*(?:{_FORECAST})).*(?:speed|vindhastighet)",
         "wind_speed_forecast": f"^(?=.*speed).*(?:{_FORECAST})",

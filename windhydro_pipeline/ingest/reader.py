@@ -122,52 +122,6 @@ def _the_table(sheets: list[Sheet], file_name: str, name: str | None) -> Table:
     return tables[0]
 
 
-<<<<<<< ours
-=======
-def _values(table: Table, column: Column, times: TimeColumns, wanted: Wanted) -> tuple[Floats, Unit]:
-    spec = wanted.spec
-    refuse_short_rows(table, column)
-    texts, cell_units = split_units(table.cells(column))
-    values = parse_numbers(
-        texts, table.body.lines, spec.decimal, spec.missing, lambda: _decimal_mark(table, column, times)
-    )
-    if wanted.kind not in _BALANCING:
-        values[np.isin(values, _SENTINELS)] = np.nan
-    if wanted.unit == "any":
-        return values, Unit("any")
-    if spec.unit:
-        stated = [f"[{spec.unit}]"]
-    else:
-        valued = table[~np.isnan(values)]
-        in_rows = [text for c in table.called(UNIT_COLUMN) for text in valued.cells(c).unique().to_pylist()]
-        stated = [column.name, *(f"[{unit}]" for unit in cell_units), *in_rows[:20]]
-        own = unit_in(column.name)
-        if not own or (own.base == "price" and "wh" not in column.name.lower()):
-            above = column.group if unit_in(column.group) else unit_in_title(table.title)
-            stated += [above] if not own or "/" in above else []
-    if spec.unit and not unit_in(stated[0]):
-        raise InputError(
-            f"unit: {shown(spec.unit)} is not a known unit; write it like EUR/MWh, kW, m/s or m3/s"
-        )
-    unit = conversion(stated, wanted.unit, wanted.currency)
-    return values, level_by_name(column.name) if wanted.unit == "hm3" and not unit.stated else unit
-
-
-def _decimal_mark(table: Table, column: Column, times: TimeColumns) -> str | None:
-    """For a column of numbers like 1.234: what the rest of the file shows."""
-    sample, cells = table.body.sample(2000), table.cells(column)
-    others = [decimal_marks(sample.column(c.index)) for c in table.columns if c not in times.used]
-    marks = {mark for other in others for mark, rows in other.items() if rows.any()}
-    if len(marks) == 1:
-        return marks.pop()
-    if table.layout.thousands and matches(cells, rf".*\{table.layout.thousands}.*").any():
-        return "," if table.layout.thousands == "." else "."
-    # Between commas a point is a decimal point, unless 1.002 follows 987.
-    plain = times.date[0].is_called("timeutc") or not matches(cells, r"-?\d{3}").any()
-    return "." if table.body.separator == "," and plain and not matches(cells, ".*,.*").any() else None
-
-
->>>>>>> theirs
 def _converted(rows: Rows, values: Floats, unit: Unit, wanted: Wanted) -> Series:
     series = rows.series(values)
     longest = series.minutes.max(initial=0)

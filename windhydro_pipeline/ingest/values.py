@@ -32,6 +32,8 @@ def read_values(table: Table, column: Column, times: TimeColumns, wanted: Wanted
     )
     if wanted.kind not in _BALANCING:
         values[np.isin(values, _SENTINELS)] = np.nan
+    if wanted.unit == "any":
+        return values, Unit("any")
     unit = _unit(table[~np.isnan(values)], column, cell_units, wanted)
     if (unit.base, unit.factor) == ("%", 1) and not spec.unit and 0 < np.nanmax([0, *values]) <= 1.05:
         raise InputError(
