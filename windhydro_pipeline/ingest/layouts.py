@@ -46,6 +46,7 @@ GENERAL = Layout(
         "price_forecast": f"^(?=.*price).*(?:{_FORECAST})",
         "load": f"^(?!.*(?:{_FORECAST})).*(?:load|consumption|demand)",
         "load_forecast": f"^(?=.*(?:load|consumption|demand)).*(?:{_FORECAST})",
+        "solar_forecast": f"^(?=.*(?:solar|pv)).*(?:{_FORECAST})",
         "wind_actual": f"^(?!.*(?:{_FORECAST}|dayahead|consumption)).*{_WIND}",
         "wind_forecast": f"^(?=.*{_WIND}).*(?:{_FORECAST})",
         "wind_speed": f"^(?!.*(?:{_FORECAST})).*(?:speed|vindhastighet)",
