@@ -1,6 +1,6 @@
 """What `curve` is worth over a year, by `windhydro backfill` with the demo's plants and settings.
 
-python -m tests.benchmarks.portfolio_backtest DIR se2-2017 [--state carried]
+python -m tests.benchmarks.portfolio_backtest DIR se2-2017 [--state carried] [--end-condition targets]
 
 DIR gets the project. Settings are chosen with portfolio_settings, on a year that is not judged here.
 """
@@ -34,9 +34,11 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("year", choices=["se2-2017", "no1-2025"])
     parser.add_argument("--state", choices=["independent", "carried"], default="independent")
+    parser.add_argument("--end-condition", choices=["water_values", "targets"], default="water_values")
     given = parser.parse_args()
     create_project(given.folder)
     configure(given.folder, **real_keys(given.year[:3].upper()), planning__state=given.state)
+    configure(given.folder, models__portfolio__end_condition=given.end_condition)
     first, last = YEARS[given.year]
     timed(
         "backfill",
