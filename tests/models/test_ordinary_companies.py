@@ -37,7 +37,7 @@ def capacity_mw(portfolio, known_only):
 
 
 def assert_no_needless_spill(firm, schedule, flags, price):
-    """Spill from a lake with room is a minimum flow, or is flagged and earns more below than the water is worth."""
+    """Spill from a lake with room is a minimum flow, or is flagged and pays for itself below."""
     portfolio, price = firm.portfolio, GRID.convert(price, schedule.grid)
     for name, flows in schedule.hydro.items():
         plant, course = (

@@ -261,7 +261,8 @@ def test_reserve_on_pumped_storage_is_kept_clear_both_ways():
     [
         (
             [during(max_power_mw=0, reason="inspection"), during(min_power_mw=20)],
-            r"lake cannot keep its limits from 2017-01-16 08:00 CET: its output must be at least 20 MW.*inspection",
+            r"lake cannot keep its limits from 2017-01-16 08:00 CET: its output must be at least 20 MW"
+            ".*inspection",
         ),
         (
             [during(min_volume_hm3=500)],

@@ -222,7 +222,7 @@ def too_fast_mw(
     minutes: int,
     steps: int = 1,
 ) -> tuple[Floats, Floats]:
-    """By how much an output between `low_mw` and `high_mw` can rise, and fall, too fast over so many steps."""
+    """How much an output between `low_mw` and `high_mw` can rise, and fall, too fast over so many steps."""
     first_mw = np.nan if before.power_mw is None else before.power_mw
 
     def earlier(values: np.ndarray, first: float) -> Floats:

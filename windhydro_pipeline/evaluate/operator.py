@@ -32,7 +32,7 @@ _SLACK = 1e-5
 
 @dataclass(frozen=True)
 class Leeway:
-    """What a unit may do in a step, given what it has done so far. The outputs are those of a running unit."""
+    """What a unit may do in a step, given what it has done. The outputs are those of a running unit."""
 
     may_run: bool
     may_stop: bool
@@ -174,7 +174,7 @@ class Operator:
     ) -> float:
         """Let out the wanted flows, or the nearest possible ones, and return the power.
 
-        A full reservoir overflows, and an empty one lets out only what it gets. `most_mw` is what a connection
+        A full reservoir overflows, and an empty one lets out what it gets. `most_mw` is what a connection
         leaves the station, which counts as an outage does.
         """
         plant, own, flows = self.portfolio.hydro_plants[name], self.limits.hydro[name], self.hydro[name]
@@ -191,7 +191,7 @@ class Operator:
             discharge, high_mw = max(discharge_m3s, least_m3s), min(leeway.high_mw, most_mw)
             if leeway.low_mw > own.least_mw or high_mw < own.rated_mw:
                 power_mw = float(plant.power_mw(discharge, before_hm3, 0.0, units))
-                # Where power depends on head, a set point that is nearly right is left to the one who gave it.
+                # Where power depends on head, a set point that is nearly right is left as it was given.
                 if not leeway.low_mw - _SLACK - slack_mw <= power_mw <= high_mw + slack_mw:
                     discharge = float(
                         plant.discharge_for(
@@ -237,7 +237,7 @@ class Operator:
         return float(wind.output_mw[step])
 
     def storage_range_mw(self, name: str, step: int) -> tuple[float, float]:
-        """The most that pumped storage can take and give in a step, for its machines, idle time and reservoir."""
+        """What pumped storage can take and give in a step, for its machines, idle time and reservoir."""
         plant, own, hours = self.portfolio.pumped_storage[name], self.limits.storage[name], self.grid.hours
         energy_mwh = self._with_inflow_mwh(name, step)
         pump_mw = max(
@@ -288,7 +288,7 @@ class Operator:
         return float(net_mw)
 
     def _useful_spill_m3s(self, name: str, spot_price: Floats | None) -> Floats:
-        """The most spill that is worth ordering: to make room in time, for the plants below, or for their licences."""
+        """The most spill worth ordering: to make room in time, or for the plants and licences below."""
         own, (plant, *below) = (
             self.limits.hydro[name],
             map(self.portfolio.hydro_plants.__getitem__, self.portfolio.course(name)),

@@ -25,7 +25,7 @@ class SetPoints:
     def of(
         cls, schedule: Schedule, limits: Limits, curtail: Mapping[str, Bools] | None = None
     ) -> "SetPoints":
-        """A schedule's flows. Farms are held back only where it curtails them, and `curtail` does not forbid it.
+        """A schedule's flows. Farms are held back only where it curtails them and `curtail` allows.
 
         Overflow is not ordered: it comes by itself, if the real reservoir is full too.
         """

@@ -37,7 +37,7 @@ def state_after(portfolio: Portfolio, state: State, schedule: Schedule) -> State
 
 
 def units_running(portfolio: Portfolio, schedule: Schedule) -> dict[str, Floats]:
-    """By plant and step: the units that are committed, or else the fewest that carry the load. Pumps count negative."""
+    """By plant and step: the units committed, or else the fewest that carry the load. Pumps are negative."""
     running = {name: flows.units_on for name, flows in schedule.thermal.items()}
     for name, flows in schedule.hydro.items():
         running[name] = (

@@ -20,7 +20,8 @@ def refusals(model: str, portfolio: Portfolio, kept: Collection[str]) -> list[st
             key for key in dict.fromkeys(_set_keys(owner)) if key.replace("level_m", "volume_hm3") not in kept
         ]:
             found.append(
-                f"{model} cannot keep {', '.join(keys)} of {name}; remove {'those keys' if keys[1:] else 'that key'}, "
+                f"{model} cannot keep {', '.join(keys)} of {name}; "
+                f"remove {'those keys' if keys[1:] else 'that key'}, "
                 f"or plan {name} with another model"
             )
     return found

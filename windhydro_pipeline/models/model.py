@@ -52,12 +52,13 @@ def is_perfect(strategy: str) -> bool:
 class Model(Generic[S]):
     """A planning model.
 
-    `planner(portfolio, scenarios, state, settings, strategy)` sees only the plants and farms that the settings
-    name, the restrictions that are known, and the day's market rules. For a `perfect` strategy the scenarios are the outcome.
+    `planner(portfolio, scenarios, state, settings, strategy)` sees only the plants and farms that the
+    settings name, the restrictions that are known, and the day's market rules. For a `perfect` strategy the
+    scenarios are the outcome.
 
     `policy(portfolio, plan, scenarios, outcome, state, settings)` runs the real day. It may use the day's
-    spot prices from the start, but wind, load, inflow, regulating prices and outages only as they come. It gets the plan
-    as stored, without `recourse` and `tables`, and its state may differ from the one that was planned on.
+    spot prices from the start, but wind, load, inflow, regulating prices and outages only as they come.
+    It gets the plan     as stored, without `recourse` and `tables`, and its state may differ from the one that was planned on.
     """
 
     name: str
@@ -73,7 +74,7 @@ class Model(Generic[S]):
     keeps: Collection[str] = ("max_power_mw",)
     # How many days, the delivery day included, a plan for that day looks at.
     horizon_days: Callable[[S, date], int] = lambda *_: 1
-    # How many of those days it reads price and inflow forecasts for, and whether it reads `water_value` series.
+    # For how many of them it reads price and inflow forecasts, and whether it reads `water_value` series.
     forecast_days: Callable[[S], int] = lambda _: 1
     takes_water_values: Callable[[S], bool] = lambda _: False
     # False for a model that offers nothing to the auction, and so writes no order.
@@ -181,7 +182,7 @@ class Model(Generic[S]):
         state: State,
         settings: S,
     ) -> Operation:
-        """Run the real day, on which every restriction holds, known or not, and count its starts and stops."""
+        """Run the real day, on which even unknown restrictions hold, and count its starts and stops."""
         portfolio = settings.applied_to(portfolio)
         known = self.as_known(portfolio, scenarios, settings, plan.strategy)
         scenarios = scenarios.within(Limits.of(known, scenarios.grid))

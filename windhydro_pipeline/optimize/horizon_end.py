@@ -21,7 +21,7 @@ SIDES = (ABOVE, BELOW)
 
 
 def add_targets(block: pyo.Block, targets: Targets, level: Mapping[str, Any]) -> None:
-    """Give `block` `off_target_mwh` and `in_band_mwh` by side and reservoir, and tie each end `level` to them.
+    """Give `block` `off_target_mwh` and `in_band_mwh` by side and reservoir, tied to each end `level`.
 
     The caller prices them, as with `target_value`. The band is shut until the caller gives it bounds.
     """

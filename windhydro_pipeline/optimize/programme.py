@@ -19,7 +19,7 @@ MAX_VARIABLES = 20_000_000
 _STATUS = highspy.HighsModelStatus
 _NO_PLAN = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
 _ANSWERS = (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kUnbounded, *_NO_PLAN)
-# A warm basis can lose its accuracy and end undecided. The solve then starts from cold, in these ways in turn.
+# A warm basis can lose its accuracy and end undecided. The solve then starts cold, in these ways in turn.
 _SECOND_TRIES = ({"solver": "simplex", "simplex_scale_strategy": 2}, {"solver": "ipm", "run_crossover": "on"})
 
 
@@ -237,7 +237,7 @@ class Programme:
         return self.solution[self.columns(variables)]
 
     def duals(self, constraints: Any = None) -> Floats:
-        """After an LP, the objective's change for a unit more of each constraint's bound; by default of all."""
+        """After an LP, the objective's change for a unit more of each row's bound; by default of all."""
         duals = np.array(self.highs.getSolution().row_dual)
         return duals if constraints is None else duals[self.rows(constraints)]
 

@@ -48,7 +48,7 @@ def add_ramps(
 def add_reserve_ramps(
     block: pyo.Block, ramps_mw: tuple[float, float], least_mw: float, before: UnitState
 ) -> None:
-    """The ramps of a commitment with `power_mw` and reserves, whose output is known to be zero if it is off."""
+    """The ramps of a commitment with `power_mw` and reserves, whose output is zero while it is off."""
     before = before if before.units_on > 0 else before.model_copy(update={"power_mw": 0.0})
     power_mw, on = list(block.power_mw.values()), list(block.on.values())
     add_ramps(block, power_mw, on, ramps_mw, least_mw, before, reserves=True)

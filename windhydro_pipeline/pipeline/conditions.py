@@ -161,7 +161,7 @@ def measured_state(portfolio: Portfolio, known: History, grid: TimeGrid) -> tupl
 
 
 def _measured_releases(measured: Series, plant: HydroPlant, grid: TimeGrid) -> Releases:
-    """The releases that are still in transit. Those of hours yet to come are the day before's, or else the last."""
+    """The releases still in transit. Those of hours yet to come are the day before's, or else the last."""
     size = max(1, ceil(max(plant.delay_minutes, plant.spill_travel_minutes) / grid.minutes))
     before = grid.part(-size, 0)
     flow_m3s = measured.on(before)

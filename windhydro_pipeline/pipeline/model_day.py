@@ -116,8 +116,8 @@ class ModelDay:
             n for n in self.portfolio.hydro_plants if f"reservoir_level.{n}" in self.inputs.known
         ]:
             self.flags.append(
-                f"with state: carried, the measured level of {', '.join(measured)} only starts the chain of days; "
-                "state: independent plans every day from it"
+                f"with state: carried, the measured level of {', '.join(measured)} only starts the "
+                "chain of days; state: independent plans every day from it"
             )
         return state.model_copy(update={"cuts": self._cuts})
 

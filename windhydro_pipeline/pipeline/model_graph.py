@@ -67,7 +67,7 @@ def model_graph(project: Project, names: SeriesNames, name: str) -> list[Step]:
 
 
 def _unknown_transit(portfolio: Portfolio, names: SeriesNames) -> tuple[str, ...]:
-    """The plants whose water in transit a minimum release needs, and of which only yesterday's plan can tell."""
+    """The plants whose water in transit a minimum release needs, and only yesterday's plan can tell."""
     plants = portfolio.hydro_plants
 
     def owes(name: str) -> bool:

@@ -1,4 +1,4 @@
-"""Which restrictions a model's step can see on each day. It is handed those, and its fingerprint covers them."""
+"""The restrictions that a model's step sees each day: it is handed those, and its fingerprint covers them."""
 
 from collections.abc import Sequence
 from datetime import date, timedelta
@@ -41,7 +41,7 @@ class View:
         return self.portfolio.with_restrictions(lambda restriction: bool(self.seen(restriction)))
 
     def digests(self, cutoffs: Sequence[Cutoff], *, hindsight: bool) -> list[str]:
-        """By day, of what it sees and when it learns of it; without `hindsight`, of what it knows when planned."""
+        """By day, of what it sees and when it learns it; without `hindsight`, of what its plan knows."""
         found: list[list[str]] = [[] for _ in self.days]
         for name, owner in self.portfolio.restricted():
             for restriction in owner.restrictions:

@@ -230,8 +230,9 @@ class _Dated:
             step = int(over.argmax())
             causes = "; ".join(str(restriction) for restriction, steps in self._in_force if steps[step])
             self.conflicts.append(
-                f"{self.name} cannot keep its limits from {self.grid.label(step)}: its {what} must be at least "
-                f"{low[step]:g} {unit} and can be at most {high[step]:g} {unit}. In force: {causes or 'its own'}"
+                f"{self.name} cannot keep its limits from {self.grid.label(step)}: its {what} must be "
+                f"at least {low[step]:g} {unit} and can be at most {high[step]:g} {unit}. "
+                f"In force: {causes or 'its own'}"
             )
         return np.minimum(low, high)
 

@@ -112,7 +112,8 @@ def _with_water_in_reach(limits: Limits, state: State, inflow_m3s: Mapping[str, 
             step = int((short_hm3 > 0).argmax())
             flag = (
                 f"{name} cannot reach its min_volume_hm3 of {own.min_volume_hm3[step]:g} by "
-                f"{grid.label(step + 1)}, so it releases only what it must: it is up to {short_hm3.max():.4g} hm³ short"
+                f"{grid.label(step + 1)}, so it releases only what it must: "
+                f"it is up to {short_hm3.max():.4g} hm³ short"
             )
             limits = _flagged(limits.with_hydro(name, min_volume_hm3=floor_hm3), flag)
         spare_m3s = (start_hm3 - plant.min_volume_hm3) / per_m3s + np.cumsum(entering_m3s)
@@ -152,7 +153,8 @@ def _with_first_hours_eased(limits: Limits, name: str, start_hm3: float, sure_m3
     above, last = portfolio.upstream(name)[0], int(np.flatnonzero(short_m3s > _WORTH_A_FLAG)[-1])
     return _flagged(
         limits,
-        f"{name} is up to {short_m3s.max():.3g} m³/s short of its minimum release until {grid.label(last + 1)}, "
+        f"{name} is up to {short_m3s.max():.3g} m³/s short of its minimum release "
+        f"until {grid.label(last + 1)}, "
         f"since too little water is known to be on its way from {above}; give {above} a prior_discharge_m3s, "
         f"or the input release.{above}",
     )

@@ -75,7 +75,7 @@ class Scenarios(Conditions):
         return (self.history.cutoff or Cutoff(self.grid.day, self.grid.timezone)).planned_at
 
     def within(self, limits: Limits, *, nominal: bool = True) -> "Scenarios":
-        """The same with each farm's wind cut to what its restrictions leave, and if `nominal` to its capacity."""
+        """With each farm's wind cut to what its restrictions leave, and if `nominal` to its capacity."""
 
         def usable(farm: str, wind_mw: Floats) -> Floats:
             return (

@@ -69,7 +69,7 @@ class Targets:
     side: Mapping[str, int]
     # Reservoirs that end full whatever their turbines do, so that their water is worth nothing.
     flooded: Collection[str]
-    # How far above its target such a level starts. Values count from there, so that a gap is a share of the day's.
+    # How far above its target such a level starts. Values count from there, to keep gaps the day's own.
     far_mwh: Mapping[str, float]
 
     @classmethod

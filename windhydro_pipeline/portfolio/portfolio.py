@@ -98,7 +98,7 @@ class Portfolio(Spec):
     def stored_mwh_per_hm3(self, name: str) -> float:
         """The same at full load: the one measure of water in a reservoir or on its way to it.
 
-        At best efficiency, water that is kept or spilled would count for more than it gives in a full turbine.
+        At best efficiency, water kept or spilled would count for more than it gives in a full turbine.
         """
         return sum(self.hydro_plants[p].full_load_mw_per_m3s for p in self.course(name)) / HM3_PER_M3S_HOUR
 

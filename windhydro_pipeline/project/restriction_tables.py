@@ -99,7 +99,7 @@ def _rows(document: Document, key: Key, given: Any) -> list[tuple[str, str, dict
 
 
 def _cells(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
-    """Each row below the header, by column and without its empty cells. Titles and comments are passed over."""
+    """Each row below the header, by column and without its empty cells. Titles and comments are skipped."""
     if not path.is_file():
         raise InputError(f"{path} does not exist")
     rows = [(line, row) for line, row in read_numbered_rows(path) if not row[0].startswith("#")]

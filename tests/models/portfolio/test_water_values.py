@@ -132,7 +132,7 @@ def test_one_day_of_horizon_is_the_nightly_target(strategy):
 
 
 def best_week(price, inflow_m3s, most_mw, size_hm3):
-    """One pond at 1 MW for a m³/s, hour by hour, back to half full at the end: written apart from the model."""
+    """One pond at 1 MW for a m³/s, hour by hour, half full at the end: written apart from the model."""
     stored = np.tril(np.ones((len(price), len(price)))) * 0.0036
     level_hm3, rows = size_hm3 / 2 + stored @ inflow_m3s, np.hstack([stored, stored])
     bounds = [*((0, mw) for mw in most_mw), *[(0, None)] * len(price)]
@@ -201,7 +201,8 @@ def test_what_clears_on_a_day_far_outside_the_scenarios_is_delivered(seed, end_c
 def test_under_targets_a_lake_runs_in_any_spike_and_a_must_run_stays_at_the_floor():
     portfolio = Portfolio(hydro_plants={"lake": lake(restrictions=[{"min_power_mw": 10}])})
     plan = planned(portfolio, around(35))
-    assert (sold_mw(plan, -500), sold_mw(plan, 165).min()) == (pytest.approx([10] * 24), pytest.approx(80))
+    # Water below the target costs four times its price, which is 43 in the dearest scenario.
+    assert (sold_mw(plan, -500), sold_mw(plan, 175).min()) == (pytest.approx([10] * 24), pytest.approx(80))
 
 
 def test_a_big_lake_with_no_end_condition_gets_a_hint():

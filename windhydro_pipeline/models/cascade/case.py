@@ -49,7 +49,7 @@ class Decision:
     """The first stage, by plant name and by period.
 
     `output_mw` is what a plant sells: for a paired one, together with its farms. In every scenario, at
-    least `transit_hm3` is on its way down at the end and `end_hm3` is left, and at most `wasted_hm3` is charged
+    least `transit_hm3` is in transit at the end and `end_hm3` is left, and at most `wasted_hm3` is charged
     as waste. `other_payoff` is what those are worth, less starts and stops.
     """
 

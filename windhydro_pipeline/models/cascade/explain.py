@@ -30,7 +30,8 @@ def explain_units(case: Case) -> str:
             if flow_m3s.max() > _NOISE_M3S:
                 when = steps.label(int((flow_m3s > _NOISE_M3S).argmax()))
                 findings.append(
-                    f"{name} cannot keep its {key} of {getattr(case.limits.hydro[name], key).max():g} from {when}: "
+                    f"{name} cannot keep its {key} of {getattr(case.limits.hydro[name], key).max():g} "
+                    f"from {when}: "
                     f"its {cause.format(steps.hm3_per_m3s * flow_m3s.sum())}"
                 )
     return "; ".join(findings) or "no firm output holds in every scenario; raise max_spill_m3s, or drop pairs"

@@ -152,7 +152,7 @@ class _Station:
             [min(wanted_mw, self.ceiling_mw[k]), self.ceiling_mw[k]]
         )
         release_m3s = max(on * discharge + self.spill_m3s[k], self.due_m3s[k])
-        # A spillway with a limit cannot wait until the reservoir is full, and what it cannot pass is generated.
+        # A limited spillway cannot wait until the reservoir is full, and what it cannot pass is generated.
         if own.max_spill_m3s[k] < np.inf:
             kept_m3s = (self.brim_hm3[k] - unit.plant.min_volume_hm3) / operator.grid.hm3_per_m3s
             release_m3s = max(release_m3s, operator.available_m3s(name, k) - kept_m3s, own.min_release_m3s[k])

@@ -44,7 +44,7 @@ class Recourse:
         return False
 
     def flows(self, decision: Decision) -> Flows:
-        """The schedule of the last successful `by_spilling`, without the spill that only served an end level."""
+        """The schedule of the last successful `by_spilling`, without spill that only served a target."""
         case, shape = self.case, (len(self.plants), -1)
         if self.problem.solution[self.columns[1]].max() > _SLACK_HM3:
             self._set_volumes(self.problem, None, _SLACK_HM3 * self._needed_slack)

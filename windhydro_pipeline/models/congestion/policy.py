@@ -51,7 +51,7 @@ def operate(
 
     hydro = operator.hydro
     schedule = Schedule(grid, hydro=hydro, wind=wind_behind_line(hydro, settings.line_plants, wind_mw, room))
-    # Hydro is paid for the room that it gave up in the auction, as far as it could have used it and left it free.
+    # Hydro is paid for the room it gave up in the auction, as far as it could have used it and did not.
     taken_mw = np.maximum(line_mw, hydro_on_line_mw(hydro, settings.line_plants))
     usable_mw = np.sum(
         [operator.limits.hydro[name].max_mw for name in dict.fromkeys(settings.line_plants)], axis=0

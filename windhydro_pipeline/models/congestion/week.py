@@ -48,7 +48,7 @@ class Week:
     penalty: float
     transit_price: float = 0.0
     service_price: float = 0.0
-    # By reservoir: what a MWh below its target costs instead, if less; and the charge on waste, for an hour's m³/s.
+    # By reservoir: what a MWh below its target costs instead, if less; and the charge on a wasted m³/s·h.
     far_short_price: Floats | float = np.inf
     waste_per_he: Floats | float = 0.0
 

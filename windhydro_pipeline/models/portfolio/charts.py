@@ -33,5 +33,8 @@ def charts(tables: Mapping[str, pd.DataFrame], timezone: str) -> list[Chart]:
     figure = go.Figure(
         bars, {"xaxis_title": "per MWh", "yaxis": {"type": "category", "autorange": "reversed"}}
     )
-    caption = f"What one more MWh is worth in each reservoir at the day's end, in the plan of {strategy}. A plant runs when the price is above it."
+    caption = (
+        f"What one more MWh is worth in each reservoir at the day's end, in the plan of {strategy}. "
+        "A plant runs when the price is above it."
+    )
     return [Chart("The value of water", figure, caption)]

@@ -248,7 +248,8 @@ class Day:
         first = {name: k for (name, k, _), m3s in reversed(list(breaches)) if m3s > _NOISE_M3S}
         when = later.stretches.fine.label
         return flags + tuple(
-            f"on the expected inflow, {name} cannot keep its limits from about {when(later.stretches.firsts[k])}"
+            f"on the expected inflow, {name} cannot keep its limits "
+            f"from about {when(later.stretches.firsts[k])}"
             for name, k in first.items()
         )
 

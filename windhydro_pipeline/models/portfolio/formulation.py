@@ -1,4 +1,4 @@
-"""The physics of the day and of the later days for the whole portfolio, put together from the shared blocks."""
+"""The physics of the day and of the later days for the whole portfolio, from the shared blocks."""
 
 from collections.abc import Collection, Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""What lies beyond the delivery day: the later days, and how each reservoir's water is valued at their end."""
+"""What lies beyond the delivery day: the later days, and how each reservoir is valued at their end."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

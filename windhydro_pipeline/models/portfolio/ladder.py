@@ -15,10 +15,10 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InfeasibleError, SolverError
 from windhydro_pipeline.models.portfolio.cases import Case, Expectations
 from windhydro_pipeline.models.portfolio.day import Day
-from windhydro_pipeline.models.portfolio.thresholds import run_hours
+from windhydro_pipeline.models.portfolio.thresholds import run_hours, water_blocks
 from windhydro_pipeline.planning import Bids
 
-# Rungs lie among the periods' outermost prices, and then these multiples of the day's price level beyond them.
+# Rungs lie among the periods' outermost prices, then these multiples of the day's price level beyond them.
 _AMONG = (0.25, 0.5, 0.75)
 _BEYOND = (0.1, 0.25, 0.5, 0.8, 1.3, 2.0, 4.0, 10.0, 25.0)
 # Scarce water, and scarce room to pump, are shared among the periods in this many helpings.
@@ -76,11 +76,18 @@ class _Ladder:
         for share in np.arange(1, _HELPINGS + 1) / _HELPINGS:
             utmost_mw = self._rung(limit, utmost_mw, first_mw + share * (bound_mw - first_mw))
         rungs = []
-        for price in self._prices(thresholds, limit):
+        for price in self._prices([*thresholds, *self._beyond_the_targets()], limit):
             if (side * (utmost_mw - net_mw)).max() > _NOISE_MW:
                 net_mw = utmost_mw if price == limit else self._rung(price, net_mw, utmost_mw)
                 rungs.append((price, np.where(side * (net_mw - first_mw) > _NOISE_MW, net_mw, np.nan)))
         return rungs
+
+    def _beyond_the_targets(self) -> list[float]:
+        """The prices at which it first pays to leave the bands around the targets."""
+        day, ends = self.day, self.day.pricing.end_prices(self.edge)
+        per_mwh, targets = ends.below if self.side > 0 else ends.above, day.horizon.targets
+        per_hm3 = {name: per_mwh[name] * targets.mwh_per_unit[name] for name in targets.level}
+        return [price + 2 * self.side * day.rules.price_tick for price in water_blocks(day, per_hm3)][:2]
 
     def _prices(self, thresholds: Collection[float], limit: float) -> list[float]:
         side, edge, tick = self.side, self.side * self.edge.spot_price, self.day.rules.price_tick

@@ -31,7 +31,7 @@ def operate(
         {farm: outcome.wind_mw(farm, grid) for farm in portfolio.wind_farms},
         committed=settings.committed(portfolio),
         expected_m3s=scenarios.inflows(portfolio, grid),
-        # Fixed volumes were sold on the spill that their plan has. A re-plan would spill to avoid any imbalance.
+        # Fixed volumes were sold on their plan's spill. A re-plan would spill to avoid any imbalance.
         spot_price=spot_price if "water_premium" in plan.details else None,
     )
     flags: tuple[str, ...] = ()
@@ -49,7 +49,7 @@ def operate(
 
 
 def _given_price(portfolio: Portfolio, scenarios: Scenarios, settings: Settings) -> float | None:
-    """Where the user values most of the storage, the one price of water: their mean at the configured levels."""
+    """If the user values most of the storage, the water's price: their mean at the configured levels."""
     if settings.end_condition != "water_values":
         return None
     start = State.initial(portfolio)

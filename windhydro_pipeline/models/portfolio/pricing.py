@@ -153,8 +153,11 @@ class Pricing:
         steered = prices.value(dict(zip(far_mwh, off_mwh.tolist(), strict=True))) - prices.value(far_mwh)
         return objective - steered + worth * (float(off_mwh.sum()) - sum(far_mwh.values()))
 
+    def end_prices(self, case: Case) -> EndPrices:
+        return self._outlook(case)[2]
+
     def _outlook(self, case: Case) -> tuple[Floats, float, EndPrices]:
-        """The later days' prices, the water's price at the horizon's end, and the prices around the targets."""
+        """The later days' prices, the water's price at the horizon's end, and those around the targets."""
         if self._ends is None or self._ends[0] != case.outlook_price.tobytes():
             later_price = self.horizon.later_price(case.outlook_price)
             price = later_price if len(later_price) else case.outlook_price

@@ -18,7 +18,7 @@ class Settings(ModelSettings):
 
     gap: float = Field(0.005, ge=0, lt=1)
     connections: dict[str, Connection] = Field(default_factory=dict)
-    # None commits the plants whose keys need it, and false only those that have more at stake than start costs.
+    # None commits the plants whose keys need it, and false only those with more at stake than start costs.
     unit_commitment: bool | None = None
     risk: RiskLimit | None = None
     end_condition: Literal["targets", "water_values", "cuts"] = "targets"
@@ -63,8 +63,8 @@ def hints(portfolio: Portfolio, settings: Settings) -> list[str]:
         return []
     name = max(days, key=days.__getitem__)
     return [
-        f"{name} holds {days[name]:.0f} days of full discharge, but portfolio brings it back to its target every "
-        "night; end_condition: water_values would look further and earn more"
+        f"{name} holds {days[name]:.0f} days of full discharge, but portfolio brings it back to its target "
+        "every night; end_condition: water_values would look further and earn more"
     ]
 
 
@@ -105,7 +105,8 @@ def _inconsistent_values(portfolio: Portfolio) -> list[str]:
     per_hm3 = {n: p.value_points()[1] * portfolio.mwh_per_hm3(n) for n, p in portfolio.hydro_plants.items()}
     return [
         f"by their water_value_per_mwh, a hm³ is worth at most {values.max():,.0f} in {name} and at least "
-        f"{per_hm3[below].min():,.0f} in {below} below it, so spilling it would pay; raise the one or lower the other"
+        f"{per_hm3[below].min():,.0f} in {below} below it, so spilling it would pay; "
+        "raise the one or lower the other"
         for name, values in per_hm3.items()
         for below in portfolio.course(name)[1:]
         if len(values) and len(per_hm3[below]) and values.max() < per_hm3[below].min()

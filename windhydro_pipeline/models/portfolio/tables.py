@@ -20,7 +20,7 @@ def profit_table(probability: Floats, profit: Floats) -> dict[str, pd.DataFrame]
 
 
 def margin_table(day: Day, margin: Margin, schedule: Schedule) -> dict[str, pd.DataFrame]:
-    """What one more MWh is worth in each reservoir at the day's end, and the level that the plan has there."""
+    """What one more MWh is worth in each reservoir at the day's end, and the plan's level there."""
     portfolio, horizon, rows = day.portfolio, day.horizon, []
     for name, per_unit in margin.per_unit.items():
         source = "given" if name in horizon.given else "cuts"

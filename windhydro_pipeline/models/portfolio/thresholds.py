@@ -61,7 +61,7 @@ def run_hours(day: Day) -> float:
 def filled(
     points: Sequence[Floats], volumes_mw: Sequence[Floats], places: Sequence[Floats], blocks: Blocks
 ) -> list[Floats]:
-    """The curves with each point on which no scenario bears set by the blocks between it and its neighbours."""
+    """The curves, with the points on which no scenario bears set by the blocks around them."""
     curves = []
     for t, (prices, mw, place) in enumerate(zip(points, volumes_mw, places, strict=True)):
         borne, mw = (
