@@ -58,7 +58,8 @@ class Model(Generic[S]):
 
     `policy(portfolio, plan, scenarios, outcome, state, settings)` runs the real day. It may use the day's
     spot prices from the start, but wind, load, inflow, regulating prices and outages only as they come.
-    It gets the plan     as stored, without `recourse` and `tables`, and its state may differ from the one that was planned on.
+    It gets the plan as stored, without `recourse` and `tables`, and its state may differ from the one that
+    was planned on.
     """
 
     name: str
