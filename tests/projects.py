@@ -12,7 +12,7 @@ import duckdb
 import pandas as pd
 import yaml
 
-from tests.builders import PAPER_STORAGE
+from tests.builders import PAPER_STORAGE, hydro
 from windhydro_pipeline.ingest import write_csv
 from windhydro_pipeline.pipeline.ledger import Ledger
 from windhydro_pipeline.pipeline.publishing import project_warehouse
@@ -20,6 +20,7 @@ from windhydro_pipeline.pipeline.runner import compute
 from windhydro_pipeline.pipeline.workers import InProcess
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.synthetic import SYNTHETIC_WIND_CAPACITY_MW, synthetic_series
+from windhydro_pipeline.timeseries import Series, TimeGrid
 
 ZONE = "Europe/Stockholm"
 DAY = date(2021, 3, 26)  # the clocks go forward two days later
@@ -65,6 +66,23 @@ def small_project(folder, last_day=None, **changes):
     (folder / "windhydro.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
     configure(folder, **changes)
     return folder
+
+
+def live_project(folder, last_day=None, **changes):
+    """The same with a river, planned by `portfolio`, whose curve is then the order."""
+    river = hydro(inflow_m3s=40).model_dump(mode="json", exclude_defaults=True)
+    model = {"plants": ["dam", "lake"], "farms": ["farm"], "strategies": ["curve", "separate"]}
+    return small_project(
+        folder, last_day, models={"portfolio": model}, hydro_plants={"dam": river}, **changes
+    )
+
+
+def add_series(folder, name, values, first_day=DAY):
+    """An input of hourly values from the start of a local day."""
+    grid = TimeGrid.for_day(first_day, ZONE).part(0, len(values))
+    write_csv(Series.from_grid(grid, values), text := io.StringIO())
+    _replace(folder / "inputs" / f"{name}.csv", text.getvalue())
+    configure(folder, **{f"inputs__{name}": {"files": f"inputs/{name}.csv"}})
 
 
 def configure(folder, **changes):

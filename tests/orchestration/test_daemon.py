@@ -3,8 +3,8 @@
 import shutil
 import sys
 import time
-from contextlib import suppress
-from datetime import datetime
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import dagster as dg
@@ -13,27 +13,27 @@ import psutil
 import pytest
 
 from tests.projects import (
-    ZONE,
-    backfill_words,
     configure,
     correct_row,
-    day,
-    days,
     end_series,
+    live_project,
     publish,
     query,
     refresh,
     results,
-    small_project,
     windhydro,
 )
 from tests.servers import free_port, webhook
 from windhydro_pipeline.orchestration.instance import open_instance
 from windhydro_pipeline.pipeline.ledger import Ledger
+from windhydro_pipeline.pipeline.order_desk import orders_folder
 from windhydro_pipeline.pipeline.publishing import project_warehouse
 from windhydro_pipeline.project.config import load_project
+from windhydro_pipeline.timeseries import utc_moment
 
-PLAN, EVALUATION = "pumped_storage_plan", "pumped_storage_evaluation"
+PLAN, EVALUATION = "portfolio_plan", "portfolio_evaluation"
+LIVE = ["cleared_schedule", "sent_settlement"]
+MEASURED = ("wind_actual", "up_price", "down_price", "imbalance_price")
 BACKFILL = """mutation($params: LaunchBackfillParams!) {
     launchPartitionBackfill(backfillParams: $params) { ... on LaunchBackfillSuccess { backfillId } }
 }"""
@@ -58,12 +58,12 @@ class Stack:
             )
         self.seen = set()
 
-    def wait(self, condition, seconds=600):
+    def wait(self, condition, seconds=600, every=1):
         deadline = time.monotonic() + seconds
         while not (found := condition()):
             running = self.process.poll() is None and time.monotonic() < deadline
             assert running, (self.folder / "ui.log").read_text()[-4000:]
-            time.sleep(1)
+            time.sleep(every)
         return found
 
     def graphql(self, text, **variables):
@@ -90,6 +90,22 @@ class Stack:
         events = [entry.asset_materialization for run in runs for entry in self.instance.all_logs(run, kind)]
         return sorted((event.asset_key.path[0], event.partition) for event in events if event.partition)
 
+    @contextmanager
+    def paused(self):
+        """So that the sensor sees several changes at once. A tick stops at an input that cannot be read."""
+        (obstacle := self.folder / "inputs" / "load_being_written.csv").write_text("?")
+        yield
+        obstacle.unlink()
+
+    def kill_the_next_run(self):
+        """Kill -9 the process that holds a run's marker, and return the run's id."""
+        (marker,) = self.wait(lambda: list((self.folder / "output" / "runs").glob("*.started")), every=0.02)
+        for process in self.process.children(recursive=True):
+            with suppress(psutil.NoSuchProcess):
+                if str(marker.with_suffix(".lock")) in [file.path for file in process.open_files()]:
+                    process.kill()
+        return marker.stem
+
     def stop(self):
         family = [self.process, *self.process.children(recursive=True)]
         self.process.terminate()
@@ -103,22 +119,34 @@ def on(names, when):
     return sorted((name, str(each)) for name in names for each in when)
 
 
-def assert_as_fresh(folder, fresh):
+def assert_as_fresh(folder, fresh, when):
+    """With only the locked orders to go on, a new project comes to the same tables."""
     shutil.copytree(folder, fresh, ignore=shutil.ignore_patterns("output"))
-    refresh(fresh, days(0, 3))
+    shutil.copytree(folder / "output" / "locked", fresh / "output" / "locked")
+    refresh(fresh, when)
     publish(fresh)
     assert results(folder) == results(fresh)
 
 
 @pytest.fixture
 def stack(tmp_path):
-    # Far from now, so that the schedule stays out of it.
-    clock = "04:00" if 7 <= datetime.now(ZoneInfo(ZONE)).hour < 13 else "10:00"
-    folder = small_project(
-        tmp_path / "project", execution__sensor_seconds=4, execution__retries=0, planning__time=clock
+    """The morning before delivery: tomorrow has its forecast and nothing else, and three days are planned."""
+    # A clock far from midnight, so that tomorrow stays tomorrow, and the schedule stays out of it.
+    zone = "Etc/GMT-3" if datetime.now(UTC).hour in (22, 23) else "Etc/GMT-1"
+    tomorrow = datetime.now(ZoneInfo(zone)).date() + timedelta(1)
+    folder = live_project(
+        tmp_path / "bids [2017]",
+        tomorrow + timedelta(1),
+        market__timezone=zone,
+        market__gate_closure="23:59",
+        planning__time="00:00",
+        execution__sensor_seconds=4,
+        execution__retries=0,
     )
-    end_series(folder, "wind_actual", f"{day(7)}T12")
-    windhydro(folder, *backfill_words(0, 3))
+    shutil.copytree(folder / "inputs", tmp_path / "to come")
+    for name in ("spot_price", *MEASURED):
+        end_series(folder, name, str(utc_moment(tomorrow, zone)))
+    windhydro(folder, "backfill", "--from", tomorrow - timedelta(3), "--to", tomorrow - timedelta(1))
     with open_instance(load_project(folder)) as instance:
         stack = Stack(folder, instance)
         try:
@@ -127,46 +155,89 @@ def stack(tmp_path):
             stack.stop()
 
 
-def test_reruns_backfills_and_failures(stack, tmp_path):
-    folder = stack.folder
-    every = list(Ledger(load_project(folder)).steps)
-    assert stack.newly_materialised() == on(every, days(0, 3))
+def test_a_live_day_with_reruns_backfills_kills_and_failures(stack, tmp_path):
+    folder, project = stack.folder, load_project(stack.folder)
+    tomorrow = project.tomorrow()
+    span = [tomorrow + timedelta(n) for n in range(-3, 1)]
+    steps = Ledger(project).steps
+    every, backtest = list(steps), [name for name, step in steps.items() if not step.locked]
+    files = orders_folder(project, tomorrow)
 
-    correct_row(folder, "wind_actual", day(1))
+    def sent():
+        return {path.name: path.read_bytes() for path in files.glob("portfolio.curve.*")}
+
+    def arrive(*names):
+        for name in names:
+            shutil.copy(tmp_path / "to come" / f"{name}.csv", folder / "inputs" / "new")
+            (folder / "inputs" / "new").replace(folder / "inputs" / f"{name}.csv")
+
+    def offered(strategy):
+        return query(
+            folder, f"SELECT price, volume_mw FROM bids WHERE strategy = '{strategy}' AND day = '{tomorrow}'"
+        )
+
+    # Morning: the daemon makes up for the schedule that it missed.
+    stack.wait(lambda: sent() and stack.is_quiet())
+    assert stack.newly_materialised() == on(backtest, span)
+    order, planned = sent(), offered("curve")
+    assert len(order) == 4
+    telemetry = stack.wait(lambda: stack.graphql("{ instance { info } }"))["data"]["instance"]["info"]
+    assert "telemetry:\n  enabled: false" in telemetry
+
+    # The gate closes, and then a measurement is corrected.
+    gate = datetime.now(ZoneInfo(project.market.timezone)).time().replace(microsecond=0)
+    with stack.paused():
+        configure(folder, market__changes=[{"since": str(tomorrow), "gate_closure": str(gate)}])
+        correct_row(folder, "wind_actual", span[1], by=200)
     stack.wait(stack.is_quiet)
-    knew_it = ["wind_model", "scenarios", "reduced_scenarios", "forecast_scores", PLAN, EVALUATION]
+    knew_it = ["wind_model", "scenarios", "reduced_scenarios", "forecast_scores", PLAN, EVALUATION, "order"]
     assert stack.newly_materialised() == sorted(
-        on(["forecast_scores", EVALUATION], [day(1)]) + on(knew_it, [day(3)])
+        on(["forecast_scores", EVALUATION], [span[1]]) + on([*knew_it, "sent_order", *LIVE], [tomorrow])
     )
-    assert_as_fresh(folder, tmp_path / "after the row")
+    assert (sent(), offered("curve") == planned) == (order, False)
+    locked = offered("sent")
+    assert_as_fresh(folder, tmp_path / "after the row", span)
 
-    configure(folder, pumped_storage__lake__capacity_mwh=300)
+    # The auction's prices come, a plant is changed, and the run that takes this up is killed.
+    with stack.paused():
+        arrive("spot_price")
+        configure(folder, pumped_storage__lake__capacity_mwh=300, execution__retries=1)
+    killed = stack.kill_the_next_run()
+    assert sent() == order
     stack.wait(stack.is_quiet)
-    assert stack.newly_materialised() == on([PLAN, EVALUATION], days(0, 3))
-    assert_as_fresh(folder, tmp_path / "after the parameter")
+    rerun = on([PLAN, EVALUATION, "order"], span) + on(["real_prices", "forecast_scores", *LIVE], [tomorrow])
+    assert stack.newly_materialised() == sorted(rerun)
+    assert (sent(), (files / "cleared.schedule.xlsx").exists()) == (order, True)
+    assert query(folder, "SELECT max(day) FROM settlement") == [(span[-2],)]
 
-    # A backfill from the UI, whose last day cannot be settled yet.
+    # Delivery, and settlement.
+    with stack.paused():
+        arrive(*MEASURED)
+    stack.wait(stack.is_quiet)
+    stack.newly_materialised()
+    assert query(folder, "SELECT day, locked_by, basis FROM sent_results") == [
+        (tomorrow, "gate", "simulated")
+    ]
+    assert (sent(), offered("sent")) == (order, locked)
+    assert_as_fresh(folder, tmp_path / "after delivery", span)
+
+    # A backfill from the UI, over days that have no locked order.
+    earlier = [tomorrow - timedelta(6), tomorrow - timedelta(5)]
     params = {
         "assetSelection": [{"path": [name]} for name in every],
-        "partitionNames": list(map(str, days(5, 7))),
+        "partitionNames": list(map(str, earlier)),
     }
     answer = stack.wait(lambda: stack.graphql(BACKFILL, params=params))
     backfill = answer["data"]["launchPartitionBackfill"]["backfillId"]
     stack.wait(lambda: stack.instance.get_backfill(backfill).status.value != "REQUESTED" and stack.is_quiet())
     assert stack.instance.get_backfill(backfill).status.value == "COMPLETED_SUCCESS"
-    assert stack.newly_materialised() == on(every, days(5, 7))
-    assert [row[0] for row in query(folder, "SELECT DISTINCT day FROM bids ORDER BY 1")] == days(0, 3) + days(
-        5, 7
-    )
-    assert query(folder, "SELECT max(day) FROM settlement") == [(day(6),)]
-    assert all(run.is_success for run in stack.instance.get_runs())
+    assert stack.newly_materialised() == on(every, earlier)
+    assert [row[0] for row in query(folder, "SELECT DISTINCT day FROM bids ORDER BY 1")] == earlier + span
+    assert [run.run_id for run in stack.instance.get_runs() if not run.is_success] == [killed]
 
     with webhook() as (url, bodies):
-        configure(
-            folder,
-            execution__webhook_url=url,
-            pumped_storage__lake__pump_mw=1,
-            pumped_storage__lake__end_mwh=300,
-        )
+        configure(folder, execution__webhook_url=url)
+        correct_row(folder, "wind_forecast", tomorrow, by=1e6)
         stack.wait(lambda: bodies)
-    assert "lake cannot reach its end level" in bodies[0]["text"]
+    assert f"{tomorrow} wind_model: wind_forecast is 1" in bodies[0]["text"]
+    assert sent() == order

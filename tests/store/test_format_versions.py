@@ -1,11 +1,11 @@
-"""What earlier releases stored still opens whole. version_1/ is one synthetic day, and is never rewritten."""
+"""What earlier releases stored still opens whole. Each folder is one synthetic day, never rewritten."""
 
 import shutil
 from pathlib import Path
 
 import pytest
 
-from tests.projects import DAY, publish, query, small_project
+from tests.projects import DAY, add_series, live_project, publish, query, refresh, small_project
 from windhydro_pipeline.store.partitions import Store
 from windhydro_pipeline.store.payloads import load_fan, load_plan
 from windhydro_pipeline.store.record import decode
@@ -28,3 +28,15 @@ def test_version_1(tmp_path):
     assert load_plan(payload("pumped_storage_plan")["point_forecast"]["plan"]).schedule.storage.keys() == {
         "lake"
     }
+
+
+def test_locked_order_version_1(tmp_path):
+    shutil.copytree(Path(__file__).with_name("locked_1"), live_project(tmp_path) / "output" / "locked")
+    for name in ("dam", "lake", "farm"):
+        add_series(tmp_path, f"production.{name}", [10] * 24)
+    refresh(tmp_path)
+    assert publish(tmp_path).broken == []
+    assert query(tmp_path, "SELECT strategy, locked_by, basis FROM sent_results") == [
+        ("curve", "hand", "metered")
+    ]
+    assert query(tmp_path, "SELECT round(sum(sold_mw)), sum(delivered_mw) FROM settlement") == [(5959, 720)]

@@ -34,6 +34,7 @@ Folder = Annotated[
 Models = Annotated[
     str | None, typer.Option(metavar="A,B", help="Only these models. Default: all configured.")
 ]
+Day = Annotated[datetime | None, _day_option("--date", "The delivery day. Default: tomorrow.")]
 First = Annotated[datetime | None, _day_option("--from", "The first delivery day.")]
 Last = Annotated[datetime | None, _day_option("--to", "The last delivery day.")]
 HERE = Path()
@@ -88,15 +89,46 @@ def fetch(project: Folder = HERE) -> None:
 
 
 @app.command()
-def run(
-    day: Annotated[datetime | None, _day_option("--date", "The delivery day. Default: tomorrow.")] = None,
-    models: Models = None,
-    project: Folder = HERE,
-) -> None:
+def run(day: Day = None, models: Models = None, project: Folder = HERE) -> None:
     """Plan a day, settle it if it has happened, and publish."""
     from windhydro_pipeline.cli import days
 
     days.run(project, _day(day), models)
+
+
+@app.command()
+def lock(
+    day: Day = None,
+    order: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Your edit of the order: CSV, JSON or the Excel sheet."),
+    ] = None,
+    replan: Annotated[
+        bool, typer.Option("--replan", help="Put the current plan's order in place of the locked one.")
+    ] = False,
+    project: Folder = HERE,
+) -> None:
+    """Record the day's order, or your edit of it, as sent."""
+    from windhydro_pipeline.cli.order import lock
+
+    lock(project, _day(day), order, replan)
+
+
+@app.command("try")
+def what_if(
+    settings: Annotated[
+        list[str], typer.Option("--set", metavar="KEY=VALUE", help="A key of windhydro.yaml, with dots.")
+    ],
+    day: Day = None,
+    models: Annotated[
+        str | None, typer.Option(metavar="A,B", help="All strategies of these models. Default: the order.")
+    ] = None,
+    project: Folder = HERE,
+) -> None:
+    """Plan a day with changed settings, beside the standing plan. Nothing is stored."""
+    from windhydro_pipeline.cli.what_if import what_if
+
+    what_if(project, _day(day), settings, models)
 
 
 @app.command()

@@ -7,13 +7,15 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from windhydro_pipeline.cli.output import note, print_table, progress
+from windhydro_pipeline.cli.order import print_order
+from windhydro_pipeline.cli.output import model_names, note, print_table, progress
 from windhydro_pipeline.errors import InputError, WindhydroError
 from windhydro_pipeline.orchestration.launch import launch
 from windhydro_pipeline.pipeline.ledger import Ledger, Wanted
 from windhydro_pipeline.pipeline.notify import notify_failure
+from windhydro_pipeline.pipeline.order_desk import orders_folder
 from windhydro_pipeline.pipeline.readiness import fetch_if_possible
-from windhydro_pipeline.pipeline.runner import orders_folder
+from windhydro_pipeline.pipeline.restoring import restore_files
 from windhydro_pipeline.pipeline.standing import header_of, standing
 from windhydro_pipeline.pipeline.workers import open_workers
 from windhydro_pipeline.project.config import load_project
@@ -29,8 +31,14 @@ def run(folder: Path, day: date | None, models: str | None) -> None:
         days = project.days(day, day)
         fetch_if_possible(project, note)
         ledger = Ledger(project)
-        wanted = ledger.asked(days, _names(models))
-        _bring_up_to_date(ledger, wanted, project.execution.workers, project.execution.scheduler, (None, day))
+        wanted = ledger.asked(days, model_names(models))
+        try:
+            _bring_up_to_date(
+                ledger, wanted, project.execution.workers, project.execution.scheduler, (None, day)
+            )
+        except WindhydroError:  # the order may be there, though the warehouse is not
+            print_order(ledger, {}, day)
+            raise
         _print_day(ledger, wanted, day)
         _conclude(ledger, wanted)
 
@@ -46,17 +54,10 @@ def backfill(
     with _notifying(project):
         days = project.days(first, last)
         ledger = Ledger(project)
-        wanted = ledger.asked(days, _names(models))
+        wanted = ledger.asked(days, model_names(models))
         _bring_up_to_date(ledger, wanted, workers or project.execution.workers, scheduler, (first, last))
         _print_totals(ledger, wanted, first, last)
         _conclude(ledger, wanted)
-
-
-def _names(models: str | None) -> list[str]:
-    names = [name.strip() for name in (models or "").split(",") if name.strip()]
-    if models is not None and not names:
-        raise InputError("--models is empty; name some, or leave it out for all")
-    return names
 
 
 @contextmanager
@@ -72,24 +73,25 @@ def _notifying(project: Project) -> Iterator[None]:
 def _bring_up_to_date(
     ledger: Ledger, wanted: Wanted, count: int, scheduler: str | None, report_range: tuple[date | None, date]
 ) -> None:
+    if written := restore_files(ledger, set().union(*wanted.values())):
+        note(f"Wrote {written} missing file{'s' * (written != 1)} again.")
     stale = ledger.stale(wanted)
-    days = len({day for _, day in stale})
-    note(
-        f"Computing {len(stale)} partitions on {days} day{'s' * (days != 1)}."
-        if stale
-        else "Everything is up to date."
-    )
+    if days := len({day for _, day in stale}):
+        note(f"Computing {len(stale)} partitions on {days} day{'s' * (days != 1)}.")
+    elif not written:
+        note("Everything is up to date.")
     with open_workers(*((count, scheduler) if stale else ())) as workers, progress(len(stale)) as advance:
-        launch(ledger, stale, workers, report_range, lambda done: advance(f"{done.day} {done.step.name}"))
+        launch(ledger, stale, workers, report_range, lambda x: advance(f"{x.day} {x.step.name}"), note)
 
 
 def _print_day(ledger: Ledger, wanted: Wanted, day: date) -> None:
     project = ledger.project
     rows: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
-    flags = []
+    shown, flags = print_order(ledger, wanted, day), defaultdict[str, list[str]](list)
     for name in wanted:
         header, model = header_of(ledger, name, day), ledger.steps[name].model
-        flags += [f"Note, {model or name}: {flag}" for flag in header.flags]
+        for flag in header.flags:
+            flags[flag].append(model or name)
         for row in header.summary.get("preview", []) if model else []:
             rows[str(model), row["strategy"]] |= row
     synthetic = ", on synthetic inputs" if project.is_synthetic else ""
@@ -106,20 +108,26 @@ def _print_day(ledger: Ledger, wanted: Wanted, day: date) -> None:
             }
             for (model, strategy), row in rows.items()
         )
-    for flag in flags:
-        print(flag)
-    if rows:
+    for flag, names in flags.items():
+        if flag not in shown:
+            print(f"Note, {', '.join(dict.fromkeys(names))}: {flag}")
+    if rows and orders_folder(project, day).is_dir():
         print(f"Orders: {orders_folder(project, day)}")
 
 
 def _print_totals(ledger: Ledger, wanted: Wanted, first: date, last: date) -> None:
     models = {ledger.steps[name].model for name in wanted}
-    results = backtest_figures(ledger.project, first, last)["backtest"]
+    figures = backtest_figures(ledger.project, first, last)
+    results, problems = figures["backtest"], figures["problem_days"]
     columns = {"model": "model", "strategy": "strategy", "days": "days", "profit": "profit"}
     columns |= {"profit_with_water": "with water left", "uplift": "uplift"}
     if len(shown := results[results.model.isin(models)]):
         print(f"\nSettled days from {first} to {last}. Money is in {ledger.project.market.currency}.\n")
         print_table(shown[list(columns)].rename(columns=columns).to_dict("records"))
+    flagged = problems[problems.problem.isin(["flagged", "fell back"]) & problems.asset.isin(list(wanted))]
+    count, days = flagged.day.nunique(), (last - first).days + 1
+    where = "; the report and the table problem_days say why" if count else ""
+    print(f"{count} of {days} day{'s' * (days != 1)} {'was' if count == 1 else 'were'} flagged{where}.")
 
 
 def _conclude(ledger: Ledger, wanted: Wanted) -> None:

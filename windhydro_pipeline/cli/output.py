@@ -12,6 +12,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemaining
 from rich.table import Table
 from rich.text import Text
 
+from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.report.numbers import is_number, readable
 
 _LINE_EVERY_S = 10
@@ -19,6 +20,14 @@ _LINE_EVERY_S = 10
 
 def note(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
+
+
+def model_names(models: str | None) -> list[str]:
+    """What --models names."""
+    names = [name.strip() for name in (models or "").split(",") if name.strip()]
+    if models is not None and not names:
+        raise InputError("--models is empty; name some, or leave it out for all")
+    return names
 
 
 def print_table(rows: Iterable[Mapping[str, Any]]) -> None:

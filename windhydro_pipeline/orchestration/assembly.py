@@ -1,6 +1,7 @@
 """All of a project's Dagster definitions."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 
 import dagster as dg
 
@@ -21,9 +22,10 @@ def build_definitions(project: Project, runtime: Runtime | None = None) -> dg.De
     @dg.resource(description="Marks the run as the project's, and as alive for as long as its process is.")
     def alive_resource(context: dg.InitResourceContext) -> Iterator[None]:
         assert context.instance and context.run
-        with alive(project, context.run.run_id):
+        run_id = context.run.run_id
+        with nullcontext() if run_id in runtime.marked else alive(project, run_id):
             if PROJECT_TAG not in context.run.tags:
-                context.instance.add_run_tags(context.run.run_id, {PROJECT_TAG: project.root.name})
+                context.instance.add_run_tags(run_id, {PROJECT_TAG: project.root.name})
             yield
 
     days, publish, everything = (

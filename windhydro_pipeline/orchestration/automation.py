@@ -17,6 +17,7 @@ from windhydro_pipeline.pipeline.ledger import Ledger, blocks
 from windhydro_pipeline.pipeline.notify import notify_failure
 from windhydro_pipeline.pipeline.publishing import project_warehouse
 from windhydro_pipeline.pipeline.readiness import late_inputs, planning_time
+from windhydro_pipeline.pipeline.restoring import restore_files
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.store.generations import Generations
@@ -58,7 +59,9 @@ def staleness_sensor(project: Project, jobs: list, assets: Collection[str]) -> d
             return dg.SkipReason(f"Waiting for run {running[0][:8]} to end.")
         before: Mapping[str, int] = json.loads(context.cursor or "{}")
         given_up: dict[str, int] = {}
-        for key, request in _requests(Ledger(current), assets):
+        ledger, tomorrow = Ledger(current), current.tomorrow()
+        restore_files(ledger, [tomorrow - timedelta(1), tomorrow])
+        for key, request in _requests(ledger, assets):
             # A run that dies stores no failure, so its attempts are counted here.
             if before.get(key, 0) <= current.execution.retries:
                 context.update_cursor(json.dumps(given_up | {key: before.get(key, 0) + 1}))

@@ -14,6 +14,7 @@ from windhydro_pipeline.orchestration.input_asset import SERIES
 from windhydro_pipeline.orchestration.runtime import SCHEDULED_TAG, SENSOR_TAG, Runtime, markdown_table
 from windhydro_pipeline.pipeline.graph import project_steps
 from windhydro_pipeline.pipeline.ledger import MAX_BLOCK_DAYS, Ledger
+from windhydro_pipeline.pipeline.order_step import ORDER
 from windhydro_pipeline.pipeline.runner import compute
 from windhydro_pipeline.pipeline.standing import header_of, is_unsettled, standing
 from windhydro_pipeline.pipeline.step import Partition, Step
@@ -23,6 +24,12 @@ from windhydro_pipeline.store.record import Header
 _CHECKS = {
     "audit": "Water is conserved, limits hold, power lies on the curve, and no plant pumps and generates.",
     "fitted": "The model was fitted as configured, and did not fall back to a simpler one.",
+    "inputs": "No input that it reads is absurd: wind far above capacity, a price per kWh, and the like.",
+}
+_BROKEN_BY = {
+    ("failed", "AuditError"): "audit",
+    ("failed", "AbsurdInputError"): "inputs",
+    ("blocked", "AbsurdInputError"): "inputs",
 }
 
 
@@ -50,7 +57,7 @@ def daily_assets(project: Project, runtime: Runtime) -> dg.AssetsDefinition:
         specs=[
             dg.AssetSpec(
                 name,
-                deps=direct_needs(steps, step.needs) or [SERIES],
+                deps=direct_needs(steps, step.needs) or [ORDER if step.locked and ORDER in steps else SERIES],
                 description=step.description,
                 group_name=step.group,
                 code_version=step.version,
@@ -61,14 +68,9 @@ def daily_assets(project: Project, runtime: Runtime) -> dg.AssetsDefinition:
             for name, step in steps.items()
         ],
         check_specs=[
-            dg.AssetCheckSpec(
-                step.check,
-                asset=name,
-                description=_CHECKS[step.check],
-                blocking=step.check == "audit",
-            )
+            dg.AssetCheckSpec(check, asset=name, description=_CHECKS[check], blocking=check != "fitted")
             for name, step in steps.items()
-            if step.check
+            for check in _checks(step)
         ],
         can_subset=True,
         backfill_policy=dg.BackfillPolicy.multi_run(MAX_BLOCK_DAYS),
@@ -140,25 +142,30 @@ def _events(
             dg.AssetMaterialization(key, partition=day, metadata=metadata) for day, metadata in stored.items()
         )
     for when, header in headers.items():
-        if step.check and (
-            header.status == "done" or (header.status, header.error) == ("failed", "AuditError")
-        ):
-            audit = step.check == "audit"
-            yield dg.AssetCheckEvaluation(
-                asset_key=key,
-                check_name=step.check,
-                passed=header.status == "done" and (audit or not header.flags),
-                severity=dg.AssetCheckSeverity.ERROR if audit else dg.AssetCheckSeverity.WARN,
-                description=(header.message if audit else " ".join(header.flags)) or None,
-                blocking=audit,
-                partition=str(when),
-            )
+        for check in _checks(step):
+            blocking = check != "fitted"
+            if header.status == "done" or _BROKEN_BY.get((header.status, header.error)) == check:
+                yield dg.AssetCheckEvaluation(
+                    asset_key=key,
+                    check_name=check,
+                    passed=header.status == "done" and (blocking or not header.flags),
+                    severity=dg.AssetCheckSeverity.ERROR if blocking else dg.AssetCheckSeverity.WARN,
+                    description=(header.message if blocking else " ".join(header.flags)) or None,
+                    blocking=blocking,
+                    partition=str(when),
+                )
+
+
+def _checks(step: Step) -> list[str]:
+    return [*(["inputs"] if step.screened else []), *([step.check] if step.check else [])]
 
 
 def _metadata(header: Header) -> dict[str, Any]:
     metadata = {"fingerprint": header.fingerprint, "computed at (UTC)": header.computed_at, **header.summary}
     if "preview" in metadata:
         metadata["preview"] = markdown_table(header.summary["preview"])
+    if notes := metadata.pop("notes", None):
+        metadata["notes"] = "\n".join(notes)
     if header.flags:
         metadata["flags"] = "\n".join(header.flags)
     if header.status != "done":

@@ -1,15 +1,18 @@
 """The project's Dagster instance, and keeping it free of runs whose process has died."""
 
+import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import dagster as dg
+import yaml
 from filelock import FileLock, Timeout
 
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.files import write_atomically
+from windhydro_pipeline.orchestration.dev import instance_at
 from windhydro_pipeline.project.project import Project
 
 PROJECT_TAG = "windhydro/project"
@@ -21,6 +24,7 @@ _ACTIVE = [
     dg.DagsterRunStatus.CANCELING,
 ]
 _STARTS_WITHIN_S = 180
+_HISTORY = ("history", "schedules")
 
 _SETTINGS = """\
 telemetry:
@@ -49,16 +53,47 @@ def dagster_home(project: Project) -> Path:
             raise InputError(f"execution.dagster_home: {home} has no dagster.yaml")
         return home
     home = project.output / "dagster"
-    if not (home / "dagster.yaml").exists():
+    if not _has_settings(home / "dagster.yaml"):
         write_atomically(home / "dagster.yaml", _SETTINGS.encode())
     return home
+
+
+def _has_settings(path: Path) -> bool:
+    """An empty or garbled file, as a power cut leaves it, would turn telemetry on."""
+    try:
+        return "telemetry" in yaml.safe_load(path.read_bytes())
+    except (FileNotFoundError, yaml.YAMLError, TypeError):
+        return False
 
 
 def open_instance(project: Project) -> dg.DagsterInstance:
     home = dagster_home(project)
     # Two processes that create the instance's databases at once trip over each other.
     with FileLock(_run_locks(project) / "instance.lock"):
-        return dg.DagsterInstance.from_config(str(home))
+        return instance_at(home)
+
+
+def set_damaged_history_aside(project: Project) -> Path | None:
+    """If a database of windhydro's own instance is damaged, move them all, and return where to."""
+    home = project.output / "dagster"
+    with FileLock(_run_locks(project) / "instance.lock"):
+        databases = [path for name in _HISTORY for path in (home / name).glob("*.db")]
+        databases += home.glob("history/runs/index.db")
+        if project.execution.dagster_home or not any(map(_is_damaged, databases)):
+            return None
+        (aside := home / f"damaged_{time.time_ns()}").mkdir()
+        for name in _HISTORY:
+            if (home / name).exists():
+                (home / name).rename(aside / name)
+    return aside
+
+
+def _is_damaged(database: Path) -> bool:
+    try:
+        with closing(sqlite3.connect(database)) as db:
+            return db.execute("PRAGMA quick_check(1)").fetchall() != [("ok",)]
+    except sqlite3.DatabaseError as error:
+        return error.sqlite_errorcode & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
 @contextmanager
@@ -67,10 +102,8 @@ def alive(project: Project, run_id: str) -> Iterator[None]:
     marker = _run_locks(project) / f"{run_id}.started"
     with FileLock(marker.with_suffix(".lock")):
         marker.touch()
-        try:
-            yield
-        finally:
-            marker.unlink(missing_ok=True)
+        yield  # after an error the marker stays too, as the run may never have been ended
+        marker.unlink(missing_ok=True)
     marker.with_suffix(".lock").unlink(missing_ok=True)
 
 

@@ -1,17 +1,21 @@
 """Bringing days up to date from the command line, as Dagster runs in this process."""
 
-import sqlite3
-from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Mapping
 from datetime import date
+from uuid import uuid4
 
 import dagster as dg
-from sqlalchemy.exc import DatabaseError
 
 from windhydro_pipeline.errors import WindhydroError
 from windhydro_pipeline.orchestration.assembly import build_definitions
 from windhydro_pipeline.orchestration.automation import DAYS_JOB, PUBLISH_JOB, publishing_selection
-from windhydro_pipeline.orchestration.instance import active_runs, open_instance
+from windhydro_pipeline.orchestration.instance import (
+    active_runs,
+    alive,
+    dagster_home,
+    open_instance,
+    set_damaged_history_aside,
+)
 from windhydro_pipeline.orchestration.published_assets import REPORT
 from windhydro_pipeline.orchestration.runtime import COMMAND_TAG, REPORT_TAGS, Runtime, range_tags
 from windhydro_pipeline.pipeline.ledger import Ledger, blocks
@@ -30,45 +34,68 @@ def launch(
     workers: Workers | None,
     report_range: tuple[date | None, date | None],
     on_computed: Callable[[Computed], None],
+    warn: Callable[[str], None],
 ) -> None:
-    """Compute the stale partitions block by block, then publish. A day that fails is left in the store."""
+    """Compute the stale partitions block by block, then publish. A day that fails is left in the store.
+
+    No order waits for Dagster's history: if that cannot be kept, the work goes on without it.
+    """
     project = ledger.project
     runtime = Runtime(project.root, workers, on_computed)
     definitions = build_definitions(project, runtime)
-    with _storage_errors(), open_instance(project) as instance:
-        active_runs(project, instance)
+    dagster_home(project)
+    try:
+        with open_instance(project) as instance:
+            active_runs(project, instance)
+            _run_all(ledger, stale, report_range, definitions, runtime, instance)
+    except Exception as error:
+        if runtime.errors and isinstance(error, WindhydroError | OSError):
+            raise
+        if aside := set_damaged_history_aside(project):
+            warn(f"Dagster's history is damaged. It is now in {aside}, and a new one starts; restart the UI.")
+        else:
+            cause = str(getattr(error, "orig", error)).strip().splitlines() or [type(error).__name__]
+            warn(f"Dagster could not record this run ({cause[0]}), so it goes on unrecorded.")
+        unrecorded = {"telemetry": {"enabled": False}}
+        with (
+            open_instance(project) if aside else dg.DagsterInstance.ephemeral(settings=unrecorded) as instance
+        ):
+            _run_all(ledger, stale, report_range, definitions, runtime, instance)
 
-        def run(job: str, assets: Collection[str], tags: Mapping[str, str]) -> dg.ExecuteInProcessResult:
+
+def _run_all(
+    ledger: Ledger,
+    stale: list[Partition],
+    report_range: tuple[date | None, date | None],
+    definitions: dg.Definitions,
+    runtime: Runtime,
+    instance: dg.DagsterInstance,
+) -> None:
+    def run(job: str, assets: Collection[str], tags: Mapping[str, str]) -> None:
+        runtime.marked.add(run_id := str(uuid4()))
+        # From before the run exists until after it has ended, so that no kill leaves it without a marker.
+        with alive(ledger.project, run_id):
             result = definitions.resolve_job_def(job).execute_in_process(
                 _QUIET,
                 instance,
                 asset_selection=[dg.AssetKey(name) for name in assets],
                 tags={**tags, COMMAND_TAG: "true"},
                 raise_on_error=False,
+                run_id=run_id,
             )
-            _raise_if_broken(result, runtime)
-            return result
+        _raise_if_broken(result, runtime)
 
-        for block in blocks(stale):
-            run(DAYS_JOB, block.steps, range_tags(block.first, block.last))
-        names = {
-            key.path[0] for key in definitions.resolve_job_def(PUBLISH_JOB).asset_layer.executable_asset_keys
-        }
-        selection = publishing_selection(project_warehouse(project, ledger.inputs), names) or [REPORT]
-        run(
-            PUBLISH_JOB,
-            selection,
-            {tag: str(day) for tag, day in zip(REPORT_TAGS, report_range, strict=True) if day},
-        )
-
-
-@contextmanager
-def _storage_errors() -> Iterator[None]:
-    try:
-        yield
-    except (DatabaseError, sqlite3.DatabaseError) as error:
-        cause = getattr(error, "orig", error)
-        raise WindhydroError(f"Dagster cannot write its history ({cause}); is the disk full?") from None
+    for block in blocks(stale):
+        run(DAYS_JOB, block.steps, range_tags(block.first, block.last))
+    names = {
+        key.path[0] for key in definitions.resolve_job_def(PUBLISH_JOB).asset_layer.executable_asset_keys
+    }
+    selection = publishing_selection(project_warehouse(ledger.project, ledger.inputs), names) or [REPORT]
+    run(
+        PUBLISH_JOB,
+        selection,
+        {tag: str(day) for tag, day in zip(REPORT_TAGS, report_range, strict=True) if day},
+    )
 
 
 def _raise_if_broken(result: dg.ExecuteInProcessResult, runtime: Runtime) -> None:

@@ -37,6 +37,8 @@ class Runtime:
     workers: Workers | None = None
     on_computed: Callable[[Computed], None] = lambda _: None
     errors: list[Exception] = field(default_factory=list)
+    # The runs that the caller has marked as alive itself.
+    marked: set[str] = field(default_factory=set)
 
     @contextmanager
     def project(self) -> Iterator[Project]:

@@ -1,6 +1,7 @@
 """Which steps a project has."""
 
 from windhydro_pipeline.models import get_model
+from windhydro_pipeline.pipeline.live_graph import live_graph
 from windhydro_pipeline.pipeline.model_graph import model_graph
 from windhydro_pipeline.pipeline.series_names import SeriesNames
 from windhydro_pipeline.pipeline.shared_graph import shared_graph
@@ -15,4 +16,5 @@ def project_steps(project: Project) -> dict[str, Step]:
     # A model that takes another's water values comes after it.
     for name in sorted(project.models, key=lambda n: get_model(n).cuts_from(project.models[n]) is not None):
         steps += model_graph(project, names, name)
-    return {step.name: step for step in steps}
+    planning = {step.name: step for step in steps}
+    return planning | {step.name: step for step in live_graph(project, names, planning)}

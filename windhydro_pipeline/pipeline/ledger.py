@@ -5,18 +5,22 @@ stored partitions that it reads, and none of those is stale itself.
 """
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
-from datetime import date, timedelta
+from dataclasses import dataclass, replace
+from datetime import date, time, timedelta
 from functools import cached_property
 
-from windhydro_pipeline.digest import digest
+from windhydro_pipeline.digest import digest, digest_of
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.pipeline.fingerprints import Fingerprints
 from windhydro_pipeline.pipeline.graph import project_steps
+from windhydro_pipeline.pipeline.order_desk import OrderDesk
+from windhydro_pipeline.pipeline.order_step import ORDER
 from windhydro_pipeline.pipeline.step import Partition, Step
+from windhydro_pipeline.project.bidding import Overrule
 from windhydro_pipeline.project.document import CONFIG_NAME
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.project.validation import unknown
+from windhydro_pipeline.store.locks import Lock
 from windhydro_pipeline.store.partitions import Entry, Store
 from windhydro_pipeline.timeseries import History
 
@@ -42,12 +46,33 @@ class Ledger:
         self.inputs = project.read_inputs() if inputs is None else inputs
         self.steps = project_steps(project)
         self.store = Store(project.output)
+        self.desk = OrderDesk(project, self.store)
         self._own: dict[str, dict[date, str]] = {name: {} for name in self.steps}
 
     @cached_property
     def stored(self) -> dict[str, dict[date, Entry]]:
         """The partitions as they were when this was first asked."""
         return {name: self.store.latest(name) for name in self.steps}
+
+    @cached_property
+    def locked(self) -> dict[date, Lock]:
+        """The locked orders as they were when this was first asked."""
+        return {day: lock for day, lock in self.desk.standing().items() if lock.status == "locked"}
+
+    def existing(self, name: str, days: Iterable[date]) -> set[date]:
+        """Those of some days on which a step exists."""
+        return {day for day in days if not self.steps[name].locked or day in self.locked}
+
+    def project_for(self, step: Step) -> Project:
+        """The project as a step sees it: after the auction, planning time is the start of the day."""
+        if not step.locked:
+            return self.project
+        midnight = self.project.planning.model_copy(update={"time": time(23, 59), "lag_minutes": -1})
+        return replace(self.project, planning=midnight)
+
+    def overruled(self, step: Step) -> tuple[Overrule, ...]:
+        rules = self.project.bidding.overrule if step.screened else ()
+        return tuple(rule for rule in rules if rule.series in step.known)
 
     def asked(self, days: Collection[date], models: Collection[str] | None = None) -> Wanted:
         """The shared steps, and those of some models or of all, on these days."""
@@ -56,16 +81,25 @@ class Ledger:
                 raise InputError(
                     f"--models: {unknown('model', name, self.project.models)} (see {CONFIG_NAME})"
                 )
+        owners = {name: step.model for name, step in self.steps.items()}
+        if order := self.project.bidding.order:
+            owners[ORDER] = order[0]
         return {
-            n: days for n, step in self.steps.items() if not (models and step.model) or step.model in models
+            name: sorted(self.existing(name, days))
+            for name, model in owners.items()
+            if not (models and model) or model in models
         }
 
     def tracked(self) -> Wanted:
-        """What has been computed before, and the evaluation of every plan."""
+        """What has been computed before, the evaluation and order of every plan, and all locked days."""
         wanted = {name: set(days) for name, days in self.stored.items()}
         for name, step in self.steps.items():
             if step.model and step.after_the_day:
                 wanted[name] |= wanted[f"{step.model}_plan"]
+            elif step.locked:
+                wanted[name] = set(self.locked)
+        if order := self.project.bidding.order:
+            wanted[ORDER] |= wanted[f"{order[0]}_plan"]
         return {
             name: {day for day in days if day >= self.project.start_date} for name, days in wanted.items()
         }
@@ -79,10 +113,7 @@ class Ledger:
         """
         days_of = self._with_upstream(wanted)
         days = sorted(set().union(*days_of.values()))
-        fingerprints = Fingerprints(self.project, self.inputs, days)
-        for name, step in self.steps.items():
-            if days_of[name]:
-                self._own[name] |= fingerprints.of(step)
+        self.take_fingerprints(days_of)
         stored, stale = self.stored, dict[Partition, None]()
 
         for day in days:
@@ -100,6 +131,19 @@ class Ledger:
                     stale[name, day] = None
         return list(stale)
 
+    def take_fingerprints(self, days_of: Mapping[str, set[date]]) -> None:
+        """Of what each of these partitions reads of the settings, the inputs and the locked orders."""
+        for locked in (False, True):
+            steps = [self.steps[name] for name, days in days_of.items() if days]
+            if not (steps := [step for step in steps if step.locked == locked]):
+                continue
+            days = sorted(set().union(*(days_of[step.name] for step in steps)))
+            fingerprints = Fingerprints(self.project_for(steps[0]), self.inputs, days)
+            for step in steps:
+                overruled = digest_of(rules) if (rules := self.overruled(step)) else ""
+                for day, own in fingerprints.of(step).items():
+                    self._own[step.name][day] = own + overruled + (self.locked[day].digest if locked else "")
+
     def reads(self, step: Step, day: date) -> list[Partition]:
         """The partitions that a step reads, those that it needs first."""
         return [(name, day) for name in step.needs] + [(name, day - timedelta(n)) for name, n in step.carries]
@@ -112,7 +156,7 @@ class Ledger:
 
     def _with_upstream(self, wanted: Wanted) -> dict[str, set[date]]:
         """Add what the wanted partitions need, and the chain of earlier days that they carry on from."""
-        days_of = {name: set(wanted.get(name, ())) for name in self.steps}
+        days_of = {name: self.existing(name, wanted.get(name, ())) for name in self.steps}
         size = -1
         while size != (size := sum(map(len, days_of.values()))):
             for name, step in reversed(self.steps.items()):

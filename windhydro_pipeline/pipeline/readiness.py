@@ -24,7 +24,9 @@ def planning_time(project: Project, day: date) -> datetime:
 
 def late_inputs(project: Project, inputs: History, day: date) -> list[str]:
     """What a plan for the day is still missing: its forecasts, or the spot prices of the day before."""
-    read = sorted({name for step in project_steps(project).values() for name in step.known})
+    read = sorted(
+        {name for step in project_steps(project).values() if not step.locked for name in step.known}
+    )
     late = []
     for name in read:
         if (known := kind_of(name).known) is not Known.MEASURED:

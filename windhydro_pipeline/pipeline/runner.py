@@ -1,19 +1,16 @@
 """Computing stale partitions, here or on workers, and storing each as soon as it is finished."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
 from graphlib import TopologicalSorter
 from heapq import heappop, heappush
-from pathlib import Path
 
-from windhydro_pipeline.files import write_atomically
 from windhydro_pipeline.pipeline.fingerprints import fill_minutes, step_cutoff, step_history
 from windhydro_pipeline.pipeline.ledger import Ledger
-from windhydro_pipeline.pipeline.step import DayInputs, Finished, Job, Partition, Result, Step, finish
+from windhydro_pipeline.pipeline.sent_steps import SENT_ORDER
+from windhydro_pipeline.pipeline.step import LOCKED, DayInputs, Finished, Job, Partition, Result, Step, finish
 from windhydro_pipeline.pipeline.workers import Workers
-from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.store.partitions import Entry
 from windhydro_pipeline.store.record import Header, Record, decode
 from windhydro_pipeline.timeseries.kinds import Known
@@ -27,10 +24,6 @@ class Computed:
     day: date
     header: Header
     trace: str = ""
-
-
-def orders_folder(project: Project, day: date) -> Path:
-    return project.output / "orders" / day.isoformat()
 
 
 def compute(
@@ -68,7 +61,7 @@ def day_inputs(
     ledger: Ledger, step: Step, day: date, upstream: dict[Partition, bytes], fallback: bool
 ) -> DayInputs:
     """Exactly what a step declares that it reads."""
-    project, cutoff = ledger.project, step_cutoff(ledger.project, step, day)
+    project, cutoff = ledger.project, step_cutoff(ledger.project_for(step), step, day)
     return DayInputs(
         cutoff,
         project.market.on(day),
@@ -80,6 +73,7 @@ def day_inputs(
         upstream,
         project.planning.seed,
         fallback,
+        ledger.overruled(step),
     )
 
 
@@ -98,6 +92,8 @@ def _prepare(ledger: Ledger, step: Step, day: date, fallback: bool) -> Job | Fin
         upstream = {
             read: store.path(e).read_bytes() for read, e in entries.items() if e and e.status == "done"
         }
+    if step.locked:
+        upstream[LOCKED, day] = ledger.desk.locks.path(ledger.locked[day]).read_bytes()
     inputs = day_inputs(ledger, step, day, upstream, fallback)
     return Job(step, inputs, fingerprint, fill_minutes(ledger.project, step))
 
@@ -112,14 +108,8 @@ def _blocked_by(ledger: Ledger, name: str, entry: Entry | None) -> Header:
 
 def _store(ledger: Ledger, step: Step, day: date, finished: Finished) -> None:
     with ledger.store.lock:
-        if step.issues_bids:
-            # Before the partition, so that a plan that counts as stored has its files. An order that no
-            # longer follows from the inputs must not stay where somebody could send it.
-            folder = orders_folder(ledger.project, day)
-            for name, content in finished.files.items():
-                write_atomically(folder / name, content, durable=name.endswith(".csv"))
-            for old in folder.glob(f"{step.model}.*"):
-                if old.name not in finished.files and old.name.endswith((".order.csv", ".schedule.xlsx")):
-                    with suppress(FileNotFoundError):
-                        old.unlink()
-        ledger.store.put(step.name, day, finished.header, finished.content, keep_done=step.issues_bids)
+        if step.issues_bids or step.render:
+            # Before the partition, so that one that counts as stored has its files.
+            ledger.desk.hand_out(step, day, finished)
+        issued = step.issues_bids or step.name == SENT_ORDER
+        ledger.store.put(step.name, day, finished.header, finished.content, keep_done=issued)

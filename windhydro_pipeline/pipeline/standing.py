@@ -8,12 +8,12 @@ from windhydro_pipeline.pipeline.ledger import Ledger, Wanted
 from windhydro_pipeline.pipeline.step import Step
 from windhydro_pipeline.store.record import Header, decode
 
-_BAD_INPUT = ("InputError", "MissingDataError")
+BAD_INPUT = ("InputError", "MissingDataError", "AbsurdInputError")
 
 
 def is_unsettled(step: Step, header: Header) -> bool:
     """Whether a partition only waits for its day to happen, which is no failure."""
-    return step.after_the_day and header.error == "MissingDataError"
+    return (step.after_the_day or step.locked) and header.error == "MissingDataError"
 
 
 @dataclass
@@ -27,6 +27,8 @@ class Standing:
 
 def header_of(ledger: Ledger, name: str, day: date) -> Header:
     """The header of a step's current partition."""
+    if not ledger.existing(name, [day]):
+        return Header(status="waiting", error="MissingDataError", message="the day has no locked order")
     with ledger.store.lock:
         entry = ledger.store.current(name, day)
         return (
@@ -40,13 +42,13 @@ def standing(ledger: Ledger, wanted: Wanted) -> Standing:
     """The wanted partitions that are not done, by cause."""
     found = Standing()
     for name, days in wanted.items():
-        for day in days:
+        for day in sorted(ledger.existing(name, days)):
             if (entry := ledger.store.current(name, day)) and entry.status == "done":
                 continue
             header = header_of(ledger, name, day)
             if (day, header.message) in found.failures or not is_unsettled(ledger.steps[name], header):
                 found.failures[day, header.message].append(name)
-                found.only_bad_input &= header.error in _BAD_INPUT
-            elif ledger.steps[name].model:
+                found.only_bad_input &= header.error in BAD_INPUT
+            elif ledger.steps[name].model or ledger.steps[name].locked:
                 found.unsettled[day, header.message].append(name)
     return found

@@ -5,22 +5,26 @@ look ahead nor go stale unnoticed.
 """
 
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
 from typing import Any, Literal
 
+import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from windhydro_pipeline.digest import digest
 from windhydro_pipeline.errors import MissingDataError, WindhydroError
 from windhydro_pipeline.ingest import fill_gaps
+from windhydro_pipeline.pipeline.screening import Screen
 from windhydro_pipeline.portfolio import Market
+from windhydro_pipeline.project.bidding import Overrule
 from windhydro_pipeline.store.record import Header, Record, decode, encode
 from windhydro_pipeline.store.schema import DAILY_TABLES, conform
 from windhydro_pipeline.timeseries import Cutoff, History
 
 Partition = tuple[str, date]
+LOCKED = "locked"  # stands for the day's locked order among the partitions that a step is handed
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,7 @@ class DayInputs:
     seed: int
     # Plan even though a forecast is missing, and flag it.
     fallback: bool = False
+    overrule: tuple[Overrule, ...] = ()
 
     @property
     def day(self) -> date:
@@ -81,6 +86,15 @@ class Step:
     # `audit` blocks what follows; `fitted` warns of a fallback.
     check: Literal["audit", "fitted"] | None = None
     model: str | None = None
+    # It exists only on days with a locked order, reads that, and knows what was measured until midnight.
+    locked: bool = False
+    # Its files, from its payload. A plan's are those of `plan_files`.
+    render: Callable[[Any], Mapping[str, bytes]] | None = None
+
+    @property
+    def screened(self) -> bool:
+        """Whether an order stands on the inputs that it reads, which are then checked first."""
+        return bool(self.known) and not self.after_the_day
 
     @property
     def after_the_day(self) -> bool:
@@ -116,8 +130,12 @@ class Job:
             # Threaded BLAS sums in an order that depends on the machine, and so would the bids.
             with threadpool_limits(1):
                 inputs, flags = self.filled()
+                inputs, doubts = self.screened(inputs) if self.step.screened else (inputs, [])
                 result = self.step.compute(inputs, self.step.settings)
-            return finish(self.step, self.inputs.day, self.fingerprint, result, flags)
+            return finish(self.step, self.inputs.day, self.fingerprint, result, flags, doubts)
+        except MemoryError:
+            advice = "lower scenarios.count and scenarios.reduce_to, or use fewer workers"
+            return self.failed(WindhydroError(f"it ran out of memory; {advice}"))
         except Exception as error:
             return self.failed(error)
 
@@ -132,6 +150,15 @@ class Job:
         finished = finish(self.step, self.inputs.day, self.fingerprint, Result(Record(header)))
         return finished if explained else replace(finished, trace="".join(traceback.format_exception(error)))
 
+    def screened(self, inputs: DayInputs) -> tuple[DayInputs, list[str]]:
+        """Refuse absurd inputs. A plan reads all that the steps before it do, so only it reports doubts."""
+        if not self.step.issues_bids:
+            Screen(inputs.cutoff, inputs.overrule)(inputs.known).require_sound()
+            return inputs, []
+        screen = Screen(inputs.cutoff, inputs.overrule, self.step.settings.portfolio, inputs.market)
+        (found := screen(inputs.known)).require_sound()
+        return replace(inputs, known=found.history), found.flags + screen.late(inputs.known, inputs.fallback)
+
     def filled(self) -> tuple[DayInputs, list[str]]:
         """Fill short gaps where the configuration asks for it: after the cut, and never in what happened."""
         series, flags = dict(self.inputs.known.series), []
@@ -143,19 +170,26 @@ class Job:
 
 
 def finish(
-    step: Step, day: date, fingerprint: str, result: Result, flags: list[str] | None = None
+    step: Step,
+    day: date,
+    fingerprint: str,
+    result: Result,
+    flags: Sequence[str] = (),
+    doubts: Sequence[str] = (),
 ) -> Finished:
     """Stamp and encode a result. Flags that belong to no strategy get their rows here."""
     record = result.record
     tables = dict(record.tables)
-    if step.model is None and (general := [*record.header.flags, *(flags or [])]):
-        about = {"day": day, "model": None, "strategy": None, "asset": step.name}
-        tables["flags"] = conform({"message": general}, DAILY_TABLES["flags"], **about)
+    if general := list(doubts) if step.model or step.locked else [*record.header.flags, *flags]:
+        about = {"day": day, "model": step.model, "strategy": None, "asset": step.name}
+        rows = conform({"message": general}, DAILY_TABLES["flags"], **about)
+        tables["flags"] = pa.concat_tables([rows, tables["flags"]]) if "flags" in tables else rows
     header = record.header.model_copy(
         update={
             "fingerprint": fingerprint,
             "computed_at": datetime.now(UTC).replace(tzinfo=None).isoformat(),
-            "flags": (*record.header.flags, *(flags or [])),
+            "flags": (*doubts, *record.header.flags, *flags),
+            "files": tuple(result.files),
         }
     )
     return Finished(header, encode(Record(header, tables, record.payload)), result.files)

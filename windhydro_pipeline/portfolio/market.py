@@ -1,7 +1,8 @@
 """The market and its rules, which go by date."""
 
-from datetime import date
-from typing import Literal, Self
+from contextlib import suppress
+from datetime import date, time
+from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
@@ -10,6 +11,9 @@ from windhydro_pipeline.portfolio.spec import Spec
 
 Settlement = Literal["two_price", "single_price"]
 PeriodMinutes = Literal[15, 30, 60]
+
+# The coupled auction's limits in euros, by the delivery day from which they differ from those in `Rules`.
+_EURO_LIMITS = {date(2026, 5, 29): {"price_floor": -600.0}}
 
 
 class Rules(Spec):
@@ -20,10 +24,22 @@ class Rules(Spec):
     period_minutes: PeriodMinutes | None = None
     trading_fee_per_mwh: NonNegativeFloat = 0.0
     imbalance_fee_per_mwh: NonNegativeFloat = 0.0
+    production_fee_per_mwh: NonNegativeFloat = 0.0
     price_floor: float = -500.0
     price_ceiling: float = 4000.0
     price_tick: PositiveFloat = 0.01
     lot_mw: PositiveFloat = 0.1
+    # Local time on the day before delivery.
+    gate_closure: time = time(12)
+
+    @field_validator("gate_closure", mode="before")
+    @classmethod
+    def _clock_time(cls, value: Any) -> time:
+        with suppress(ValueError):
+            clock = value if isinstance(value, time) else time.fromisoformat(str(value).zfill(5))
+            if clock.tzinfo is None and ":" in str(value):
+                return clock
+        raise ValueError("write the local time as HH:MM, such as 12:00")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -60,10 +76,29 @@ class Market(Rules):
     def on(self, day: date) -> "Market":
         """This market with the rules of one delivery day, and no changes left."""
         rules = self.model_dump(exclude={"changes"})
+        for since, limits in self._default_limits().items():
+            rules |= limits if since <= day else {}
         for change in sorted(self.changes, key=lambda change: change.since):
             if change.since <= day:
                 rules |= change.model_dump(exclude_unset=True, exclude={"since"})
-        return Market(**rules) if self.changes else self
+        return Market(**rules) if self.change_days() else self
+
+    def change_days(self) -> list[date]:
+        """The days on which any rule changes, as configured or by default, in order."""
+        return sorted([*self._default_limits(), *(change.since for change in self.changes)])
+
+    def limits_in_wrong_currency(self) -> list[str]:
+        """The price limits that are still the defaults, which are euros, in a market that has other money."""
+        keys = ("price_floor", "price_ceiling") if self.currency != "EUR" else ()
+        return [key for key in keys if getattr(self, key) == Rules.model_fields[key].default]
+
+    def _default_limits(self) -> dict[date, dict[str, float]]:
+        return {
+            since: unset
+            for since, limits in _EURO_LIMITS.items()
+            if self.currency == "EUR"
+            and (unset := {key: x for key, x in limits.items() if key not in self.model_fields_set})
+        }
 
 
 def known_timezone(name: str) -> str:

@@ -20,6 +20,11 @@ from windhydro_pipeline.resources import DATA_DIR
 
 DEMO_DAYS = 430  # a year of history for each of the last two months' days
 DEMO_MARKET = {"zone": "DEMO", "timezone": "Europe/Stockholm", "currency": "EUR", "settlement": "two_price"}
+# In EUR/MWh, by the start of a zone's name: those of the Nordic imbalance settlement in 2024 and 2025.
+_FEES = {
+    ("NO", "SE", "DK", "FI"): {"imbalance_fee_per_mwh": 1.15},
+    ("SE",): {"production_fee_per_mwh": 2.0},
+}
 _SECTIONS = ("wind_farms", "hydro_plants", "pumped_storage", "thermal_units", "models")
 
 
@@ -42,9 +47,11 @@ def create_project(
 
         rules, inputs = service_inputs(zone)
         market = rules.model_dump(mode="json", exclude_unset=True)
+        for prefixes, fees in _FEES.items():
+            market |= fees if rules.zone.startswith(prefixes) else {}
         about = (
             "`windhydro fetch` downloads the inputs below. Before you bid, read docs/services.md:\n"
-            "# capacity_mw is only a guess, check the settlement rule, and the plants are examples."
+            "# capacity_mw is only a guess, check settlement and fees, and the plants are examples."
         )
     head = (DATA_DIR / "demo" / "project.yaml").read_text(encoding="utf-8")
     for mark, text in {

@@ -31,9 +31,9 @@ def day_section(project: Project, day: date) -> Section:
             section.charts.append(_fan(project, str(variable), rows, outcomes[outcomes.variable == variable]))
     planned = [name for name in project.models if (tables["solves"].model == name).any()]
     for name in sorted(planned, key=lambda name: name != "portfolio"):
-        rows = {
-            table: tables[table][tables[table].model == name] for table in (*_SHARED, *get_model(name).tables)
-        }
+        rows = {table: tables[table] for table in (*_SHARED, *get_model(name).tables)}
+        # What was sent has its own section.
+        rows = {table: x[(x.model == name) & (x.strategy != "sent")] for table, x in rows.items()}
         section.sections.append(_model_section(project, name, rows))
     return section
 

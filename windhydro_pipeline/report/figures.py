@@ -10,7 +10,14 @@ from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.store.generations import open_warehouse
 from windhydro_pipeline.store.schema import quoted
 
-MARTS = ("backtest", "daily_uplift", "forecast_quality", "forecast_calibration", "problem_days")
+MARTS = (
+    "backtest",
+    "daily_uplift",
+    "forecast_quality",
+    "forecast_calibration",
+    "problem_days",
+    "sent_results",
+)
 
 
 def backtest_figures(project: Project, first: date | None, last: date | None) -> dict[str, pd.DataFrame]:

@@ -2,16 +2,23 @@
 
 import csv
 import io
+from collections.abc import Sequence
+from datetime import date
 from decimal import Decimal
 from math import ceil, floor
+from typing import Any
 
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.errors import AuditError
+from windhydro_pipeline.errors import AuditError, InputError
 from windhydro_pipeline.planning import Bids
 from windhydro_pipeline.portfolio import Market, Rules
 from windhydro_pipeline.report.order_rules import COLUMNS, MAX_POINTS, validate_order, zone_cell
+from windhydro_pipeline.timeseries import TimeGrid
+
+# For each period its points, as price and volume with sales negative.
+Curves = Sequence[Sequence[tuple[Any, Any]]]
 
 
 def order_csv(bids: Bids, market: Market) -> str:
@@ -19,23 +26,46 @@ def order_csv(bids: Bids, market: Market) -> str:
     grid = bids.grid
     rules = market.on(grid.day)
     tick, lot = Decimal(str(rules.price_tick)), Decimal(str(rules.lot_mw))
+    curves = [
+        [(ticks * tick, -lots * lot) for ticks, lots in _curve(prices, volumes_mw, rules)]
+        for prices, volumes_mw in zip(bids.prices, bids.volumes_mw, strict=True)
+    ]
+    text = curves_csv(grid, curves, market)
+    if findings := validate_order(text, market, grid.day):
+        raise AuditError(f"the order for {grid.day} breaks the auction's rules: {'; '.join(findings[:5])}")
+    return text
+
+
+def curves_csv(grid: TimeGrid, curves: Curves, market: Market) -> str:
+    """Points as they are given, right or wrong, in the rows of an order file."""
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(COLUMNS)
     for step, start in enumerate(grid.times):
         local = grid.local(step).isoformat(timespec="minutes")
         period = (zone_cell(market.zone), step + 1, f"{start}Z", local, grid.minutes, market.currency)
-        for ticks, lots in _curve(bids.prices[step], bids.volumes_mw[step], rules):
-            writer.writerow((*period, f"{ticks * tick:f}", f"{-lots * lot:f}"))
-    if findings := validate_order(out.getvalue(), market, grid.day):
-        raise AuditError(f"the order for {grid.day} breaks the auction's rules: {'; '.join(findings[:5])}")
+        writer.writerows((*period, *map(_cell, point)) for point in curves[step])
     return out.getvalue()
+
+
+def _cell(value: Any) -> str:
+    """A spreadsheet's arithmetic leaves noise in the last digits of a float, which is no part of the bid."""
+    if isinstance(value, float):
+        value = Decimal(str(round(value, 9)))
+    return f"{value:f}" if isinstance(value, Decimal) else str(value)
+
+
+def grid_of(curves: int, market: Market, day: date) -> TimeGrid:
+    """The periods of a day that has so many."""
+    grids = [TimeGrid.for_day(day, market.timezone, minutes) for minutes in (60, 30, 15)]
+    if not (fitting := [grid for grid in grids if grid.size == curves]):
+        raise InputError(f"it has {curves} curves, but {day} has {grids[0].size} hours")
+    return fitting[0]
 
 
 def limit_flags(market: Market) -> list[str]:
     """A warning if a day's orders would take the default price limits, which are euros, for other money."""
-    kept = [key for key in ("price_floor", "price_ceiling") if getattr(market, key) == getattr(Rules(), key)]
-    if market.currency == "EUR" or not kept:
+    if not (kept := market.limits_in_wrong_currency()):
         return []
     advice = f"set {' and '.join(kept)} under market"
     return [f"the orders are in {market.currency}, but with the limits for EUR; {advice}"]

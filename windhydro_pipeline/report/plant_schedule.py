@@ -11,26 +11,28 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.planning import Plan
 from windhydro_pipeline.portfolio import Market
 
-SCHEDULE_SUFFIX = ".xlsx"
 _TIME_COLUMNS = ("Step", "Local start", "UTC offset", "UTC start")
-_MW, _HM3, _COUNT = "0.0", "0.000", "0"
+_MW, _HM3, _COUNT, _PRICE = "0.0", "0.000", "0", "0.00"
 
 # The plant, the quantity with its unit, its value in each step, and Excel's number format.
 Column = tuple[str, str, Floats, str]
 
 
-def plant_schedule(plan: Plan, market: Market) -> bytes:
-    """A workbook with one row for each step of the day, and a sheet of notes. Same plan, same bytes."""
+def plant_schedule(plan: Plan, market: Market, spot_price: Floats | None = None) -> bytes:
+    """A workbook with one row for each step of the day, and a sheet of notes. Same plan, same bytes.
+
+    With the auction's `spot_price`, it is the schedule for the volumes that cleared, and shows them.
+    """
     out = io.BytesIO()
     with Workbook(out, {"in_memory": True}) as book:
         day = plan.bids.grid.day
         book.set_properties({"title": f"Plant schedule for {day}", "created": datetime.combine(day, time(0))})
-        _write_schedule(book, plan)
-        _write_notes(book, plan, market)
+        _write_schedule(book, plan, [*_cleared(plan, market, spot_price), *_columns(plan)])
+        _write_notes(book, plan, market, spot_price is not None)
     return out.getvalue()
 
 
-def _write_schedule(book: Workbook, plan: Plan) -> None:
+def _write_schedule(book: Workbook, plan: Plan, columns: list[Column]) -> None:
     """Text goes through `write_string`, so that no name becomes a formula, a link or a number."""
     sheet, grid = book.add_worksheet("Schedule"), plan.schedule.grid
     steps = range(int((grid.times < plan.bids.grid.end).sum()))
@@ -47,8 +49,8 @@ def _write_schedule(book: Workbook, plan: Plan) -> None:
         sheet.write_datetime(step + 1, 1, local.replace(tzinfo=None), moment)
         sheet.write_string(step + 1, 2, f"UTC{offset[:3]}:{offset[3:]}", right)
         sheet.write_datetime(step + 1, 3, grid.times[step].item(), moment)
-    formats = {digits: book.add_format({"num_format": digits}) for digits in (_MW, _HM3, _COUNT)}
-    for column, (name, quantity, values, digits) in enumerate(_columns(plan), start=len(_TIME_COLUMNS)):
+    formats = {digits: book.add_format({"num_format": digits}) for digits in (_MW, _HM3, _COUNT, _PRICE)}
+    for column, (name, quantity, values, digits) in enumerate(columns, start=len(_TIME_COLUMNS)):
         sheet.write_string(0, column, f"{name}\n{quantity}", heading)
         sheet.set_column(column, column, min(40, max(len(name), len(quantity)) + 3))
         for step, value in enumerate((np.round(values[: len(steps)], 6) + 0.0).tolist()):
@@ -57,6 +59,14 @@ def _write_schedule(book: Workbook, plan: Plan) -> None:
     sheet.freeze_panes(1, 3)
     sheet.set_landscape()
     sheet.repeat_rows(0)
+
+
+def _cleared(plan: Plan, market: Market, spot_price: Floats | None) -> Iterator[Column]:
+    if spot_price is not None:
+        spot, sold_mw = plan.bids.grid.convert([spot_price, plan.bids.clear(spot_price)], plan.schedule.grid)
+        yield "Auction", f"price {market.currency}/MWh", spot, _PRICE
+        yield "Auction", "sold MW", sold_mw, _MW
+        yield "All plants", "imbalance MW", plan.schedule.net_mw - sold_mw, _MW
 
 
 def _columns(plan: Plan) -> Iterator[Column]:
@@ -83,7 +93,7 @@ def _columns(plan: Plan) -> Iterator[Column]:
         yield name, "units on", thermal.units_on, _COUNT
 
 
-def _write_notes(book: Workbook, plan: Plan, market: Market) -> None:
+def _write_notes(book: Workbook, plan: Plan, market: Market, cleared: bool) -> None:
     notes = [
         ("Delivery day", str(plan.bids.grid.day)),
         ("Zone", market.zone),
@@ -92,7 +102,9 @@ def _write_notes(book: Workbook, plan: Plan, market: Market) -> None:
         ("Step", f"{plan.schedule.grid.minutes} minutes"),
         ("Solve", f"{plan.solve.status}, gap {plan.solve.gap:.2%}"),
     ]
-    if any(volumes[0] != volumes[-1] for volumes in plan.bids.volumes_mw):
+    if cleared:
+        notes.append(("Note", "This is the schedule for the volumes that the locked order sold."))
+    elif any(volumes[0] != volumes[-1] for volumes in plan.bids.volumes_mw):
         notes.append(("Note", "The bids depend on the price. This schedule is for the central scenario."))
     notes += [("Flag", flag) for flag in plan.flags]
     sheet = book.add_worksheet("Notes")

@@ -31,6 +31,8 @@ class Header(BaseModel, frozen=True):
     error: str = ""
     flags: tuple[str, ...] = ()
     summary: dict[str, Any] = {}
+    # The names of what it wrote in the day's folder of orders.
+    files: tuple[str, ...] = ()
     fingerprint: str = ""
     computed_at: str = ""
 

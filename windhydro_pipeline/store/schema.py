@@ -63,6 +63,12 @@ DAILY_TABLES: dict[str, Columns] = {
     | _doubles("water_left_mwh water_price water_revaluation curtailed_mwh spilled_hm3")
     | _columns("starts INTEGER"),
     "flags": STRATEGY | _columns("asset VARCHAR, message VARCHAR"),
+    "locked_orders": STRATEGY
+    | _columns("file VARCHAR, made_at TIMESTAMP, locked_at TIMESTAMP, locked_by VARCHAR, edited BOOLEAN")
+    | _doubles("expected_income"),
+    "sent_days": DAY
+    | _columns("model VARCHAR, basis VARCHAR, metered_plants VARCHAR")
+    | _doubles("income plan_income"),
 }
 
 # The tables that publishing fills from the partitions themselves.

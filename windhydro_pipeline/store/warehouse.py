@@ -171,8 +171,8 @@ class Warehouse:
             rows["partitions"] = conform(
                 about, schema.PARTITIONS, day=entry.day, asset=entry.asset, fingerprint=entry.fingerprint
             )
-        # Only plans issue bids; those in an evaluation were made with hindsight.
-        if "bids" in record.tables and entry.asset.endswith("_plan"):
+        # Only plans and locked orders issue bids; those in an evaluation were made with hindsight.
+        if "bids" in record.tables and entry.asset.endswith(("_plan", "_order")):
             issued = record.tables["bids"]
             version = {"version": entry.version, "issued_at": computed_at, "fingerprint": entry.fingerprint}
             for name, value in {**version, "is_current": current}.items():
