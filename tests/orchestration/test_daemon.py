@@ -184,15 +184,16 @@ def test_a_live_day_with_reruns_backfills_kills_and_failures(stack, tmp_path):
     telemetry = stack.wait(lambda: stack.graphql("{ instance { info } }"))["data"]["instance"]["info"]
     assert "telemetry:\n  enabled: false" in telemetry
 
-    # The gate closes, and then a measurement is corrected.
+    # The gate closes, and then a measurement and the forecast are corrected.
     gate = datetime.now(ZoneInfo(project.market.timezone)).time().replace(microsecond=0)
     with stack.paused():
         configure(folder, market__changes=[{"since": str(tomorrow), "gate_closure": str(gate)}])
-        correct_row(folder, "wind_actual", span[1], by=200)
+        correct_row(folder, "wind_actual", span[1])
+        correct_row(folder, "wind_forecast", tomorrow, by=20)
     stack.wait(stack.is_quiet)
-    knew_it = ["wind_model", "scenarios", "reduced_scenarios", "forecast_scores", PLAN, EVALUATION, "order"]
+    knew_it = [name for name in every if name not in ("regulation_model", "real_prices")]
     assert stack.newly_materialised() == sorted(
-        on(["forecast_scores", EVALUATION], [span[1]]) + on([*knew_it, "sent_order", *LIVE], [tomorrow])
+        on(["forecast_scores", EVALUATION], [span[1]]) + on(knew_it, [tomorrow])
     )
     assert (sent(), offered("curve") == planned) == (order, False)
     locked = offered("sent")
