@@ -61,6 +61,10 @@ def test_kw_for_mw_exits_2_fails_a_blocking_check_and_calls_the_webhook(tmp_path
     assert (check.passed, check.blocking) == (False, True)
 
 
+def test_a_folder_in_which_no_database_can_be_kept_is_refused(tmp_path):
+    assert "rename it" in windhydro(live_project(tmp_path / "why?"), "run", "--date", DAY, expect=2).err
+
+
 def test_an_overrule_lets_the_order_through_until_it_is_taken_back(tmp_path):
     add_series(live_project(tmp_path), "reservoir_level.dam", [5] * 30 + [12], day(-3))
     order = tmp_path / "output" / "orders" / str(DAY) / "portfolio.curve.order.csv"

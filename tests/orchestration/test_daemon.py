@@ -15,6 +15,7 @@ import pytest
 from tests.projects import (
     configure,
     correct_row,
+    edit_series,
     end_series,
     live_project,
     publish,
@@ -94,6 +95,7 @@ class Stack:
     def paused(self):
         """So that the sensor sees several changes at once. A tick stops at an input that cannot be read."""
         (obstacle := self.folder / "inputs" / "load_being_written.csv").write_text("?")
+        time.sleep(1)  # for a tick that has read them already
         yield
         obstacle.unlink()
 
@@ -130,7 +132,7 @@ def assert_as_fresh(folder, fresh, when):
 
 @pytest.fixture
 def stack(tmp_path):
-    """The morning before delivery: tomorrow has its forecast and nothing else, and three days are planned."""
+    """The morning before delivery: tomorrow has its forecast and nothing else, and today is planned."""
     # A clock far from midnight, so that tomorrow stays tomorrow, and the schedule stays out of it.
     zone = "Etc/GMT-3" if datetime.now(UTC).hour in (22, 23) else "Etc/GMT-1"
     tomorrow = datetime.now(ZoneInfo(zone)).date() + timedelta(1)
@@ -143,10 +145,12 @@ def stack(tmp_path):
         execution__sensor_seconds=4,
         execution__retries=0,
     )
-    shutil.copytree(folder / "inputs", tmp_path / "to come")
+    shutil.copytree(folder / "inputs", tmp_path / "to come" / "inputs")
+    midnight = str(utc_moment(tomorrow, zone))
     for name in ("spot_price", *MEASURED):
-        end_series(folder, name, str(utc_moment(tomorrow, zone)))
-    windhydro(folder, "backfill", "--from", tomorrow - timedelta(3), "--to", tomorrow - timedelta(1))
+        end_series(folder, name, midnight)
+        edit_series(tmp_path / "to come", name, lambda rows: rows[rows.index > midnight])
+    windhydro(folder, "run", "--date", tomorrow - timedelta(1))
     with open_instance(load_project(folder)) as instance:
         stack = Stack(folder, instance)
         try:
@@ -158,7 +162,7 @@ def stack(tmp_path):
 def test_a_live_day_with_reruns_backfills_kills_and_failures(stack, tmp_path):
     folder, project = stack.folder, load_project(stack.folder)
     tomorrow = project.tomorrow()
-    span = [tomorrow + timedelta(n) for n in range(-3, 1)]
+    span = [tomorrow - timedelta(1), tomorrow]
     steps = Ledger(project).steps
     every, backtest = list(steps), [name for name, step in steps.items() if not step.locked]
     files = orders_folder(project, tomorrow)
@@ -168,8 +172,7 @@ def test_a_live_day_with_reruns_backfills_kills_and_failures(stack, tmp_path):
 
     def arrive(*names):
         for name in names:
-            shutil.copy(tmp_path / "to come" / f"{name}.csv", folder / "inputs" / "new")
-            (folder / "inputs" / "new").replace(folder / "inputs" / f"{name}.csv")
+            (tmp_path / "to come" / "inputs" / f"{name}.csv").replace(folder / "inputs" / f"{name}_later.csv")
 
     def offered(strategy):
         return query(
@@ -188,13 +191,11 @@ def test_a_live_day_with_reruns_backfills_kills_and_failures(stack, tmp_path):
     gate = datetime.now(ZoneInfo(project.market.timezone)).time().replace(microsecond=0)
     with stack.paused():
         configure(folder, market__changes=[{"since": str(tomorrow), "gate_closure": str(gate)}])
-        correct_row(folder, "wind_actual", span[1])
+        correct_row(folder, "wind_actual", tomorrow - timedelta(2))
         correct_row(folder, "wind_forecast", tomorrow, by=20)
     stack.wait(stack.is_quiet)
     knew_it = [name for name in every if name not in ("regulation_model", "real_prices")]
-    assert stack.newly_materialised() == sorted(
-        on(["forecast_scores", EVALUATION], [span[1]]) + on(knew_it, [tomorrow])
-    )
+    assert stack.newly_materialised() == on(knew_it, [tomorrow])
     assert (sent(), offered("curve") == planned) == (order, False)
     locked = offered("sent")
     assert_as_fresh(folder, tmp_path / "after the row", span)
@@ -211,29 +212,25 @@ def test_a_live_day_with_reruns_backfills_kills_and_failures(stack, tmp_path):
     assert (sent(), (files / "cleared.schedule.xlsx").exists()) == (order, True)
     assert query(folder, "SELECT max(day) FROM settlement") == [(span[-2],)]
 
-    # Delivery, and settlement.
-    with stack.paused():
-        arrive(*MEASURED)
-    stack.wait(stack.is_quiet)
-    stack.newly_materialised()
-    assert query(folder, "SELECT day, locked_by, basis FROM sent_results") == [
-        (tomorrow, "gate", "simulated")
-    ]
-    assert (sent(), offered("sent")) == (order, locked)
-    assert_as_fresh(folder, tmp_path / "after delivery", span)
-
-    # A backfill from the UI, over days that have no locked order.
-    earlier = [tomorrow - timedelta(6), tomorrow - timedelta(5)]
+    # Delivery and settlement, during a backfill from the UI over days that have no locked order.
+    earlier = [tomorrow - timedelta(3), tomorrow - timedelta(2)]
     params = {
         "assetSelection": [{"path": [name]} for name in every],
         "partitionNames": list(map(str, earlier)),
     }
+    with stack.paused():
+        arrive(*MEASURED)
     answer = stack.wait(lambda: stack.graphql(BACKFILL, params=params))
     backfill = answer["data"]["launchPartitionBackfill"]["backfillId"]
     stack.wait(lambda: stack.instance.get_backfill(backfill).status.value != "REQUESTED" and stack.is_quiet())
     assert stack.instance.get_backfill(backfill).status.value == "COMPLETED_SUCCESS"
-    assert stack.newly_materialised() == on(every, earlier)
-    assert [row[0] for row in query(folder, "SELECT DISTINCT day FROM bids ORDER BY 1")] == earlier + span
+    settled = ["real_prices", "forecast_scores", EVALUATION, "sent_settlement"]
+    assert stack.newly_materialised() == sorted(on(every, earlier) + on(settled, [tomorrow]))
+    assert query(folder, "SELECT day, locked_by, basis FROM sent_results") == [
+        (tomorrow, "gate", "simulated")
+    ]
+    assert (sent(), offered("sent")) == (order, locked)
+    assert_as_fresh(folder, tmp_path / "after delivery", earlier + span)
     assert [run.run_id for run in stack.instance.get_runs() if not run.is_success] == [killed]
 
     with webhook() as (url, bodies):

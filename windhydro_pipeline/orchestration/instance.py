@@ -47,6 +47,8 @@ retention:
 
 def dagster_home(project: Project) -> Path:
     """The instance's folder. windhydro's own is made on first use, with telemetry off."""
+    if "?" in str(project.output):  # SQLite and DuckDB would both write to the part before it
+        raise InputError(f"{project.root}: the databases cannot be kept under a name with a ?; rename it")
     if project.execution.dagster_home:
         home = project.root / project.execution.dagster_home
         if not (home / "dagster.yaml").is_file():
