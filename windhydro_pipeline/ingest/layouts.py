@@ -46,9 +46,14 @@ GENERAL = Layout(
         "price_forecast": f"^(?=.*price).*(?:{_FORECAST})",
         "load": f"^(?!.*(?:{_FORECAST})).*(?:load|consumption|demand)",
         "load_forecast": f"^(?=.*(?:load|consumption|demand)).*(?:{_FORECAST})",
+<<<<<<< ours
+        "wind_actual": f"^(?!.*(?:{_FORECAST}|dayahead|consumption)).*{_WIND}",
+=======
+        "solar_forecast": f"^(?=.*(?:solar|pv)).*(?:{_FORECAST})",
         "wind_actual": f"^(?!.*(?:{_FORECAST}|dayahead)).*{_WIND}",
+>>>>>>> theirs
         "wind_forecast": f"^(?=.*{_WIND}).*(?:{_FORECAST})",
-        "wind_speed": f"^(?!.*(?:{_FORECAST})).*speed",
+        "wind_speed": f"^(?!.*(?:{_FORECAST})).*(?:speed|vindhastighet)",
         "wind_speed_forecast": f"^(?=.*speed).*(?:{_FORECAST})",
         "inflow": f"^(?!.*(?:{_FORECAST})).*(?:inflow|discharge|tilsig|tillrinning|vannforing|vattenforing)",
         "inflow_forecast": f"^(?=.*inflow).*(?:{_FORECAST})",
@@ -144,6 +149,22 @@ LAYOUTS = (
         columns=("year", "month", "day", "period", "PT [EUR/MWh]", "ES [EUR/MWh]"),
         series={"spot_price": ""},
         timezone="Europe/Madrid",
+    ),
+    Layout(
+        "OMIE's daily report",
+        header="^preciomarginal",
+        title="^omel|^omie",
+        series={"spot_price": "^preciomarginal"},
+        timezone="Europe/Madrid",
+        day_first_with="/",
+    ),
+    Layout(
+        "EPEX SPOT",
+        header="^deliveryday$",
+        title="prices.*currency",
+        series={"spot_price": "^value|price"},
+        timezone=CENTRAL_EUROPE,
+        day_first_with="/",
     ),
 )
 

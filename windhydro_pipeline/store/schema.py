@@ -41,6 +41,8 @@ DAILY_TABLES: dict[str, Columns] = {
     "forecast_scores": DAY
     | _columns("variable VARCHAR, forecast VARCHAR, periods INTEGER")
     | _doubles("mae crps coverage_80"),
+    "path_scores": DAY | _columns("variable VARCHAR, forecast VARCHAR") | _doubles("energy variogram"),
+    "spot_forecasts": DAY | _columns("lead_days INTEGER") | PERIOD | _doubles("point naive"),
     "reductions": DAY
     | _columns("method VARCHAR, scenarios INTEGER, kept INTEGER")
     | _doubles("distance relative_distance"),
@@ -50,7 +52,7 @@ DAILY_TABLES: dict[str, Columns] = {
     "dispatch": STRATEGY
     | _columns("stage VARCHAR, plant VARCHAR, kind VARCHAR")
     | PERIOD
-    | _doubles("power_mw available_mw units_on stored_share"),
+    | _doubles("power_mw available_mw units_on stored_share level_m"),
     "settlement": STRATEGY
     | PERIOD
     | _doubles("sold_mw delivered_mw spot_price spot_revenue imbalance_cashflow other_cashflow profit"),
@@ -58,7 +60,7 @@ DAILY_TABLES: dict[str, Columns] = {
     "reservoirs": STRATEGY
     | _columns("reservoir VARCHAR")
     | PERIOD
-    | _doubles("start_hm3 inflow_hm3 arriving_hm3 discharge_hm3 spill_hm3 end_hm3"),
+    | _doubles("start_hm3 inflow_hm3 arriving_hm3 discharge_hm3 spill_hm3 end_hm3 end_level_m"),
     "operations": STRATEGY
     | _doubles("water_left_mwh water_price water_revaluation curtailed_mwh spilled_hm3")
     | _columns("starts INTEGER"),

@@ -23,9 +23,9 @@ class Known(Enum):
 class Kind:
     """`owner` says what may follow the dot, and `shared` whether the series may stand without one."""
 
-    unit: Literal["price", "MW", "m/s", "m3/s", "hm3"]
+    unit: Literal["price", "MW", "m/s", "m3/s", "hm3", "any"]
     known: Known
-    owner: Literal["farm", "reservoir"] | None = None
+    owner: Literal["farm", "reservoir", "name"] | None = None
     shared: bool = True
 
 
@@ -37,6 +37,9 @@ KINDS: dict[str, Kind] = {
     "price_forecast": Kind("price", Known.OUTLOOK),
     "load": Kind("MW", Known.MEASURED),
     "load_forecast": Kind("MW", Known.FORECAST),
+    "solar_forecast": Kind("MW", Known.FORECAST),
+    # Anything else that moves the price, under a name of the user's choice.
+    "regressor": Kind("any", Known.OUTLOOK, "name", shared=False),
     "wind_actual": Kind("MW", Known.MEASURED, "farm"),
     "wind_forecast": Kind("MW", Known.FORECAST, "farm"),
     # Issued during the delivery day, so only its operation may read it.
@@ -45,6 +48,8 @@ KINDS: dict[str, Kind] = {
     "wind_speed_forecast": Kind("m/s", Known.FORECAST, "farm", shared=False),
     "inflow": Kind("m3/s", Known.MEASURED, "reservoir", shared=False),
     "inflow_forecast": Kind("m3/s", Known.OUTLOOK, "reservoir", shared=False),
+    "release": Kind("m3/s", Known.MEASURED, "reservoir", shared=False),
+    "water_value": Kind("price", Known.OUTLOOK, "reservoir", shared=False),
     "reservoir_level": Kind("hm3", Known.MEASURED, "reservoir", shared=False),
 }
 _QUANTILE = re.compile(r"wind_q(0[1-9]|[1-9][0-9])")
@@ -60,6 +65,14 @@ def quantile_level(name: str) -> float | None:
     """0.1 for `wind_q10` or `wind_q10.north`, and None for a series that is not a quantile."""
     match = _QUANTILE.fullmatch(split_name(name)[0])
     return int(match[1]) / 100 if match else None
+
+
+def is_forecast(name: str) -> bool:
+    """Whether a series can come in runs."""
+    return (
+        kind_of(name).known in (Known.FORECAST, Known.OUTLOOK)
+        or split_name(name)[0] == "wind_forecast_update"
+    )
 
 
 def kind_of(name: str) -> Kind:
