@@ -221,6 +221,19 @@ def test_the_cleared_schedule_meets_the_volumes_from_the_latest_level_and_foreca
     assert later["lake turbine MW"].max() > 20 >= schedule()["lake turbine MW"].max()
 
 
+def test_an_outage_after_the_gate_reaches_the_cleared_schedule_and_the_simulated_day(project):
+    def dam_mwh():
+        assert [run(project, name).status for name in ("cleared_schedule", "sent_settlement")] == ["done"] * 2
+        publish(project)
+        rows = "FROM dispatch WHERE strategy = 'sent' AND plant = 'dam' GROUP BY stage"
+        return np.ravel(query(project, f"SELECT sum(power_mw) {rows}"))
+
+    assert dam_mwh().min() > 100
+    outage = {"from": str(DAY), "to": str(DAY), "max_power_mw": 0, "known_since": f"{day(-1)} 15:00"}
+    configure(project, hydro_plants__dam__restrictions=[outage])
+    assert dam_mwh() == pytest.approx([0, 0], abs=1e-3)
+
+
 def test_no_cleared_schedule_comes_of_prices_per_kwh(project):
     edit_series(
         project,

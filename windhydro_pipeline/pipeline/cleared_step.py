@@ -67,9 +67,9 @@ def _operated(day: LockedDay, plants: Portfolio, spot: Floats) -> Plan:
     plan = replace(day.plan, bids=day.bids)
     opened, state = day.open(plants)
     scenarios, grid = opened.scenarios, day.bids.grid
-    wind = {}
+    wind, updates = {}, opened.inputs.real.issued_by(day.inputs.cutoff.planned_at)
     for name, farm in plants.wind_farms.items():
-        latest = opened.inputs.real.wind_mw(name, "wind_forecast_update").on(grid)
+        latest = updates.wind_mw(name, "wind_forecast_update").on(grid)
         latest = np.where(
             np.isnan(latest), opened.inputs.known.wind_mw(name, "wind_forecast").on(grid), latest
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from windhydro_pipeline.digest import digest_of
 from windhydro_pipeline.pipeline.cleared_step import CLEARED, cleared_schedule, files_of_cleared
 from windhydro_pipeline.pipeline.locked_day import Today
 from windhydro_pipeline.pipeline.order_step import ORDER, OrderSetup, files_of_order, order
@@ -26,9 +27,12 @@ def live_graph(project: Project, names: SeriesNames, steps: Mapping[str, Step]) 
         return tuple(name for name, kind in given.items() if (kind in kinds or not kinds) and kind not in but)
 
     portfolio = project.portfolio.model_copy(update={"market": Market()})
+    for settings in project.models.values():
+        portfolio = settings.applied_to(portfolio)
+    restrictions = digest_of({name: owner.restrictions for name, owner in portfolio.restricted()})
     common = {
         "group": "live",
-        "settings": Today(portfolio=portfolio, overrule=project.bidding.overrule),
+        "settings": Today(portfolio=portfolio, overrule=project.bidding.overrule, restrictions=restrictions),
         "known": series(but=("production", "wind_forecast_update")),
         "rules": _RULES,
         "horizon_days": max(step.horizon_days for step in steps.values()),

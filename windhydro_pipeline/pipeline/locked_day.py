@@ -23,6 +23,7 @@ from windhydro_pipeline.store.locks import KeptOrder
 from windhydro_pipeline.store.payloads import load_plan
 from windhydro_pipeline.store.record import Record, decode, encode
 from windhydro_pipeline.timeseries import MINUTE, History, Series
+from windhydro_pipeline.timeseries.kinds import kind_of
 
 SENT = "sent"
 _FRESH = 48 * 60 * MINUTE  # a level this old at midnight still beats the one that was planned on
@@ -33,6 +34,8 @@ class Today(Spec):
 
     portfolio: Portfolio
     overrule: tuple[Overrule, ...]
+    # A digest of them, as a fingerprint leaves restrictions out of settings.
+    restrictions: str = ""
 
 
 class LockedDay:
@@ -70,11 +73,11 @@ class LockedDay:
         return self._plants(lambda _, now: now)
 
     def _plants(self, choose: Callable[[Spec, Spec], Spec]) -> Portfolio:
-        locked = self.setup.portfolio
+        locked = self.setup.settings.applied_to(self.setup.portfolio)
         now = self.today.portfolio.select(name for kind in KINDS for name in getattr(locked, kind))
         plants = {
             kind: {n: choose(x, getattr(now, kind).get(n, x)) for n, x in getattr(locked, kind).items()}
-            for kind in KINDS
+            for kind in (*KINDS, "connections")
         }
         return locked.model_copy(update=plants)
 
@@ -82,7 +85,9 @@ class LockedDay:
         """Of these plants' series. The farms are theirs too, as they scale the wind."""
         screen = Screen(self.inputs.cutoff, self.today.overrule, plants, self.inputs.market)
         names = {name for kind in KINDS for name in getattr(plants, kind)} | {""}
-        own = history.only(name for name in history.series if name.partition(".")[2] in names)
+        own = history.only(
+            n for n in history.series if n.partition(".")[2] in names or kind_of(n).owner == "name"
+        )
         return screen(replace(own, farms=plants.wind_farms))
 
     def require_sound_prices(self) -> None:
@@ -135,7 +140,7 @@ class LockedDay:
         return encode(Record(payload=payload))
 
     def _state(self, plants: Portfolio, known: History) -> State:
-        """The state that was planned on, with each level that has been measured lately."""
+        """The state that was planned on, with each level and release that has been measured lately."""
         planned, grid = State(**self._order["state"]), self.bids.grid
         fresh = known.only(
             n for n, rows in known.series.items() if (rows.end_utc[-1:] > grid.start - _FRESH).any()
@@ -148,4 +153,7 @@ class LockedDay:
             volumes[name] = float(np.clip(volume, plant.min_volume_hm3, plant.max_volume_hm3))
         for name, pumped in plants.pumped_storage.items():
             energies[name] = float(np.clip(planned.energy_mwh[name], pumped.min_mwh, pumped.capacity_mwh))
-        return planned.model_copy(update={"volume_hm3": volumes, "energy_mwh": energies})
+        releases = planned.releases | {n: x for n, x in measured.releases.items() if f"release.{n}" in fresh}
+        return planned.model_copy(
+            update={"volume_hm3": volumes, "energy_mwh": energies, "releases": releases}
+        )

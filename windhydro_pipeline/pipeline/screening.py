@@ -68,7 +68,10 @@ class Screen:
                     if absurd and split_name(name)[0] == "reservoir_level":
                         series[name] = rows.with_values(np.clip(rows.value, *self._volumes(name)))
                     recent = recent & ~wrong
-        return Screened(replace(history, series=series), refused, flags)
+        runs = {
+            name: rows for name, rows in history.runs.items() if len(series[name]) or not len(history[name])
+        }
+        return Screened(replace(history, series=series, runs=runs), refused, flags)
 
     def late(self, known: History, fallback: bool) -> list[str]:
         """Flags for series that have stopped. Without yesterday's spot prices, only a fallback plans."""
@@ -93,7 +96,9 @@ class Screen:
     def _faults(self, name: str, history: History) -> Iterator[Fault]:
         (kind, owner), rows, unit = split_name(name), history[name], kind_of(name).unit
         value = rows.value
-        if unit == "price":
+        if kind == "water_value":
+            yield np.abs(value) > 1e6, "which no MWh is worth", True
+        elif unit == "price":
             yield from self._price_faults(kind, rows, history["spot_price"])
         elif unit == "m/s":
             yield np.abs(value) > _MAX_WIND_MS, "which is no wind speed in m/s", True
@@ -104,7 +109,7 @@ class Screen:
         elif kind.startswith("load"):
             usual = np.median(np.abs(history["load"].value if len(history["load"]) else value))
             yield np.abs(value) > (20 * usual or np.inf), f"where {usual:g} MW is usual", True
-        elif kind.startswith("inflow"):
+        elif unit == "m3/s":
             yield from self._inflow_faults(str(owner), rows)
         elif kind == "reservoir_level" and self.portfolio and owner in self.portfolio.hydro_plants:
             low, high = self._volumes(name)

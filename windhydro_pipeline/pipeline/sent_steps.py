@@ -29,6 +29,7 @@ from windhydro_pipeline.store.payloads import load_fan
 from windhydro_pipeline.store.record import Header, Record
 from windhydro_pipeline.store.schema import DAILY_TABLES, conform
 from windhydro_pipeline.timeseries import History, TimeGrid
+from windhydro_pipeline.timeseries.kinds import is_forecast
 
 SENT_ORDER, SENT_SETTLEMENT = "sent_order", "sent_settlement"
 _FEES = ("trading_fee", "imbalance_fee", "production_fee")
@@ -61,7 +62,7 @@ def sent_settlement(inputs: DayInputs, today: Today) -> Result:
     day = LockedDay(inputs, today)
     plants, grid = day.plants_as_locked(), day.bids.grid
     names = [*plants.hydro_plants, *plants.pumped_storage, *plants.wind_farms]
-    real = day.screen(inputs.real.only(name for name in inputs.real.series if "forecast" not in name), plants)
+    real = day.screen(inputs.real.only(name for name in inputs.real.series if not is_forecast(name)), plants)
     real.require_sound()
     day.require_sound_prices()
     metered = [name for name in names if not np.isnan(real.history[f"production.{name}"].on(grid)).any()]
@@ -108,6 +109,7 @@ def _simulated(day: LockedDay, plants: Portfolio) -> tuple[Evaluation, Settlemen
     opened, state = day.open(plants)
     given = (opened.scenarios, opened.outcome, state, opened.settings)
     sent = day.model.evaluate(opened.portfolio, replace(plan, bids=day.bids), *given)
+    day.flags += opened.real_flags
     planned = day.model.evaluate(opened.portfolio, plan, *given) if day.about.edited else sent
     return sent, planned.settlement, state
 

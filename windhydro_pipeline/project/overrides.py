@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.project.document import Document, read_document
+from windhydro_pipeline.project.document import Document, parse_document
 
 
 def override(document: Document, settings: Iterable[str]) -> None:
@@ -19,13 +18,8 @@ def override(document: Document, settings: Iterable[str]) -> None:
 
 
 def _value(text: str) -> Any:
-    with TemporaryDirectory() as folder:
-        (path := Path(folder) / "value").write_bytes(text.encode(errors="replace"))
-        try:
-            value = read_document(path)
-            value.raise_problems()
-        except InputError as error:
-            raise InputError(str(error).replace(f"{path}, line 1", f"--set {text}")) from None
+    value = parse_document(text.encode(errors="replace"), Path("--set"))
+    value.raise_problems()
     return value.data
 
 
