@@ -107,6 +107,14 @@ def settle(bids: Bids, operation: Operation, actual: Fan, rules: Rules) -> Settl
         cashflows["trading_fee"] = -rules.trading_fee_per_mwh * grid.hours * np.abs(sold)
     if rules.imbalance_fee_per_mwh:
         cashflows["imbalance_fee"] = -rules.imbalance_fee_per_mwh * grid.hours * np.abs(unplanned)
+    if rules.production_fee_per_mwh:
+        schedule = operation.schedule
+        used_mw = sum(
+            (x.pump_mw for x in schedule.storage.values()),
+            0 if schedule.load_mw is None else schedule.load_mw,
+        )
+        produced_mw = schedule.grid.convert(np.maximum(schedule.net_mw + used_mw, 0), grid)
+        cashflows["production_fee"] = -rules.production_fee_per_mwh * grid.hours * produced_mw
     for kind, amounts in cashflows.items():
         if np.shape(amounts) != (grid.size,) or not np.isfinite(amounts).all():
             raise ValueError(f"the cash flow {kind} needs one finite amount for each market period")

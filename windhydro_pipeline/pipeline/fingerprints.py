@@ -99,7 +99,7 @@ class Fingerprints:
         self._ends = {known: _times([cutoff.end(known) for cutoff in cutoffs]) for known in Known}
         self._planned_at = _times([cutoff.planned_at for cutoff in cutoffs])
         self._starts: dict[int, Times] = {}
-        changes = sorted(change.since for change in project.market.changes)
+        changes = project.market.change_days()
         self._eras = [date.min, *changes]
         self._era_of = {day: sum(since <= day for since in changes) for day in days}
 

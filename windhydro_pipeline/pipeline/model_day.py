@@ -29,7 +29,7 @@ from windhydro_pipeline.timeseries import History, TimeGrid
 
 # The key in an evaluation's payload, beside each strategy's end state, of the prices that their water had.
 WATER_PRICES = "water prices"
-# The key, in a strategy's plan and in the summary, of the water that is handed over.
+# The key, in a strategy's plan, of the water that is handed over.
 IN_TRANSIT = "in transit"
 
 
@@ -122,14 +122,11 @@ class ModelDay:
         return state.model_copy(update={"cuts": self._cuts})
 
     def in_transit_after(self, state: State, schedule: Schedule) -> dict[str, Any]:
-        """What a plan hands over to the next day's, rounded so that noise does not make that day stale."""
+        """What a plan hands over to the next day's."""
         if not self.setup.handed_over:
             return {}
         releases = state_after(self.portfolio, state, schedule).releases
-        return {
-            name: {key: np.round(flows, 4).tolist() for key, flows in releases[name].model_dump().items()}
-            for name in self.setup.handed_over
-        }
+        return {name: releases[name].model_dump(mode="json") for name in self.setup.handed_over}
 
     def real_state(self, strategy: str, planned_on: State | None) -> State:
         """The state in which the day did start: where yesterday's operation ended, if that is carried."""

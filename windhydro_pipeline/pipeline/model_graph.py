@@ -11,7 +11,7 @@ from windhydro_pipeline.planning.fan import PRICES
 from windhydro_pipeline.portfolio import Market, Portfolio
 from windhydro_pipeline.project.project import Project
 
-_ALL_RULES = tuple(name for name in Market.model_fields if name != "changes")
+_ALL_RULES = tuple(name for name in Market.model_fields if name not in ("changes", "gate_closure"))
 
 
 def model_graph(project: Project, names: SeriesNames, name: str) -> list[Step]:

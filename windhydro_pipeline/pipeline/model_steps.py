@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from windhydro_pipeline.digest import digest_of
 from windhydro_pipeline.errors import WindhydroError
 from windhydro_pipeline.evaluate.evaluation import carried_on
 from windhydro_pipeline.models.model import is_perfect
@@ -10,8 +9,8 @@ from windhydro_pipeline.pipeline.model_day import IN_TRANSIT, WATER_PRICES, Mode
 from windhydro_pipeline.pipeline.rows import Rows
 from windhydro_pipeline.pipeline.step import DayInputs, Result
 from windhydro_pipeline.planning import Plan, Scenarios, State
-from windhydro_pipeline.report.orders import limit_flags, order_csv
-from windhydro_pipeline.report.plant_schedule import SCHEDULE_SUFFIX, plant_schedule
+from windhydro_pipeline.report.order_files import plan_files
+from windhydro_pipeline.report.orders import limit_flags
 from windhydro_pipeline.store.payloads import dump_plan, load_plan
 from windhydro_pipeline.store.record import Header, Record
 
@@ -20,7 +19,7 @@ def plan(inputs: DayInputs, setup: ModelSetup) -> Result:
     """Plan and audit every strategy that needs no hindsight, and write its order and plant schedule."""
     day = ModelDay(inputs, setup)
     rows = Rows(inputs.day, day.model, day.portfolio, f"{setup.name}_plan")
-    payload, files = {}, {}
+    payload, files = {}, dict[str, bytes]()
     table: list[dict[str, Any]] = []
     for strategy in day.model.chosen_strategies(day.settings):
         if is_perfect(strategy):
@@ -30,9 +29,7 @@ def plan(inputs: DayInputs, setup: ModelSetup) -> Result:
         rows.add_plan(made)
         payload[strategy] = {"plan": dump_plan(made), "state": state.model_dump(mode="json")}
         payload[strategy][IN_TRANSIT] = day.in_transit_after(state, made.schedule)
-        if day.model.bids:
-            files[f"{setup.name}.{strategy}.order.csv"] = order_csv(made.bids, inputs.market).encode()
-        files[f"{setup.name}.{strategy}.schedule{SCHEDULE_SUFFIX}"] = plant_schedule(made, inputs.market)
+        files |= plan_files(setup.name, made, inputs.market)
         offered_mwh = made.bids.grid.hours * made.bids.clear(day.scenarios.point.spot_price[0]).sum()
         solve = made.solve
         table.append(
@@ -41,8 +38,6 @@ def plan(inputs: DayInputs, setup: ModelSetup) -> Result:
         )
     day.flags += limit_flags(inputs.market)
     summary: dict[str, Any] = {"gap": max((row["gap"] for row in table), default=0.0), "preview": table}
-    if setup.handed_over:
-        summary[IN_TRANSIT] = digest_of({strategy: tree[IN_TRANSIT] for strategy, tree in payload.items()})
     return Result(_record(day, rows, summary, payload), files)
 
 

@@ -1,6 +1,6 @@
 """Loading windhydro.yaml. All its problems are reported at once, each with its line."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,9 @@ from windhydro_pipeline.portfolio import (
     WindFarm,
 )
 from windhydro_pipeline.portfolio.portfolio import river_problems
+from windhydro_pipeline.project.bidding import BIDDING_KEYS, read_bidding
 from windhydro_pipeline.project.document import CONFIG_NAME, Document, read_document
+from windhydro_pipeline.project.overrides import override
 from windhydro_pipeline.project.project import Execution, Planning, Project
 from windhydro_pipeline.project.restriction_tables import merge_tables
 from windhydro_pipeline.project.validation import unknown, validated
@@ -45,11 +47,11 @@ _PLANTS: dict[str, type[Spec]] = {
     "pumped_storage": PumpedStorage,
     "thermal_units": ThermalUnit,
 }
-_KEYS = ("version", "start_date", "inputs", "restrictions", "models", *_SECTIONS, *_PLANTS)
+_KEYS = ("version", "start_date", "inputs", "restrictions", "models", *BIDDING_KEYS, *_SECTIONS, *_PLANTS)
 
 
-def load_project(folder: Path | str = ".") -> Project:
-    """Read and validate the project in a folder."""
+def load_project(folder: Path | str = ".", overrides: Iterable[str] = ()) -> Project:
+    """Read and validate the project in a folder, with any `KEY=VALUE` laid over its file."""
     root = Path(folder).resolve()
     if not (root / CONFIG_NAME).is_file():
         raise InputError(
@@ -58,6 +60,7 @@ def load_project(folder: Path | str = ".") -> Project:
     document = read_document(root / CONFIG_NAME)
     if not isinstance(document.data, dict):
         raise InputError(f"{document.path} must hold keys such as start_date, market, inputs and models")
+    override(document, overrides)
     _check_top_level(document)
     merge_tables(document)
     start_date = _start_date(document)
@@ -69,6 +72,7 @@ def load_project(folder: Path | str = ".") -> Project:
     models = _models(document, plants, parts["market"] or Market())
     _check_model_inputs(document, models)
     _check_water_values(document, plants["hydro_plants"], models)
+    parts["bidding"] = read_bidding(document, models)
     document.raise_problems()
     return Project(root, start_date, Portfolio(market=parts.pop("market"), **plants), inputs, models, **parts)
 
@@ -160,6 +164,8 @@ def _series_name_problem(name: str, plants: Mapping[str, dict[str, Any]]) -> str
     if kind.owner is None:
         return f"is the same for all plants; write {kind_name}"
     owners = plants["wind_farms" if kind.owner == "farm" else "hydro_plants"]
+    if kind.owner == "plant":
+        owners = owners | plants["wind_farms"] | plants["pumped_storage"]
     if owner not in owners:
         return unknown(kind.owner, owner, owners)
     if kind.unit == "m/s" and owners[owner] is not None:

@@ -14,6 +14,7 @@ from windhydro_pipeline.forecast import ForecastSettings
 from windhydro_pipeline.ingest import InputSpec, load_input, load_runs
 from windhydro_pipeline.models.model import ModelSettings
 from windhydro_pipeline.portfolio import Market, Portfolio, Spec
+from windhydro_pipeline.project.bidding import Bidding
 from windhydro_pipeline.project.document import CONFIG_NAME
 from windhydro_pipeline.scenarios import ScenarioSettings
 from windhydro_pipeline.timeseries import Cutoff, History
@@ -77,6 +78,7 @@ class Project:
     forecast: ForecastSettings
     scenarios: ScenarioSettings
     execution: Execution
+    bidding: Bidding
 
     @property
     def market(self) -> Market:

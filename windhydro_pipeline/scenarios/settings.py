@@ -1,12 +1,13 @@
 """The `scenarios:` block of the configuration."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from windhydro_pipeline.portfolio.spec import Spec
 
 Method = Literal["fast_forward", "backward", "combined"]
+MAX_KEPT = 1000
 
 
 class ScenarioSettings(Spec):
@@ -18,3 +19,9 @@ class ScenarioSettings(Spec):
     method: Method = "fast_forward"
     tolerance: float | None = Field(None, ge=0, le=1)
     keep_spread: bool = True
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if min(self.count, self.reduce_to) > MAX_KEPT:
+            raise ValueError(f"reduce_to is above the limit of {MAX_KEPT:,} kept paths")
+        return self

@@ -141,10 +141,10 @@ class History:
     def source(self, farm: str) -> str:
         """Whose wind a farm has: its own if any series carries its name, else `SHARED`.
 
-        An intraday update does not count, or having one would change the day-ahead bids.
+        An intraday update or a meter does not count, or having one would change the day-ahead bids.
         """
         kinds = {kind for kind, owner in map(split_name, self.series) if owner == farm}
-        return farm if kinds - {"wind_forecast_update"} else SHARED
+        return farm if kinds - {"wind_forecast_update", "production"} else SHARED
 
     def wind_name(self, source: str, kind: str) -> str | None:
         """The series that gives a source's wind of some kind, such as `wind_actual` or `wind_q10`.

@@ -25,7 +25,7 @@ class Kind:
 
     unit: Literal["price", "MW", "m/s", "m3/s", "hm3", "any"]
     known: Known
-    owner: Literal["farm", "reservoir", "name"] | None = None
+    owner: Literal["farm", "reservoir", "plant", "name"] | None = None
     shared: bool = True
 
 
@@ -51,6 +51,7 @@ KINDS: dict[str, Kind] = {
     "release": Kind("m3/s", Known.MEASURED, "reservoir", shared=False),
     "water_value": Kind("price", Known.OUTLOOK, "reservoir", shared=False),
     "reservoir_level": Kind("hm3", Known.MEASURED, "reservoir", shared=False),
+    "production": Kind("MW", Known.MEASURED, "plant", shared=False),
 }
 _QUANTILE = re.compile(r"wind_q(0[1-9]|[1-9][0-9])")
 
