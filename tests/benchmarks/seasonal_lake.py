@@ -36,6 +36,7 @@ LAKE = {
     },
     "planning": {"state": "carried"},
     "hydro_plants": {"lake": {"max_volume_hm3": FULL_HM3, "start_volume_hm3": START_HM3, "curve": CURVE}},
+    "seasonal": {"plants": ["lake"]},
     "models": {"portfolio": {"plants": ["lake"], "end_condition": "water_values"}},
 }
 

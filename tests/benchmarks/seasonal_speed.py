@@ -1,7 +1,7 @@
 """One week's seasonal values for the 15 Skellefte reservoirs, on 40 years of synthetic inflow.
 
-Each reservoir has a gauge of its own. The case's inflows are those of a winter week, so they are scaled to the
-river's mean flow of about 160 m³/s, with most of it entering the three lakes at the top.
+Each reservoir has a gauge of its own. The case's inflows are those of a winter week, so they are scaled to
+the river's mean flow of about 160 m³/s, with most of it entering the three lakes at the top.
 """
 
 import resource

@@ -4,9 +4,11 @@ from functools import cache
 import numpy as np
 import pytest
 
-from tests.seasonal.cases import DAY, LAKE, QUICK, known, river, series
+from tests.seasonal.cases import DAY, LAKE, QUICK, ZONE, known, river, series
 from windhydro_pipeline.optimize.horizon_end import end_value, marginal_values
 from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.seasonal.past import Past
+from windhydro_pipeline.seasonal.prices import todays_level
 from windhydro_pipeline.seasonal.settings import SeasonalSettings
 from windhydro_pipeline.seasonal.valuation import value_water
 from windhydro_pipeline.timeseries import utc_moment
@@ -32,7 +34,7 @@ def test_the_bound_is_met_and_values_fall_with_the_level_and_before_the_flood():
     assert not result.flags and 0 < result.estimate.gap <= 0.01
     assert (np.diff(result.per_mwh, axis=1) <= 1e-9).all()
     assert result.per_mwh[19, -2, 0] < 0.9 * result.per_mwh[0, -2, 0]
-    assert -1e-6 < result.fan_hm3.min() and result.fan_hm3.max() < 600 + 1e-6
+    assert result.fan_hm3.min() > -1e-6 and result.fan_hm3.max() < 600 + 1e-6
 
 
 def test_at_one_price_for_ever_water_is_worth_that_price():
@@ -48,17 +50,23 @@ def test_a_day_gets_a_few_cuts_that_agree_with_the_table_and_count_from_its_leve
     assert per_mwh(plain()) == pytest.approx(plain().per_mwh[1, 12, 0], rel=0.02)
 
 
-@pytest.mark.parametrize(
-    ("name", "factor", "low", "high"), [("spot_price", 3, 1.4, 2), ("inflow.lake", 10, 0, 0.99)]
-)
-def test_news_within_the_week_moves_the_value(name, factor, low, high):
-    friday, old = DAY + timedelta(4), series()[name]
+def on_friday(name, factor):
+    """What is known on Friday if a series has been so many times higher since Monday, and the value then."""
+    old, friday = series()[name], DAY + timedelta(4)
     new = old.with_values(np.where(old.time_utc >= utc_moment(DAY, "UTC"), factor, 1) * old.value)
-    assert (
-        low
-        < per_mwh(plain(), 200, friday, known(friday, **{name: new})) / per_mwh(plain(), 200, friday)
-        < high
-    )
+    history = known(friday, **{name: new})
+    level = todays_level(Past.of(history["spot_price"], friday, ZONE), plain().values.half_life_days)
+    return np.array([level, per_mwh(plain(), 200, friday, history)])
+
+
+def test_the_value_follows_the_price_level_within_the_week():
+    level, value = on_friday("spot_price", 3) / on_friday("spot_price", 1)
+    assert level > 1.1
+    assert 0.7 * (level - 1) < value - 1 <= level - 1
+
+
+def test_a_flood_within_the_week_lowers_the_value():
+    assert on_friday("inflow.lake", 10)[1] < on_friday("inflow.lake", 1)[1]
 
 
 def test_an_outage_ahead_lowers_the_value_and_a_summer_level_raises_it():

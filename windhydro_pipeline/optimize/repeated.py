@@ -11,7 +11,7 @@ _OPTIONS = {"presolve": "off", "simplex_dual_edge_weight_strategy": 0}
 
 
 class Repeated(Programme):
-    """It maximises. Its methods skip all that `Programme` does for large problems, which would double the time."""
+    """It maximises, and its methods skip what `Programme` does for the sake of large problems."""
 
     def __init__(self, arrays: Arrays, cost: Floats, fixed: Ints) -> None:
         super().__init__(_OPTIONS)

@@ -89,6 +89,7 @@ def _requests(ledger: Ledger, assets: Collection[str]) -> Iterator[tuple[str, dg
         state = [
             f"{ledger.fingerprint(ledger.steps[name], block.first)} {ledger.stored[name].get(block.first)}"
             for name in block.steps
+            if (name, block.first) in stale
         ]
         tags = range_tags(block.first, block.last) | {SENSOR_TAG: "true"}
         if selection:

@@ -15,6 +15,7 @@ from windhydro_pipeline.pipeline.fingerprints import Fingerprints
 from windhydro_pipeline.pipeline.graph import project_steps
 from windhydro_pipeline.pipeline.order_desk import OrderDesk
 from windhydro_pipeline.pipeline.order_step import ORDER
+from windhydro_pipeline.pipeline.seasonal_step import SEASONAL
 from windhydro_pipeline.pipeline.step import Partition, Step
 from windhydro_pipeline.project.bidding import Overrule
 from windhydro_pipeline.project.document import CONFIG_NAME
@@ -60,8 +61,12 @@ class Ledger:
         return {day: lock for day, lock in self.desk.standing().items() if lock.status == "locked"}
 
     def existing(self, name: str, days: Iterable[date]) -> set[date]:
-        """Those of some days on which a step exists."""
-        return {day for day in days if not self.steps[name].locked or day in self.locked}
+        """The days of the step's partitions that serve some days."""
+        return {self.day_of(name, day) for day in days if not self.steps[name].locked or day in self.locked}
+
+    def day_of(self, name: str, day: date) -> date:
+        """The day under which a step stores what serves this one."""
+        return self.project.week_of(day) if self.steps[name].weekly else day
 
     def project_for(self, step: Step) -> Project:
         """The project as a step sees it: after the auction, planning time is the start of the day."""
@@ -146,7 +151,8 @@ class Ledger:
 
     def reads(self, step: Step, day: date) -> list[Partition]:
         """The partitions that a step reads, those that it needs first."""
-        return [(name, day) for name in step.needs] + [(name, day - timedelta(n)) for name, n in step.carries]
+        needed = [(name, self.day_of(name, day)) for name in step.needs]
+        return needed + [(name, day - timedelta(n)) for name, n in step.carries]
 
     def fingerprint(self, step: Step, day: date, entries: Iterable[Entry | None] | None = None) -> str:
         """What the partition's fingerprint should be, given those of the partitions that it reads."""
@@ -161,7 +167,7 @@ class Ledger:
         while size != (size := sum(map(len, days_of.values()))):
             for name, step in reversed(self.steps.items()):
                 for needed in step.needs:
-                    days_of[needed] |= days_of[name]
+                    days_of[needed] |= self.existing(needed, days_of[name])
                 if step.carries and step.issues_bids:
                     chain = self._chain_before(days_of[name], self.stored[name])
                     days_of[f"{step.model}_evaluation"] |= chain
@@ -180,7 +186,7 @@ class Ledger:
 
 
 def blocks(partitions: Iterable[Partition]) -> list[Block]:
-    """Group partitions, which are in order of day, into runs."""
+    """Group partitions, which are in order of day, into runs. The weekly step does not part them."""
     by_day: dict[date, list[str]] = {}
     for name, day in partitions:
         by_day.setdefault(day, []).append(name)
@@ -189,10 +195,10 @@ def blocks(partitions: Iterable[Partition]) -> list[Block]:
         last = found[-1] if found else None
         if (
             last
-            and (last.last + timedelta(1), last.steps) == (day, tuple(names))
+            and (last.last + timedelta(1), {*last.steps, SEASONAL}) == (day, {*names, SEASONAL})
             and (day - last.first).days < MAX_BLOCK_DAYS
         ):
-            found[-1] = Block(last.first, day, last.steps)
+            found[-1] = Block(last.first, day, max(last.steps, tuple(names), key=len))
         else:
             found.append(Block(day, day, tuple(names)))
     return found

@@ -70,7 +70,11 @@ def day_inputs(
         step_history(ledger.inputs, step, step.real).during(
             cutoff.end(Known.AUCTION), cutoff.end(Known.FORECAST)
         ),
-        upstream,
+        # A week's partition is handed over as the day's own.
+        {
+            (n, day if n in step.needs and ledger.steps[n].weekly else when): x
+            for (n, when), x in upstream.items()
+        },
         project.planning.seed,
         fallback,
         ledger.overruled(step),
@@ -87,7 +91,7 @@ def _prepare(ledger: Ledger, step: Step, day: date, fallback: bool) -> Job | Fin
         if own and own.fingerprint == fingerprint and own.status in ("done", "blocked"):
             return None
         for name in step.needs:
-            if (entry := entries[name, day]) is None or entry.status != "done":
+            if (entry := entries[name, ledger.day_of(name, day)]) is None or entry.status != "done":
                 return finish(step, day, fingerprint, Result(Record(_blocked_by(ledger, name, entry))))
         upstream = {
             read: store.path(e).read_bytes() for read, e in entries.items() if e and e.status == "done"

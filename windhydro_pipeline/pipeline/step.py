@@ -88,6 +88,8 @@ class Step:
     model: str | None = None
     # It exists only on days with a locked order, reads that, and knows what was measured until midnight.
     locked: bool = False
+    # It is computed for a week's first day, from all the history known then, and serves the week's days.
+    weekly: bool = False
     # Its files, from its payload. A plan's are those of `plan_files`.
     render: Callable[[Any], Mapping[str, bytes]] | None = None
 
@@ -151,9 +153,10 @@ class Job:
         return finished if explained else replace(finished, trace="".join(traceback.format_exception(error)))
 
     def screened(self, inputs: DayInputs) -> tuple[DayInputs, list[str]]:
-        """Refuse absurd inputs. A plan reads all that the steps before it do, so only it reports doubts."""
+        """Refuse absurd inputs. A plan reads all the recent ones, so only it reports doubts."""
         if not self.step.issues_bids:
-            Screen(inputs.cutoff, inputs.overrule)(inputs.known).require_sound()
+            plants = self.step.settings.portfolio if self.step.weekly else None
+            Screen(inputs.cutoff, inputs.overrule, plants)(inputs.known).require_sound()
             return inputs, []
         screen = Screen(inputs.cutoff, inputs.overrule, self.step.settings.portfolio, inputs.market)
         (found := screen(inputs.known)).require_sound()

@@ -1,22 +1,27 @@
 """Decades of synthetic daily inflow to a snow-fed river, for a new project and for tests. None of it is real.
 
-Each value depends only on the seed, the reservoir's name and its own day, so a longer range extends a shorter.
+Each value depends only on the seed, the reservoir's name and its own day, so a longer range adds to
+a shorter one.
 """
 
+import io
 from collections.abc import Mapping
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.digest import digest
 from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.files import write_atomically
+from windhydro_pipeline.ingest import write_csv
 from windhydro_pipeline.project.synthetic import World, hours_of
 from windhydro_pipeline.timeseries import Series
 
 _YEAR_DAYS = 365.2425
 _STREAMS = 100  # those below belong to the market
-# The standard deviations of the flow's logarithm: from wet and dry months, from rain, and in one valley alone.
+# The standard deviations of the flow's logarithm: from wet and dry months, from rain, and in one valley.
 _MONTHS, _RAIN, _LOCAL = 0.3, 0.3, 0.2
 
 
@@ -38,6 +43,15 @@ def synthetic_inflow(
         factor = np.exp(weather + local - (_MONTHS**2 + _RAIN**2 + _LOCAL**2) / 2)
         series[f"inflow.{name}"] = Series.of(times, 1440, (m3s * season * factor).round(3))
     return series
+
+
+def write_lake_inflow(folder: Path, last_day: date) -> dict[str, dict[str, str]]:
+    """Write 40 years for the lake of a new project, and return its entry under `inputs`."""
+    first_day, file = date(last_day.year - 40, 1, 1), "inputs/synthetic_inflow.csv"
+    ((name, series),) = synthetic_inflow(first_day, last_day, {"lake": 40}).items()
+    write_csv(series, text := io.StringIO())
+    write_atomically(folder / file, text.getvalue().encode())
+    return {name: {"files": file}}
 
 
 def _season(days: Floats) -> Floats:

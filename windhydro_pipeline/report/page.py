@@ -14,6 +14,7 @@ from windhydro_pipeline.report.caveats import forecast_timing
 from windhydro_pipeline.report.day import day_section
 from windhydro_pipeline.report.figures import backtest_figures, last_planned_day
 from windhydro_pipeline.report.html import Section, Table, render
+from windhydro_pipeline.report.seasonal import seasonal_sections
 from windhydro_pipeline.report.sent import sent_section
 
 
@@ -37,7 +38,7 @@ def write_report(
     lead = answer(results, market.currency)
     sections = [sent_section(sent, market.currency)] if len(sent := figures["sent_results"]) else []
     sections += [backtest_section(figures, market.currency)] if len(results) else []
-    sections += [day_section(project, day)] if day else []
+    sections += [day_section(project, day), *seasonal_sections(project, day)] if day else []
     sections += [forecast_section(figures)] if len(figures["forecast_quality"]) else []
     sections.append(problem_section(figures["problem_days"]))
     notes = (

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError
@@ -12,21 +13,24 @@ from windhydro_pipeline.timeseries import MINUTE, Series, utc_moment
 
 WEEK_HOURS = 168
 LEAST_WEEKS, ENOUGH_YEARS = 4, 2
-PERSISTENCE = 0.98  # the share of the level's distance from the usual that is left a week later
-_TODAY_DAYS = (4.0, 28)  # the half-life and the reach of the mean that is today's level
-_USUAL_WEEKS = 26.0  # the half-life of the mean that is the usual level
+PERSISTENCE = 0.99  # the share of the level's distance from the usual that is left a week later
+_HALF_LIVES_DAYS = (4.0, 8.0, 16.0, 32.0)  # those tried for the mean that is today's level
+_FORESEEN_DAYS = 28  # which is to foresee the mean price of so many days
+_WEATHER = 0.6  # the share of the last days' distance from the level that is left a week later
+_BLOCK_WEEKS = 13  # dear and cheap hours are those within so long
+_USUAL_WEEKS = 13.0  # the half-life of the mean that is the usual level
 _HOURS_WEEKS = 13.0  # and that of the spread between hours
-_SHAPE_YEARS = 2.0  # a shape seen for so long counts half
-_SPREAD = (0.25, 0.7)  # limits to the standard deviation of the level's logarithm
+_SHAPE_YEARS = 1.0  # a shape seen for so long counts half
+_SPREAD = (0.4, 0.9)  # limits to the standard deviation of the level's logarithm
 _FLOOR = 0.1  # of the mean price: the least that a week counts in a logarithm
 
 
 @dataclass(frozen=True, eq=False)
 class PriceModel:
-    """In week t and state k, the share `hours[j]` of the week has `expected[t]` x `factor[t, k]` x `ratio[j]`.
+    """In week t and state k, `hours[j]` of the hours have `expected[t]` x `factor[t, k]` x `ratio[j]`.
 
-    `today` is the level that it starts from, in the middle state, and `drift` how the fit expected that to
-    change by the start of each week, as a factor.
+    `today` is the level that it starts from, in the middle state: a mean of past days with `half_life_days`.
+    `drift` is how the fit expects that to change by the start of each week, as a factor.
     """
 
     expected: Floats
@@ -37,6 +41,7 @@ class PriceModel:
     ratio: Floats
     today: float
     drift: Floats
+    half_life_days: float = _HALF_LIVES_DAYS[0]
 
     def prices(self, week: int) -> Floats:
         """States x levels. A negative week is spread as widely as a positive one."""
@@ -44,8 +49,8 @@ class PriceModel:
         return mean + abs(mean) * (np.outer(self.factor[week], self.ratio) - 1)
 
 
-def todays_level(past: Past) -> float:
-    return past.lately(*_TODAY_DAYS)
+def todays_level(past: Past, half_life_days: float) -> float:
+    return past.lately(half_life_days, round(5 * half_life_days))
 
 
 def fit_prices(
@@ -54,15 +59,17 @@ def fit_prices(
     """The model of the weeks from `day` on, and flags. It follows `forward` where that has prices."""
     past, flags = Past.of(spot, day, timezone), []
     firsts = 7 * np.arange(-(len(past.daily) // 7), 0)
-    weekly, today = past.weeks(firsts), todays_level(past)
+    weekly, latest = past.weeks(firsts), todays_level(past, _HALF_LIVES_DAYS[0])
     known = np.isfinite(weekly)
-    if known.sum() < LEAST_WEEKS or np.isnan(today):
+    if known.sum() < LEAST_WEEKS or np.isnan(latest):
         raise InputError(
-            f"spot_price has {known.sum()} weeks of history before {day}; seasonal values need {LEAST_WEEKS}, "
-            f"some of them in the last month, and {ENOUGH_YEARS} years or more are enough"
+            f"spot_price has {known.sum()} weeks of history; seasonal values need {LEAST_WEEKS}, "
+            f"some of them in the last 20 days, and {ENOUGH_YEARS} years or more are enough"
         )
     floor = max(_FLOOR * float(np.abs(weekly[known]).mean()), 0.01)
-    middles, logs, today = firsts[known] + 3.5, np.log(np.maximum(weekly[known], floor)), max(today, floor)
+    middles, logs = firsts[known] + 3.5, np.log(np.maximum(weekly[known], floor))
+    half_life = _half_life_days(past, floor)
+    today = max(todays_level(past, half_life), floor)
     shape = _shape(middles, logs, past.years)
     logs -= _harmonics(middles) @ shape
     weights = 0.5 ** (-middles / 7 / _USUAL_WEEKS)
@@ -77,8 +84,9 @@ def fit_prices(
         distance = np.log(price) - usual - (_harmonics(np.array([since])) @ shape)[0]
         return np.exp(usual + _harmonics(days) @ shape + distance * PERSISTENCE ** ((days - since) / 7))
 
-    ahead, lag = 7 * np.arange(weeks) + 3.5, -_TODAY_DAYS[0] / np.log(2)
+    ahead, lag = 7 * np.arange(weeks) + 3.5, -half_life / np.log(2)
     expected, drift = path(ahead, lag, today), path(ahead - 3.5 + lag, lag, today) / today
+    expected *= (max(latest, floor) / today) ** (_WEATHER ** (ahead / 7 + 0.5))
     edges = utc_moment(day, timezone) + np.arange(weeks + 1) * WEEK_HOURS * 60 * MINUTE
     curve = means_between(Series.empty() if forward is None else forward, edges)
     if len(given := np.flatnonzero(np.isfinite(curve))):
@@ -94,7 +102,22 @@ def fit_prices(
         )
     hours = _level_hours(levels)
     chain = _chain(states, float(np.clip(spread, *_SPREAD)), weeks)
-    return PriceModel(expected, *chain, hours, _ratios(spot, edges[0], hours), today, drift), flags
+    return PriceModel(expected, *chain, hours, _ratios(spot, edges[0], hours), today, drift, half_life), flags
+
+
+def _half_life_days(past: Past, floor: float) -> float:
+    """That of the mean which has lately foreseen the next weeks best: short where moves have lasted, and long
+    where prices have swung with the weather."""
+    daily = pd.Series(past.daily)
+    later = daily.rolling(_FORESEEN_DAYS, min_periods=_FORESEEN_DAYS // 2).mean().shift(-_FORESEEN_DAYS)
+    if later.count() < _FORESEEN_DAYS:
+        return _HALF_LIVES_DAYS[2]
+
+    def error(days: float) -> float:
+        ratio = daily.ewm(halflife=days).mean().clip(lower=floor) / later.clip(lower=floor)
+        return float((np.log(ratio) ** 2).ewm(halflife=YEAR_DAYS).mean().iloc[-1])
+
+    return min(_HALF_LIVES_DAYS, key=error)
 
 
 def _harmonics(days: Floats) -> Floats:
@@ -135,13 +158,13 @@ def _level_hours(levels: int) -> Floats:
 
 
 def _ratios(spot: Series, end: np.datetime64, hours: Floats) -> Floats:
-    """Each level's price over its week's mean, in the last year."""
-    weeks = means_between(spot, end + np.arange(-52 * WEEK_HOURS, 1) * 60 * MINUTE).reshape(52, -1)
+    """Each level's price over the mean of its quarter, in the last year."""
+    year = means_between(spot, end + np.arange(-52 * WEEK_HOURS, 1) * 60 * MINUTE)
     shares, total, size = np.append(0, hours.cumsum()) / WEEK_HOURS, np.zeros(len(hours)), 0.0
-    for age, week in enumerate(weeks[::-1]):
-        if len(falling := -np.sort(-week[np.isfinite(week)])) >= WEEK_HOURS / 2:
+    for age, block in enumerate(year.reshape(-1, _BLOCK_WEEKS * WEEK_HOURS)[::-1]):
+        if len(falling := -np.sort(-block[np.isfinite(block)])) >= WEEK_HOURS / 2:
             sums = np.interp(shares, np.linspace(0, 1, len(falling) + 1), np.append(0, falling.cumsum()))
-            weight = 0.5 ** (age / _HOURS_WEEKS)
+            weight = 0.5 ** (age * _BLOCK_WEEKS / _HOURS_WEEKS)
             total += weight * (np.diff(sums) / np.diff(shares) / len(falling) - falling.mean())
             size += weight * np.abs(falling).mean()
     return 1 + total / max(size, 1e-9)

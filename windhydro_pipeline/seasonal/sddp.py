@@ -51,7 +51,7 @@ class Estimate:
 
 
 class Policy:
-    """`cuts[t][node]` lie above the value of entering stage t from that node: rows of intercept and slopes."""
+    """`cuts[t][node]` lie above the value of entering stage t from a node: rows of intercept and slopes."""
 
     def __init__(self, stages: Sequence[Stage]) -> None:
         self.stages = stages

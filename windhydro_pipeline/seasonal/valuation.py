@@ -19,7 +19,7 @@ from windhydro_pipeline.timeseries import History
 
 FAN_QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 _FAN_FILLS, _FAN_PATHS = (0.0, 1 / 3, 2 / 3, 1.0), 16
-_TABLE_FILLS = np.linspace(0, 1, 21)
+_TABLE_FILLS = np.arange(21)  # twentieths
 _ROUND, _CHECK_PATHS = 12, 6  # iterations before the first check, and the paths of a check
 _SHORT_PASSES = 32
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly over 0 to 1, however many are taken
@@ -92,16 +92,18 @@ def value_water(
         paths = np.array([policy.simulate(state, middle, same) for _ in range(_FAN_PATHS)])
         return np.quantile(paths[..., : len(low)], FAN_QUANTILES, axis=0)
 
-    volumes, inflow, prices = low + np.outer(_TABLE_FILLS, high - low), year.inflow, year.prices
+    volumes, inflow, prices = low + np.outer(_TABLE_FILLS, (high - low) / 20), year.inflow, year.prices
     values = Values(
         day,
         tuple(year.reservoirs),
         tuple(year.gauges),
+        start[: len(low)],
         year.unit * _padded(policy.cuts[:kept]),
         inflow.mean_m3s[:kept],
         inflow.persistence[:kept],
         prices.states,
         prices.today * prices.drift[:kept],
+        prices.half_life_days,
     )
     return Valuation(
         values,

@@ -24,17 +24,20 @@ class Values:
     """The value of water at the start of each of the first weeks from `day` on.
 
     `cuts` are weeks x price states x cuts x (intercept, slopes in volumes, slopes in last week's flows), in
-    money. The other arrays are those of `InflowModel` and `PriceModel`; `level` is `today` x `drift`.
+    money. `volume_hm3` stands in for reservoirs that a model does not plan.
+    The other arrays are those of `InflowModel` and `PriceModel`; `level` is `today` x `drift`.
     """
 
     day: date
     reservoirs: tuple[str, ...]
     gauges: tuple[str, ...]
+    volume_hm3: Floats
     cuts: Floats
     mean_m3s: Floats
     persistence: Floats
     states: Floats
     level: Floats
+    half_life_days: float
 
     def cuts_for(
         self, portfolio: Portfolio, known: History, day: date, days: int, volume_hm3: Mapping[str, float]
@@ -51,7 +54,8 @@ class Values:
         zone, now, ahead = portfolio.market.timezone, (day - self.day).days / 7, days / 7
         flows = self._relative_flows(known, day, zone, now, ahead)
         probes = self._probes(portfolio, volume_hm3, days, flows * _at(self.mean_m3s, now + ahead))
-        states = self._state_weights(todays_level(Past.of(known["spot_price"], day, zone)), now, ahead)
+        level = todays_level(Past.of(known["spot_price"], day, zone), self.half_life_days)
+        states = self._state_weights(level, now, ahead)
         weeks, stored = _at(np.eye(len(self.cuts)), now + ahead), 1 + len(self.reservoirs)
         blend = np.zeros((len(probes), stored))
         for week in weeks.nonzero()[0]:
@@ -95,7 +99,7 @@ class Values:
                 reach = min(days * 24 * HM3_PER_M3S_HOUR * most_m3s, high - low)
                 rows.append((volume_hm3[name], reach, low, high))
             else:
-                rows.append((volume_hm3[name], 0.0, 0.0, np.inf))
+                rows.append((self.volume_hm3[len(rows)], 0.0, 0.0, np.inf))
         start, reach_hm3, lows, highs = np.array(rows).T
         moves = np.vstack(
             [np.outer([0, *_TOGETHER], reach_hm3), np.kron(np.diag(reach_hm3), _ALONE[:, None])]

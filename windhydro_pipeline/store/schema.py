@@ -65,6 +65,15 @@ DAILY_TABLES: dict[str, Columns] = {
     | _doubles("water_left_mwh water_price water_revaluation curtailed_mwh spilled_hm3")
     | _columns("starts INTEGER"),
     "flags": STRATEGY | _columns("asset VARCHAR, message VARCHAR"),
+    "seasonal_values": DAY
+    | _columns("reservoir VARCHAR, week INTEGER")
+    | _doubles("volume_hm3 value_per_mwh"),
+    "seasonal_levels": DAY
+    | _columns("reservoir VARCHAR, week INTEGER")
+    | _doubles("start_hm3 q10 q25 q50 q75 q90"),
+    "seasonal_solves": DAY
+    | _doubles("bound simulated low high gap")
+    | _columns("converged BOOLEAN, iterations INTEGER"),
     "locked_orders": STRATEGY
     | _columns("file VARCHAR, made_at TIMESTAMP, locked_at TIMESTAMP, locked_by VARCHAR, edited BOOLEAN")
     | _doubles("expected_income"),
