@@ -1,9 +1,9 @@
 """A lake on real inflow and prices, bidding each day at the value that the seasonal cuts give its water.
 
-    python -m tests.benchmarks.seasonal_lake 2017-01-01 2017-12-30 [WEEKS]
+    python -m tests.benchmarks.seasonal_lake 2017-01-01 2017-12-30 [WEEKS [ITERATIONS]]
 
 It is far quicker than the pipeline, and has no price scenarios and no later days: the plant runs in the hours
-whose price beats the value. The values are computed anew every WEEKS weeks.
+whose price beats the value. The values are computed anew every WEEKS weeks, in at most ITERATIONS.
 """
 
 import sys
@@ -70,7 +70,7 @@ def hindsight(first, last, end_hm3):
     return -linprog(cost, A_eq=balance, b_eq=water, bounds=bounds).fun
 
 
-def bid(first, last, every_weeks=1):
+def bid(first, last, every_weeks=1, iterations=100):
     """Yield each day, with the cash, spill and volume at its end."""
     (portfolio, inputs), cash, spilled, volume = lake(), 0.0, 0.0, float(START_HM3)
     for n in range((last - first).days + 1):
@@ -78,7 +78,9 @@ def bid(first, last, every_weeks=1):
         if n % (7 * every_weeks) == 0:
             known = inputs.known(Cutoff(day, ZONE, history_days=40_000))
             start, reach = {"lake": START_HM3}, 7 * every_weeks
-            values = value_water(portfolio, known, day, SeasonalSettings(), start, reach, n).values
+            values = value_water(
+                portfolio, known, day, SeasonalSettings(max_iterations=iterations), start, reach, n
+            ).values
         known = inputs.known(Cutoff(day, ZONE, history_days=30))
         cuts = values.cuts_for(portfolio, known, day, 1, {"lake": volume})
         cut = min(cuts, key=lambda cut: cut.intercept + cut.slope_per_hm3["lake"] * volume)
@@ -96,8 +98,5 @@ if __name__ == "__main__":
     first, last = map(date.fromisoformat, sys.argv[1:3])
     for day, cash, spilled, volume in bid(first, last, *map(int, sys.argv[3:])):
         if day == last or (day.month, day.day) == (12, 31):
-            print(
-                f"to {day}: {cash:,.0f} EUR, {cash / hindsight(first, day, volume):.2%} of hindsight, "
-                f"{spilled:.0f} hm³ spilled, {volume:.0f} hm³ left, {time.process_time():.0f} s of CPU",
-                flush=True,
-            )
+            print(f"to {day}: {cash:,.0f} EUR, {spilled:.0f} hm³ spilled, {volume:.0f} hm³ left", flush=True)
+    print(f"{cash / hindsight(first, last, volume):.2%} of hindsight, {time.process_time():.0f} s of CPU")

@@ -13,7 +13,7 @@ from windhydro_pipeline.timeseries import MINUTE, Series, utc_moment
 
 WEEK_HOURS = 168
 LEAST_WEEKS, ENOUGH_YEARS = 4, 2
-PERSISTENCE = 0.99  # the share of the level's distance from the usual that is left a week later
+PERSISTENCE = 0.96  # the share of the level's distance from the usual that is left a week later
 _HALF_LIVES_DAYS = (4.0, 8.0, 16.0, 32.0)  # those tried for the mean that is today's level
 _FORESEEN_DAYS = 28  # which is to foresee the mean price of so many days
 _WEATHER = 0.6  # the share of the last days' distance from the level that is left a week later
