@@ -9,7 +9,7 @@ import pytest
 
 from tests.ingest.test_layouts import as_workbook
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.ingest import limits, read_file
+from windhydro_pipeline.ingest import read_file, size_guards
 
 
 def two_hours(header, first="1", second="2"):
@@ -312,7 +312,7 @@ def test_unknown_series_and_absent_file(tmp_path):
 
 def test_limits(tmp_path, read, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate((limits.MAX_FILE_MB + 1) * 2**20)
+        file.truncate((size_guards.MAX_FILE_MB + 1) * 2**20)
     with pytest.raises(InputError, match="257 MB, above the limit of 256 MB"):
         read_file(tmp_path / "huge.csv", "load")
     book, stray = openpyxl.Workbook(), io.BytesIO()
@@ -320,7 +320,7 @@ def test_limits(tmp_path, read, monkeypatch):
     book.save(stray)
     with pytest.raises(InputError, match="limit of 50,000,000 cells"):
         read(stray.getvalue())
-    monkeypatch.setattr(limits, "MAX_UNPACKED_MB", 1)
+    monkeypatch.setattr(size_guards, "MAX_UNPACKED_MB", 1)
     with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", " " * 2**21)
     with pytest.raises(InputError, match="unpacks to 2 MB"):

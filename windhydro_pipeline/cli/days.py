@@ -9,8 +9,9 @@ from typing import Any
 
 from windhydro_pipeline.cli.order import print_order
 from windhydro_pipeline.cli.output import model_names, note, print_table, progress
-from windhydro_pipeline.errors import InputError, WindhydroError
+from windhydro_pipeline.errors import InputError, SolverError, WindhydroError
 from windhydro_pipeline.orchestration.launch import launch
+from windhydro_pipeline.pipeline import hindsight
 from windhydro_pipeline.pipeline.ledger import Ledger, Wanted
 from windhydro_pipeline.pipeline.notify import notify_failure
 from windhydro_pipeline.pipeline.order_desk import orders_folder
@@ -20,7 +21,9 @@ from windhydro_pipeline.pipeline.standing import header_of, standing
 from windhydro_pipeline.pipeline.workers import open_workers
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.project import Project
+from windhydro_pipeline.report.backtest import widest_bound
 from windhydro_pipeline.report.figures import backtest_figures
+from windhydro_pipeline.report.numbers import percent, whole
 from windhydro_pipeline.report.page import report_path
 
 
@@ -56,6 +59,8 @@ def backfill(
         ledger = Ledger(project)
         wanted = ledger.asked(days, model_names(models))
         _bring_up_to_date(ledger, wanted, workers or project.execution.workers, scheduler, (first, last))
+        if f"{hindsight.MODEL}_evaluation" in wanted and _has_new_bound(project, first, last):
+            launch(ledger, [], None, (first, last), lambda _: None, note)
         _print_totals(ledger, wanted, first, last)
         _conclude(ledger, wanted)
 
@@ -82,6 +87,14 @@ def _bring_up_to_date(
         note("Everything is up to date.")
     with open_workers(*((count, scheduler) if stale else ())) as workers, progress(len(stale)) as advance:
         launch(ledger, stale, workers, report_range, lambda x: advance(f"{x.day} {x.step.name}"), note)
+
+
+def _has_new_bound(project: Project, first: date, last: date) -> bool:
+    try:
+        return hindsight.update_bound(project, first, last)
+    except SolverError:
+        note("The backtest stands, but its bound of hindsight was not found in time; try a shorter range.")
+        return False
 
 
 def _print_day(ledger: Ledger, wanted: Wanted, day: date) -> None:
@@ -124,6 +137,12 @@ def _print_totals(ledger: Ledger, wanted: Wanted, first: date, last: date) -> No
     if len(shown := results[results.model.isin(models)]):
         print(f"\nSettled days from {first} to {last}. Money is in {ledger.project.market.currency}.\n")
         print_table(shown[list(columns)].rename(columns=columns).to_dict("records"))
+    if len(rows := widest_bound(figures["hindsight"], hindsight.MODEL)) and hindsight.MODEL in models:
+        shares = ", ".join(f"{row.strategy} {percent(row.share, 0)}" for row in rows.dropna().itertuples())
+        print(
+            f"Hindsight from {rows.first_day.min():%Y-%m-%d} to {rows.last_day.max():%Y-%m-%d} earns at most "
+            f"{whole(rows.bound.max())}. Share of the way there: {shares or 'none to go'}."
+        )
     flagged = problems[problems.problem.isin(["flagged", "fell back"]) & problems.asset.isin(list(wanted))]
     count, days = flagged.day.nunique(), (last - first).days + 1
     where = "; the report and the table problem_days say why" if count else ""

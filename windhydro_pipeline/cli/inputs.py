@@ -8,13 +8,14 @@ import numpy as np
 from windhydro_pipeline.cli.output import note, print_table
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest import quality_findings
+from windhydro_pipeline.models import get_model
 from windhydro_pipeline.pipeline import readiness
 from windhydro_pipeline.pipeline.coverage import coverage
 from windhydro_pipeline.pipeline.publishing import project_sql
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.document import CONFIG_NAME
 from windhydro_pipeline.project.template import create_project
-from windhydro_pipeline.report.caveats import forecast_timing
+from windhydro_pipeline.report.caveats import forecast_timing, settled_at_spot
 from windhydro_pipeline.timeseries import local_moment
 
 _SHOWN = 10
@@ -60,7 +61,10 @@ def check(folder: Path) -> None:
         _print_some([f"Warning: {finding.message}" for finding in findings if finding.series == name])
     if late := readiness.late_inputs(project, inputs, project.tomorrow()):
         print(f"Not ready to plan tomorrow: {'; '.join(late)}.")
-    for caveat in forecast_timing(project):
+    for name, settings in project.models.items():
+        for hint in get_model(name).hints(project.portfolio_of(name), settings):
+            print(f"Hint: {hint}")
+    for caveat in (*settled_at_spot(project), *forecast_timing(project)):
         print(f"Note: {caveat}")
 
 

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.ingest.limits import reading
+from windhydro_pipeline.ingest.size_guards import reading
 
 
 def read_rows(path: Path) -> list[list[str]]:

@@ -15,9 +15,9 @@ from typing import Any
 import pyarrow as pa
 
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.ingest.limits import check_cells, check_unpacked
 from windhydro_pipeline.ingest.numbers import is_number
 from windhydro_pipeline.ingest.sheet import Sheet, cell_text
+from windhydro_pipeline.ingest.size_guards import check_cells, check_unpacked
 from windhydro_pipeline.ingest.stamps import is_stamp
 
 _SEPARATORS = "\t;,|"
@@ -118,8 +118,10 @@ def _lines(text: str) -> Iterator[str]:
 def _delimited_sheet(text: str, by_header: bool) -> Sheet:
     head = list(islice(_lines(text[:200_000]), 150))
     if by_header:
-        header = next((line for line in head if line.strip() and not line.startswith("#")), "")
-        separator = max(_SEPARATORS, key=header.count)
+        # The header is among the lines without numbers, and has more separators than a title has.
+        lines = [line for line in head if line.strip() and not line.startswith("#")]
+        worded = [line for line in lines[:20] if not re.search(r"\b\d", line)] or lines[:1] or [""]
+        separator = max(_SEPARATORS, key=lambda candidate: max(line.count(candidate) for line in worded))
     else:
         separator = max(_SEPARATORS, key=lambda candidate: _clean_cells(head[-30:], candidate))
     return Sheet.of(_delimited_rows(text, separator), separator=separator)

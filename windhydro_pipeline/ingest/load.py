@@ -12,8 +12,8 @@ from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.auction import as_hours
 from windhydro_pipeline.ingest.cache import Kept, cached, content_hash, reader_version, sweep
 from windhydro_pipeline.ingest.levels import Reservoir
-from windhydro_pipeline.ingest.limits import check_file
 from windhydro_pipeline.ingest.merge import merge, merge_runs
+from windhydro_pipeline.ingest.size_guards import check_file
 from windhydro_pipeline.ingest.spec import InputSpec, Wanted
 from windhydro_pipeline.portfolio import Market, Portfolio
 from windhydro_pipeline.timeseries import Runs, Series

@@ -14,12 +14,12 @@ from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.formats import read_sheets
 from windhydro_pipeline.ingest.issues import Issues
 from windhydro_pipeline.ingest.levels import as_volume
-from windhydro_pipeline.ingest.limits import reading
 from windhydro_pipeline.ingest.merge import add_up
 from windhydro_pipeline.ingest.periods import Rows
 from windhydro_pipeline.ingest.reshape import long_form
 from windhydro_pipeline.ingest.selection import row_groups, value_columns
 from windhydro_pipeline.ingest.sheet import Sheet, listed, matches, shown
+from windhydro_pipeline.ingest.size_guards import reading
 from windhydro_pipeline.ingest.spec import Wanted
 from windhydro_pipeline.ingest.table import Table, data_rows, find_table
 from windhydro_pipeline.ingest.timecolumns import TimeColumns, find_time_columns, timed_rows

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windhydro_pipeline.arrays import Bools, Ints
-from windhydro_pipeline.ingest.limits import check_cells
+from windhydro_pipeline.ingest.size_guards import check_cells
 
 Texts: TypeAlias = pa.Array
 _PADDING = " \t\r\n\x00\x1a\xa0\u2009\u200b\u200e\u202f\ufeff"

@@ -29,7 +29,8 @@ def late_inputs(project: Project, inputs: History, day: date) -> list[str]:
     )
     late = []
     for name in read:
-        if (known := kind_of(name).known) is not Known.MEASURED:
+        # A water value holds until the next one.
+        if (known := kind_of(name).known) is not Known.MEASURED and not name.startswith("water_value"):
             covered = day - timedelta(1) if known is Known.AUCTION else day
             try:
                 complete(inputs[name], name, TimeGrid.for_day(covered, project.market.timezone, 15))

@@ -88,6 +88,8 @@ def backtest_section(figures: dict[str, pd.DataFrame], currency: str) -> Section
         for baseline, peers in rows.groupby("baseline", sort=False):
             inner.text += [_verdict(row, currency) for _, row in _winners(peers).iterrows()]
             inner.tables.append(_ranking(peers, str(baseline)))
+        if len(bounded := widest_bound(figures["hindsight"], str(model))):
+            inner.tables.append(_hindsight(bounded))
         inner.tables.append(_operation(rows))
         if rows.days.max() > 1:
             inner.charts.append(_cumulative(daily[daily.model == model], currency))
@@ -117,6 +119,28 @@ def _ranking(rows: pd.DataFrame, baseline: str) -> Table:
     if sign < 0:
         caption += " This model minimises a system's cost, which does not compare with market profit."
     return Table.of(f"Against {baseline}", frame, caption, text_columns=2)
+
+
+def widest_bound(hindsight: pd.DataFrame, model: str) -> pd.DataFrame:
+    """A model's rows for the longest range that has a bound."""
+    rows = hindsight[hindsight.model == model]
+    ranges = [own for _, own in rows.groupby(["last_day", "first_day"])]
+    return max(reversed(ranges), key=lambda own: own.last_day.max() - own.first_day.min(), default=rows)
+
+
+def _hindsight(rows: pd.DataFrame) -> Table:
+    frame = pd.DataFrame(
+        {
+            "strategy": [*rows.strategy, "hindsight"],
+            "profit with water": [whole(x) for x in (*rows.profit_with_water, rows.bound.max())],
+            "share of the way": [percent(x, 0) for x in (*rows.share, 1.0)],
+        }
+    )
+    title = f"Against hindsight, {rows.first_day.min():%Y-%m-%d} to {rows.last_day.max():%Y-%m-%d}"
+    caption = (
+        "One plan for all these days, with everything known. A strategy that sees one day ahead is no bound."
+    )
+    return Table.of(title, frame, caption, text_columns=1)
 
 
 def _operation(rows: pd.DataFrame) -> Table:

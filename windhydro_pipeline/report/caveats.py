@@ -16,3 +16,10 @@ def forecast_timing(project: Project) -> list[str]:
         for name, spec in project.inputs.items()
     )
     return [FORECAST_TIMING] if untimed and not project.is_synthetic else []
+
+
+def settled_at_spot(project: Project) -> list[str]:
+    """A note, if no input prices imbalance."""
+    if {"up_price", "down_price", "imbalance_price"} & project.inputs.keys():
+        return []
+    return ["There are no regulating prices among the inputs, so imbalance is settled at spot."]

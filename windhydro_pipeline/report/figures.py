@@ -12,6 +12,7 @@ from windhydro_pipeline.store.schema import quoted
 
 MARTS = (
     "backtest",
+    "hindsight",
     "daily_uplift",
     "forecast_quality",
     "forecast_calibration",

@@ -10,7 +10,7 @@ from windhydro_pipeline.files import write_atomically
 from windhydro_pipeline.models.display import Study
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.report.backtest import answer, backtest_section, forecast_section, problem_section
-from windhydro_pipeline.report.caveats import forecast_timing
+from windhydro_pipeline.report.caveats import forecast_timing, settled_at_spot
 from windhydro_pipeline.report.day import day_section
 from windhydro_pipeline.report.figures import backtest_figures, last_planned_day
 from windhydro_pipeline.report.html import Section, Table, render
@@ -45,6 +45,7 @@ def write_report(
         if project.is_synthetic
         else []
     )
+    notes += settled_at_spot(project)
     notes += forecast_timing(project) if len(results) else []
     problems = figures["problem_days"]
     if failed := problems[problems.problem == "failed"].day.nunique():

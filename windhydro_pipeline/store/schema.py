@@ -87,6 +87,7 @@ SERIES = _columns("name VARCHAR") | PERIOD | _doubles("value")
 STRATEGIES = _columns(
     "model VARCHAR, strategy VARCHAR, baseline VARCHAR, is_perfect BOOLEAN, market_profit BOOLEAN"
 )
+BOUNDS = _columns("model VARCHAR, first_day DATE, last_day DATE, bound DOUBLE, stands_on VARCHAR")
 
 
 def quoted(name: str) -> str:

@@ -15,6 +15,7 @@ import pyarrow as pa
 from windhydro_pipeline.digest import digest, digest_of
 from windhydro_pipeline.errors import InputError, WindhydroError
 from windhydro_pipeline.store import schema
+from windhydro_pipeline.store.bounds import kept_bounds
 from windhydro_pipeline.store.generations import Generations, Stamp
 from windhydro_pipeline.store.partitions import Entry, Store
 from windhydro_pipeline.store.record import FORMAT_VERSION, decode
@@ -35,6 +36,7 @@ def base_tables(daily: Mapping[str, Columns]) -> dict[str, Columns]:
         "partitions": schema.PARTITIONS,
         "series": schema.SERIES,
         "strategies": schema.STRATEGIES,
+        "hindsight_bounds": schema.BOUNDS,
         "sql_models": {"position": "INTEGER", "name": "VARCHAR", "sql": "VARCHAR"},
         "format_version": {"version": "INTEGER"},
     }
@@ -93,8 +95,9 @@ class Warehouse:
                     )
                     self._replace_days(db, store, files, [date.fromisoformat(day) for day in changed])
                 self._replace_series(db, old, new)
-                db.execute("DELETE FROM strategies")
-                _insert(db, "strategies", [self.strategies])
+                for name, rows in self._whole_tables.items():
+                    db.execute(f"DELETE FROM {name}")
+                    _insert(db, name, [rows])
                 published = self._run_sql(db, old, new, rebuild)
                 db.commit()
                 db.execute("CHECKPOINT")  # closing would do it too, but would hide a full disk
@@ -105,6 +108,13 @@ class Warehouse:
     @cached_property
     def series_digests(self) -> dict[str, str]:
         return {name: _series_digest(values) for name, values in self.series.items()}
+
+    @cached_property
+    def _whole_tables(self) -> dict[str, pa.Table]:
+        """Those that are small, and written anew each time."""
+        kept = kept_bounds(self.output)
+        bounds = {name: [getattr(bound, name) for bound in kept] for name in schema.BOUNDS}
+        return {"strategies": self.strategies, "hindsight_bounds": conform(bounds, schema.BOUNDS)}
 
     @cached_property
     def _schema_digest(self) -> str:
@@ -123,11 +133,12 @@ class Warehouse:
             for day, entries in sorted(files.items())
         }
         series = self.series_digests
-        strategies = digest_of(self.strategies.to_pylist())
+        whole = {name: digest_of(rows.to_pylist()) for name, rows in self._whole_tables.items()}
+        strategies = digest(*whole.values())
         known = dict.fromkeys(
             base_tables(self.daily_tables), digest(self._schema_digest, *days, *days.values())
         )
-        known |= {"series": digest_of(series), "strategies": strategies}
+        known |= {"series": digest_of(series), **whole}
         for name, model in self.sql.items():
             queries = {"": model.query, **model.checks}
             reads = [known[ref] for ref in sorted(model.query.refs)]
