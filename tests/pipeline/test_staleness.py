@@ -146,25 +146,25 @@ def test_gaps_are_filled_for_planning_only_and_flagged(project):
 
 
 def test_a_failure_is_retried_up_to_the_cap_and_leaves_no_outdated_order(project, monkeypatch):
-    good = pumped_storage.MODEL.plan
+    good = pumped_storage.MODEL.planner
 
     def flaky(portfolio, scenarios, *rest):
         if scenarios.grid.day == day(1):
             raise SolverError("out of luck")
         return good(portfolio, scenarios, *rest)
 
-    use_model(monkeypatch, version="next", plan=flaky)
+    use_model(monkeypatch, version="next", planner=flaky)
     assert [(PLAN, day(1)) in refresh(project, max_attempts=3) for _ in range(4)] == [True, True, True, False]
     publish(project)
     assert query(project, "SELECT DISTINCT day FROM settlement ORDER BY 1") == [(DAY,), (day(2),), (day(3),)]
     assert query(project, f"SELECT count(*) > 0 FROM bid_history WHERE day = '{day(1)}'") == [(True,)]
     assert list((project / "output" / "orders" / str(day(1))).iterdir()) == []
-    use_model(monkeypatch, plan=good)
+    use_model(monkeypatch, planner=good)
     assert refresh(project) == on([PLAN, EVALUATION], [day(1)])
 
 
 def test_a_plan_that_breaks_the_physics_is_never_stored(project, monkeypatch):
-    good = pumped_storage.MODEL.plan
+    good = pumped_storage.MODEL.planner
 
     def leaky(*arguments):
         plan = good(*arguments)
@@ -172,7 +172,7 @@ def test_a_plan_that_breaks_the_physics_is_never_stored(project, monkeypatch):
             flows.turbine_mw[5] += 1
         return plan
 
-    use_model(monkeypatch, version="next", plan=leaky)
+    use_model(monkeypatch, version="next", planner=leaky)
     refresh(project, [DAY])
     publish(project)
     assert query(project, f"SELECT count(*) FROM bids WHERE day = '{DAY}'") == [(0,)]

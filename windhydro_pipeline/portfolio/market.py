@@ -87,6 +87,10 @@ class Market(Rules):
         """The days on which any rule changes, as configured or by default, in order."""
         return sorted([*self._default_limits(), *(change.since for change in self.changes)])
 
+    def least_wind_price(self, support_per_mwh: float) -> float:
+        """The price below which a farm with this support loses by producing."""
+        return self.trading_fee_per_mwh + self.production_fee_per_mwh - support_per_mwh
+
     def limits_in_wrong_currency(self) -> list[str]:
         """The price limits that are still the defaults, which are euros, in a market that has other money."""
         keys = ("price_floor", "price_ceiling") if self.currency != "EUR" else ()

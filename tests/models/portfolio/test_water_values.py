@@ -12,7 +12,7 @@ from tests.builders import grid_of, hydro
 from tests.models.portfolio.cases import LAKE, MIX, RIVER, planned, random_fan, settled, sold_mw
 from windhydro_pipeline.models.portfolio import MODEL, Settings
 from windhydro_pipeline.planning import Fan, Scenarios, State
-from windhydro_pipeline.portfolio import Portfolio, WindFarm
+from windhydro_pipeline.portfolio import Market, Portfolio, WindFarm
 from windhydro_pipeline.timeseries import History, Series
 
 DAY = grid_of(24)
@@ -120,6 +120,14 @@ def test_support_moves_the_price_at_which_a_farm_stops(price):
     plan = planned(portfolio, fan)
     assert (sold_mw(plan, -20.1).max(), sold_mw(plan, -19.9).min()) == pytest.approx((0, 40), abs=1e-3)
     assert settled(portfolio, plan, fan, Fan.of(DAY, -5, {"farm": 40})).profit == pytest.approx(24 * 40 * 15)
+
+
+@pytest.mark.parametrize("price", [30, 3])
+def test_a_farm_does_not_run_for_less_than_the_production_fee(price):
+    market = Market(timezone=DAY.timezone, production_fee_per_mwh=2)
+    portfolio = Portfolio(market=market, wind_farms={"farm": WindFarm(capacity_mw=60)})
+    plan = planned(portfolio, around(price, farm=40))
+    assert (sold_mw(plan, 1.9).max(), sold_mw(plan, 2.1).min()) == pytest.approx((0, 40), abs=1e-3)
 
 
 @pytest.mark.parametrize("strategy", ["curve", "separate"])

@@ -101,7 +101,7 @@ def _auction(
     caps = []
     for t, prices in enumerate(points):
         paid_mw = (
-            day.limits.wind[n].max_mw[t] * (prices >= fee - f.support_per_mwh)
+            day.limits.wind[n].max_mw[t] * (prices >= day.rules.least_wind_price(f.support_per_mwh))
             for n, f in portfolio.wind_farms.items()
         )
         caps.append(np.minimum(np.where(prices < fee, loss_cap_mw[t] + sum(paid_mw), np.inf), day.most_mw[t]))

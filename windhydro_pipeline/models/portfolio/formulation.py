@@ -192,7 +192,10 @@ def _add_output(block: pyo.Block, limits: Limits, steps: Steps) -> None:
     costs = (
         part.component(key) for part in parts for key in ("switching_cost", "running_cost", "start_cost")
     )
-    support = sum(hours[t] * farms[farm].support_per_mwh * mw for (farm, t), mw in block.wind_mw.items())
+    # A river pays the production fee whenever it uses its water, so only these can avoid it.
+    fee = limits.portfolio.market.on(limits.grid.day).production_fee_per_mwh
+    support = sum(hours[t] * (farms[n].support_per_mwh - fee) * mw for (n, t), mw in block.wind_mw.items())
+    support -= sum(hours[t] * fee * mw for b in block.storage.values() for t, mw in b.turbine_mw.items())
     block.plant_cost = pyo.Expression(expr=sum(cost for cost in costs if cost is not None) - support)
 
 

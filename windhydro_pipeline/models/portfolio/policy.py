@@ -73,8 +73,8 @@ def _given_price(portfolio: Portfolio, scenarios: Scenarios, settings: Settings)
 def _follow(operator: Operator, plan: Plan, spot_price: Floats) -> None:
     """Every plant keeps to the plan's schedule, and the wind blows as it will while that pays."""
     portfolio = operator.portfolio
-    fee = portfolio.market.on(operator.grid.day).trading_fee_per_mwh
-    unpaid = {name: spot_price + farm.support_per_mwh <= fee for name, farm in portfolio.wind_farms.items()}
+    least = portfolio.market.on(operator.grid.day).least_wind_price
+    unpaid = {name: spot_price <= least(farm.support_per_mwh) for name, farm in portfolio.wind_farms.items()}
     told = SetPoints.of(plan.schedule, operator.limits, unpaid)
     for step in operator.grid.steps:
         told.carry_out(operator, step)
