@@ -4,6 +4,7 @@ import pandas as pd
 
 from tests.projects import configure, day, edit_series, publish, query, refresh, small_project
 from windhydro_pipeline.project.config import load_project
+from windhydro_pipeline.project.synthetic import SYNTHETIC_WIND_CAPACITY_MW
 from windhydro_pipeline.report.caveats import forecast_timing
 
 
@@ -14,14 +15,16 @@ def test_a_run_after_planning_changes_the_real_day_and_not_the_plan(tmp_path):
 
     def add_run(issued, mw):
         times = pd.Index([f"{day(0)}T{hour:02}:00:00Z" for hour in range(23)], name="time_utc")
-        run = pd.DataFrame({"minutes": 60, "value": mw, "run": issued}, times)
+        run = pd.DataFrame(
+            {"minutes": 60, "value": mw * SYNTHETIC_WIND_CAPACITY_MW / 352, "run": issued}, times
+        )
         edit_series(tmp_path, "wind_forecast", lambda rows: pd.concat([rows, run]))
         return {name for name, _ in refresh(tmp_path, [day(0)])}
 
     small_project(tmp_path, models__pumped_storage__strategies=["strategic"])
     assert forecast_timing(load_project(tmp_path))
     edit_series(tmp_path, "wind_forecast", as_runs)
-    configure(tmp_path, inputs__wind_forecast__issued_column="run", inputs__wind_forecast__capacity_mw=352)
+    configure(tmp_path, inputs__wind_forecast__issued_column="run")
     assert not forecast_timing(load_project(tmp_path))
     refresh(tmp_path, [day(0)])
     assert "pumped_storage_plan" in add_run(f"{day(-1)}T08:59Z", 300)

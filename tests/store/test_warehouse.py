@@ -115,7 +115,7 @@ def test_a_changed_sql_file_reruns_itself_and_what_refers_to_it_but_a_comment_no
     write_sql(project, "daily_uplift.sql", f"-- {{{{ ref('bids') }}}}\n{text}\n\n; -- a remark")
     assert stale(project) == []
     write_sql(project, "daily_uplift.sql", text.replace("    is_perfect,", "    is_perfect, 'a;b' as more,"))
-    assert stale(project) == ["daily_uplift", "uplift_intervals", "backtest"]
+    assert stale(project) == ["daily_uplift", "hindsight", "uplift_intervals", "backtest"]
     assert publish(project).broken == []
     assert (stale(project), query(project, "SELECT DISTINCT more FROM daily_uplift")) == ([], [("a;b",)])
 

@@ -19,7 +19,7 @@ Blocks = dict[float, Floats]  # price -> the MW that begin to pay there, by peri
 
 
 def wind_blocks(day: Day, wind_mw: Mapping[str, Floats]) -> Blocks:
-    """A farm runs if the price and its support pay the fees. Water that cannot be kept has the trading fee."""
+    """A farm runs if price and support pay the fees. Water that cannot be kept has the trading fee alone."""
     fee, blocks = day.rules.trading_fee_per_mwh, defaultdict[float, Floats](lambda: np.zeros(day.grid.size))
     blocks[_on_tick(day, fee)] += 0.0
     for name, farm in day.portfolio.wind_farms.items():
