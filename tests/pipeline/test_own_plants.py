@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from python_calamine import CalamineWorkbook
 
 from tests.builders import hydro
 from tests.projects import (
@@ -87,6 +88,8 @@ def test_a_level_in_metres_starts_the_day_and_a_carried_chain_says_that_it_is_no
     publish(tmp_path)
     first = query(tmp_path, "SELECT start_hm3, end_level_m - end_hm3 FROM reservoirs ORDER BY time_utc")[0]
     assert first == pytest.approx((6, 820))
+    book = tmp_path / "output" / "orders" / str(day(0)) / "portfolio.separate.schedule.xlsx"
+    assert CalamineWorkbook.from_path(book).get_sheet_by_index(0).to_python()[-1][-1] == pytest.approx(825)
     assert ["only starts the chain" in flags(tmp_path, offset) for offset in (0, 1)] == [False, True]
 
 

@@ -82,7 +82,12 @@ def _operated(day: LockedDay, plants: Portfolio, spot: Floats) -> Plan:
     )
     scenarios, portfolio = _in_balance(scenarios, opened.portfolio, outcome.actual)
     operation = day.model.evaluate(portfolio, plan, scenarios, outcome, state, opened.settings).operation
-    return replace(plan, schedule=operation.schedule, strategy=SENT, flags=(*opened.flags, *operation.flags))
+    return replace(
+        plan,
+        schedule=operation.schedule.with_levels(portfolio),
+        strategy=SENT,
+        flags=(*opened.flags, *operation.flags),
+    )
 
 
 def _in_balance(scenarios: Scenarios, portfolio: Portfolio, expected: Fan) -> tuple[Scenarios, Portfolio]:

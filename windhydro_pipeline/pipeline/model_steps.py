@@ -1,5 +1,6 @@
 """The two steps of every model: its plans before the day, and their evaluation after it."""
 
+from dataclasses import replace
 from typing import Any
 
 from windhydro_pipeline.errors import WindhydroError
@@ -26,6 +27,7 @@ def plan(inputs: DayInputs, setup: ModelSetup) -> Result:
             continue
         state = day.planning_state(strategy)
         made = _planned(day, day.scenarios, state, strategy)
+        made = replace(made, schedule=made.schedule.with_levels(day.portfolio))
         rows.add_plan(made)
         payload[strategy] = {"plan": dump_plan(made), "state": state.model_dump(mode="json")}
         payload[strategy][IN_TRANSIT] = day.in_transit_after(state, made.schedule)

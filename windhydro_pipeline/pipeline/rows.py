@@ -129,10 +129,8 @@ class Rows:
                 ("power_mw", "available_mw", "units_on", "stored_share"), np.hstack(list(values)), strict=True
             )
         )
-        volumes = (schedule.hydro[name].volume_hm3 if kind == "hydro" else none for name, kind in plants)
-        rows["level_m"] = np.concatenate(
-            [self._level_m(n, hm3)[:steps] for (n, _), hm3 in zip(plants, volumes, strict=True)]
-        )
+        levels = schedule.with_levels(self.portfolio).level_m
+        rows["level_m"] = np.concatenate([levels.get(name, none)[:steps] for name, _ in plants])
         names, kinds = (np.repeat(column, steps).tolist() for column in zip(*plants, strict=True))
         times = np.tile(schedule.grid.times[:steps], len(plants))
         self._add(
@@ -145,10 +143,6 @@ class Rows:
             time_utc=times,
             minutes=schedule.grid.minutes,
         )
-
-    def _level_m(self, name: str, volume_hm3: Floats) -> Floats:
-        plant = self.portfolio.hydro_plants.get(name)
-        return plant.level_at(volume_hm3) if plant and plant.level_curve else np.full(len(volume_hm3), np.nan)
 
     def _add_reservoirs(self, strategy: str, schedule: Schedule, state: State) -> float:
         """Add each reservoir's balance, and return the total spill."""
@@ -169,10 +163,11 @@ class Rows:
             hm3 = 1 / plant.mwh_per_hm3
             moved = grid.hours * hm3 * np.array([inflow, pumped, released, spill])
             balances[name] = (hm3 * state.energy_mwh[name], hm3 * store.energy_mwh, moved)
+        levels = schedule.with_levels(self.portfolio).level_m
         for name, (start, ends, moved) in balances.items():
             rows = dict(zip(("inflow_hm3", "arriving_hm3", "discharge_hm3", "spill_hm3"), moved, strict=True))
             rows |= {"start_hm3": np.concatenate([[start], ends[:-1]]), "end_hm3": ends}
-            rows["end_level_m"] = self._level_m(name, ends)
+            rows["end_level_m"] = levels.get(name, np.nan)
             self._add("reservoirs", strategy, rows, reservoir=name, time_utc=grid.times, minutes=grid.minutes)
         return float(sum(moved[-1].sum() for _, _, moved in balances.values()))
 

@@ -1,11 +1,12 @@
 """What the plants do, step by step. Plans and operations share this form, so one audit checks both."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.timeseries import TimeGrid
 
 
@@ -65,6 +66,15 @@ class Schedule:
     thermal: Mapping[str, ThermalFlows] = field(default_factory=dict)
     load_mw: Floats | None = None
     held_minutes: Mapping[str, int] = field(default_factory=dict)
+    level_m: Mapping[str, Floats] = field(default_factory=dict)
+
+    def with_levels(self, portfolio: Portfolio) -> "Schedule":
+        """With `level_m` at each step's end, for the reservoirs that have a level curve."""
+        plants = {name: portfolio.hydro_plants[name] for name in self.hydro}
+        levels = {
+            n: plant.level_at(self.hydro[n].volume_hm3) for n, plant in plants.items() if plant.level_curve
+        }
+        return replace(self, level_m=levels)
 
     @property
     def output_mw(self) -> dict[str, Floats]:

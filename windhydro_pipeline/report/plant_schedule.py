@@ -79,6 +79,8 @@ def _columns(plan: Plan) -> Iterator[Column]:
         yield name, "discharge m³/s", hydro.discharge_m3s, _MW
         yield name, "spill m³/s", hydro.spill_m3s, _MW
         yield name, "end volume hm³", hydro.volume_hm3, _HM3
+        if name in schedule.level_m:
+            yield name, "end level m", schedule.level_m[name], _HM3
         if hydro.units_on is not None:
             yield name, "units on", hydro.units_on, _COUNT
     for name, storage in schedule.storage.items():

@@ -46,6 +46,7 @@ def dump_plan(plan: Plan) -> Tree:
         "schedule": {
             "grid": _dump_grid(schedule.grid),
             "load_mw": schedule.load_mw,
+            "level_m": dict(schedule.level_m),
             **{
                 kind: {name: vars(flows) for name, flows in getattr(schedule, kind).items()}
                 for kind in _FLOWS
@@ -71,7 +72,12 @@ def load_plan(tree: Tree) -> Plan:
             tuple(np.split(bids["prices"], ends)),
             tuple(np.split(bids["volumes_mw"], ends)),
         ),
-        Schedule(_load_grid(schedule["grid"]), load_mw=schedule["load_mw"], **flows),
+        Schedule(
+            _load_grid(schedule["grid"]),
+            load_mw=schedule["load_mw"],
+            level_m=schedule.get("level_m", {}),
+            **flows,
+        ),
         SolveResult(**tree["solve"]),
         strategy=tree["strategy"],
         details=tree["details"],
