@@ -6,8 +6,8 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
-from tests.projects import ZONE, configure, query
-from windhydro_pipeline.models import REGISTRY
+from tests.projects import ZONE, add_series, configure, query
+from windhydro_pipeline.models import REGISTRY, get_model
 from windhydro_pipeline.pipeline.ledger import Ledger
 from windhydro_pipeline.pipeline.publishing import project_warehouse
 from windhydro_pipeline.pipeline.runner import compute
@@ -32,6 +32,18 @@ UNKNOWN_FROM = {
 def demo(tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo")
     create_project(folder, last_day=DAY + timedelta(3))
+    project, first, hours = load_project(folder), DAY - timedelta(4), np.ones(24 * 7)
+    for model in project.models:
+        for name, plant in list(project.portfolio_of(model).hydro_plants.items())[:1]:
+            add_series(folder, f"inflow.{name}", plant.inflow_m3s * hours, first)
+            add_series(folder, f"reservoir_level.{name}", plant.start_volume_hm3 * hours, first)
+            add_series(folder, f"release.{name}", plant.prior_discharge_m3s * hours, first)
+    configure(
+        folder,
+        inputs__wind_forecast_update=project.inputs["wind_actual"].model_dump(
+            mode="json", exclude_defaults=True
+        ),
+    )
     return folder
 
 
@@ -97,6 +109,8 @@ def test_it_settles_100_quarter_hours_under_one_price_with_negative_prices(tmp_p
         f"SELECT count(*), min(spot_price) < 0 FROM settlement WHERE model = '{model}' GROUP BY strategy"
     )
     assert set(query(tmp_path, periods)) == {(100, True)}
+    orders = list((tmp_path / "output" / "orders" / str(DAY)).glob(f"{model}.*.order.*"))
+    assert bool(orders) == (model != "robust") == get_model(model).bids
     assert model in write_report(project).read_text()
 
 
