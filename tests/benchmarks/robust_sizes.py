@@ -8,7 +8,7 @@ from windhydro_pipeline.models.display import StudyContext
 from windhydro_pipeline.studies.robust.study import large_bus_system, thirty_bus_system
 
 # Buses: the gap, and the CPU seconds in which to reach it.
-TARGETS = {30: (0.005, 60), 118: (0.005, 180), 2736: (0.01, 720)}
+TARGETS = {30: (0.005, 60), 118: (0.005, 90), 2736: (0.01, 720)}
 MEMORY_GB = 8
 
 

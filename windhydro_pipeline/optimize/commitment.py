@@ -9,6 +9,8 @@ from windhydro_pipeline.planning import UnitState
 from windhydro_pipeline.portfolio import Committable
 from windhydro_pipeline.timeseries import TimeGrid
 
+_SHORTEST_DAY_MINUTES = 23 * 60
+
 
 def steps_of(minutes: float, grid: TimeGrid) -> int:
     """How many steps it takes for so long to pass."""
@@ -49,3 +51,24 @@ def add_commitment(block: pyo.Block, unit: Committable, grid: TimeGrid, before: 
     block.switching_cost = pyo.Expression(
         expr=sum(unit.start_cost * block.start[t] + unit.stop_cost * block.stop[t] for t in grid.steps)
     )
+
+
+def add_next_day(
+    block: pyo.Block, unit: Committable, grid: TimeGrid, before: UnitState, locked_out_per_h: float = 0.0
+) -> None:
+    """Give a commitment `next_day_cost`: what its stops leave tomorrow to pay. Plans count it, accounts not.
+
+    A unit that ran through last midnight is taken to be wanted at the next, and owes a start if it is off
+    then. Each hour by which a minimum down time passes midnight costs `locked_out_per_h`. A horizon of less
+    than a day has no tomorrow.
+    """
+    cost: Any = 0.0
+    if grid.size * grid.minutes >= _SHORTEST_DAY_MINUTES:
+        down = steps_of(unit.min_down_minutes, grid)
+        for t in range(max(0, grid.size - down + 1), grid.size):
+            cost += locked_out_per_h * grid.hours * (t + down - grid.size) * block.stop[t]
+        if before.units_on > 0 and unit.start_cost:
+            block.owes_start = pyo.Var(bounds=(0, 1))
+            block.restart = pyo.Constraint(expr=block.owes_start >= block.on[0] - block.on[grid.size - 1])
+            cost += unit.start_cost * block.owes_start
+    block.next_day_cost = pyo.Expression(expr=cost)

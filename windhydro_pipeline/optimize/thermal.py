@@ -83,6 +83,14 @@ def _add_fuel(block: pyo.Block, unit: ThermalUnit, grid: TimeGrid, segments: int
         return b.steeper_per_h[t] >= intercept * b.on[t] + slope * b.power_mw[t]
 
 
+def add_response_limit(block: pyo.Block, reach_mw: float) -> None:
+    """Let a commitment hold no more reserve than it can cross from edge to edge by moving so far."""
+
+    @block.Constraint(list(block.on) if np.isfinite(reach_mw) else [])
+    def response_time(b: pyo.Block, t: int) -> Any:
+        return b.reserve_up_mw[t] + b.reserve_down_mw[t] <= reach_mw * b.on[t]
+
+
 def add_derating(block: pyo.Block, own: UnitLimits) -> None:
     """Keep the `power_mw` of a block, with its upward reserve called, within what restrictions leave."""
 

@@ -16,6 +16,8 @@ STUDIES = {
     "robust": f"{_HERE}.robust.study:thirty",
     "robust-118": f"{_HERE}.robust.study:ieee_118",
     "robust-2736": f"{_HERE}.robust.study:polish_2736",
+    "robust-118-farms": f"{_HERE}.robust.study:farms_118",
+    "robust-2736-farms": f"{_HERE}.robust.study:farms_2736",
     "price-forecast": f"{_HERE}.price_forecast.study:study",
 }
 

@@ -1,5 +1,6 @@
 """Small systems for the robust model's tests, and a power flow that shares nothing with the package."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -10,6 +11,7 @@ from windhydro_pipeline.models.robust.day import Policy, farm_output_mw, unit_po
 from windhydro_pipeline.models.robust.settings import unit_names
 from windhydro_pipeline.planning import Fan, Outcome, Scenarios, State
 from windhydro_pipeline.portfolio import Portfolio, PumpedStorage, ThermalUnit, WindFarm
+from windhydro_pipeline.timeseries import History, Series, TimeGrid
 
 # A ring of four buses with a chord, a phase shifter and two loads.
 RING = {
@@ -52,6 +54,17 @@ class Day:
         self.scenarios = Scenarios.of(fan, load_share=np.array(load) / 100)
         self.state = State.initial(self.portfolio)
 
+    def with_load_errors(self, errors_mw):
+        """Give it four weeks of history in which the load was 50 MW more these errors, in turn."""
+        past = TimeGrid(self.grid.start, 60, 0).part(-672, 24)
+        load = np.r_[100, 50 + np.resize(errors_mw, 671)]
+        series = {
+            "load": Series.of(past.times[:672], 60, load),
+            "load_forecast": Series.of(past.times, 60, np.full(past.size, 50.0)),
+        }
+        self.scenarios = replace(self.scenarios, history=History(series))
+        return self
+
     def plan(self, strategy="robust"):
         return MODEL.audited_plan(self.portfolio, self.scenarios, self.state, self.settings, strategy)
 
@@ -85,17 +98,18 @@ def dense_flows_mw(network, buses, outputs_mw):
 
 def highest_flows_mw(portfolio, settings, schedule, policy, points=1000):
     """Lines x steps: the most at any corner of the band, and at random points in it, under the policy."""
-    rng, farms = np.random.default_rng(0), len(portfolio.wind_farms)
+    rng, farms = np.random.default_rng(0), len(portfolio.wind_farms) + 1  # and the load
     buses = [settings.buses[name] for name in (*unit_names(portfolio), *portfolio.wind_farms)]
     places = np.hstack([np.array(list(product((0, 1), repeat=farms))).T, rng.random((farms, points))])
     power, wind, highest = unit_power_mw(portfolio, schedule), farm_output_mw(portfolio, schedule), []
     for t in schedule.grid.steps:
-        down, up = policy.band_down_mw[:, [t]], policy.band_up_mw[:, [t]]
+        down = np.r_[policy.band_down_mw[:, t], policy.load_up_mw[t]][:, None]
+        up = np.r_[policy.band_up_mw[:, t], 0][:, None]
         errors = places * (up + down) - down
         total = errors.sum(axis=0)
         reserves = np.where(total < 0, policy.reserve_up_mw[:, [t]], policy.reserve_down_mw[:, [t]])
         moved = -total * reserves / np.maximum(reserves.sum(axis=0), 1e-9)
         assert (np.abs(moved) <= reserves + 1e-5).all()
-        outputs = np.vstack([power[:, [t]] + moved, wind[:, [t]] + errors])
+        outputs = np.vstack([power[:, [t]] + moved, wind[:, [t]] + errors[:-1]])
         highest.append(np.abs(dense_flows_mw(settings.network, buses, outputs)).max(axis=1))
     return np.array(highest).T

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -11,7 +12,9 @@ from tests.real_data import REAL_DATA, needs_real_data
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.models.display import StudyContext
 from windhydro_pipeline.models.robust import Budgets, Settings
+from windhydro_pipeline.models.robust.search import Search
 from windhydro_pipeline.models.robust.settings import check
+from windhydro_pipeline.studies.robust.large_systems import LAYOUTS
 from windhydro_pipeline.studies.robust.study import ieee_118, large_bus_system, thirty_bus_system
 from windhydro_pipeline.studies.robust.sweeps import SWEEPS
 
@@ -40,7 +43,9 @@ def test_it_saves_more_when_hydro_is_not_on_agc():
 def test_it_widens_the_band_where_thermal_ramps_limit_it():
     def band_mw(stores):
         units = {"coal": thermal(ramp_up_mw_per_h=20, ramp_down_mw_per_h=20)}
-        band = Day([150] * 6, 50, 20, units=units, stores=stores).plan().tables["wind_band"]
+        band = (
+            Day([150] * 6, 50, 20, units=units, stores=stores, response_minutes=60).plan().tables["wind_band"]
+        )
         return (band.high_mw - band.low_mw).mean()
 
     assert band_mw({}) == pytest.approx(20)
@@ -63,6 +68,16 @@ def test_the_promise_holds_with_a_line_at_its_limit_and_few_rows_added():
     assert (highest_mw.T / limits_mw).max() == pytest.approx(1, abs=1e-6)
     assert case(2).promise()["fullest line, worst corner (%)"] == pytest.approx(100)
     assert found.line_rows < 0.05 * found.all_line_rows
+
+
+def test_storage_has_a_rounding_when_its_least_output_needs_more_than_it_can_pump():
+    # Half a unit holds the reserve for hours on next to no water, which a whole one cannot.
+    coal = thermal(ramp_up_mw_per_h=1, ramp_down_mw_per_h=1)
+    day = Day(
+        [100] * 12, 40, 8, units={"coal": coal}, stores={"lake": storage(pump_mw=10)}, branch_and_bound=False
+    )
+    with patch.object(Search, "_branch", side_effect=AssertionError("no dive found a plan")):
+        assert day.plan().flags == ()
 
 
 def test_a_larger_budget_costs_more_to_operate_and_less_in_all():
@@ -93,3 +108,9 @@ def test_the_large_systems_have_the_papers_counts(buses, counts):
     kinds = ("thermal_units", "hydro_plants", "pumped_storage", "wind_farms")
     assert tuple(len(getattr(system.portfolio, kind)) for kind in kinds) == counts
     assert check(system.portfolio, system.settings) == []
+    assert system.day.grid.size == 96
+    fewest = large_bus_system(
+        buses, StudyContext(days=iter, data_dir=REAL_DATA), LAYOUTS[buses].farm_counts[0]
+    )
+    assert len(fewest.portfolio.wind_farms) == {118: 6, 2736: 12}[buses]
+    assert all(fewest.settings.buses.get(name, bus) == bus for name, bus in system.settings.buses.items())

@@ -31,7 +31,7 @@ def test_inside_the_band_units_follow_the_policy():
 def test_beyond_the_units_range_wind_is_curtailed_and_load_shed_at_their_prices():
     day = Day([100] * 2, 40, 5, units={"coal": thermal(most=70, min_power_mw=50)})
     operation = day.evaluate(day.plan(), [10, 65]).operation
-    assert operation.cashflows["load_shedding"] == pytest.approx([-120 * 20, 0])
+    assert operation.cashflows["load_shedding"] == pytest.approx([-1200 * 20, 0])
     assert operation.cashflows["curtailment"] == pytest.approx([0, -80 * 15])
     assert operation.tables["system_balance"].outside_band_mw.tolist() == pytest.approx([25, 20])
     assert operation.flags[0].startswith("load was shed: 20 MWh")
@@ -40,11 +40,44 @@ def test_beyond_the_units_range_wind_is_curtailed_and_load_shed_at_their_prices(
 def test_the_robust_plan_keeps_the_unit_on_that_a_lull_needs():
     units = {
         "coal": thermal(most=60),
-        "gas": thermal(40, fixed_cost_per_h=100, start_cost=1, initially_on=False),
+        "gas": thermal(40, fixed_cost_per_h=100, start_cost=1, initially_on=False, min_up_hours=2),
     }
     day = Day([100], 40, 20, units=units)
     deterministic, robust = (day.evaluate(day.plan(name), 20).profit for name in ("deterministic", "robust"))
-    assert (deterministic, robust) == pytest.approx((-1800 - 120 * 20, -1800 - 101 - 40 * 20))
+    assert (deterministic, robust) == pytest.approx((-1800 - 1200 * 20, -1800 - 101 - 40 * 20))
+
+
+def test_plan_and_settlement_have_one_price_for_shedding():
+    day = Day([100], 0, units={"coal": thermal(most=70)}, shedding_cost_per_mwh=500)
+    plan = day.plan()
+    assert (plan.solve.objective, -day.evaluate(plan).profit) == pytest.approx([30 * 70 + 500 * 30] * 2)
+
+
+@pytest.mark.parametrize(
+    ("plants", "shed_mw"),
+    [
+        ({"hydro": {"dam": zoned()}, "water_cost_per_m3": 0.02}, 0),
+        ({"stores": {"lake": storage()}}, 0),
+        ({"gas": {"min_up_hours": 1}}, 0),
+        ({"gas": {"min_up_hours": 3}}, 25),
+        ({"gas": {"min_down_hours": 1, "initial_minutes": 0}}, 0),
+        ({"gas": {"min_down_hours": 3, "initial_minutes": 0}, "fast_start_minutes": 180}, 25),
+    ],
+)
+def test_what_can_start_in_time_does_so_before_load_is_shed(plants, shed_mw):
+    units, plants = {"coal": thermal(most=110)}, dict(plants)
+    if gas := plants.pop("gas", None):
+        units["gas"] = thermal(50, min_power_mw=5, start_cost=10, initially_on=False, **gas)
+    day = Day([100] * 3, 0, units=units, **plants)
+    balance = day.evaluate(day.plan(), load=[100, 135, 100]).operation.tables["system_balance"]
+    assert balance.shed_mw.tolist() == pytest.approx([0, shed_mw, 0], abs=1e-5)
+
+
+def test_a_fast_start_does_not_lock_a_unit_out_of_its_plan():
+    gas = thermal(50, min_power_mw=5, fixed_cost_per_h=9, min_down_hours=1, initially_on=False)
+    day = Day([100, 100, 100, 150], 0, units={"coal": thermal(most=110), "gas": gas}, minutes=15)
+    operation = day.evaluate(day.plan(), load=[130, 100, 100, 150]).operation
+    assert operation.schedule.thermal["gas"].power_mw == pytest.approx([20, 5, 5, 40])
 
 
 def test_a_quarter_hourly_plan_settles_on_an_hourly_market():

@@ -53,9 +53,42 @@ def test_the_band_narrows_to_the_reserve_there_is_and_the_rest_is_penalised():
 
 def test_ramps_hold_from_one_edge_of_the_band_to_the_other():
     unit = thermal(ramp_up_mw_per_h=12, ramp_down_mw_per_h=12)
-    day = Day([100] * 2, 40, 10, units={"coal": unit})
+    day = Day([100] * 2, 40, 10, units={"coal": unit}, response_minutes=60)
     policy = day.policy(day.plan())
     assert policy.band_down_mw[0] + policy.band_up_mw[0, ::-1] == pytest.approx([12, 12])
+
+
+@pytest.mark.parametrize("minutes", [15, 30, 60])
+def test_the_band_is_as_wide_as_the_response_time_allows_whatever_the_period(minutes):
+    unit = thermal(ramp_up_mw_per_h=40, ramp_down_mw_per_h=40)
+    band = Day([100] * 4, 40, 20, units={"coal": unit}, minutes=minutes).plan().tables["wind_band"]
+    assert (band.high_mw - band.low_mw).mean() == pytest.approx(10)
+
+
+@pytest.mark.parametrize(("keys", "shed_mwh"), [({}, 0), ({"load_reserve": False}, 10)])
+def test_reserve_covers_the_loads_past_errors(keys, shed_mwh):
+    slow = thermal(40, fixed_cost_per_h=100, min_up_hours=3, initially_on=False)
+    day = Day([100], 40, 5, units={"coal": thermal(most=67), "gas": slow}, **keys).with_load_errors([-8, 12])
+    plan = day.plan()
+    assert plan.tables["load_band"].high_mw[0] == pytest.approx(100 if keys else 112)
+    balance = day.evaluate(plan, 35, [112]).operation.tables["system_balance"]
+    assert balance.shed_mw.sum() == pytest.approx(shed_mwh)
+
+
+@pytest.mark.parametrize(
+    ("keys", "last_load", "last_on"),
+    [
+        ({"min_down_hours": 5}, 60, 1),
+        ({"min_down_hours": 5}, 10, 0),
+        ({"start_cost": 400}, 60, 1),
+        ({"start_cost": 200}, 60, 0),
+    ],
+)
+def test_a_stop_in_the_last_hour_pays_for_tomorrow(keys, last_load, last_on):
+    # Running through the last hour costs 300 more.
+    units = {"coal": thermal(20, 100), "slow": thermal(35, 150, min_power_mw=20, **keys)}
+    plan = Day([200] * 23 + [last_load], 0, units=units).plan()
+    assert plan.schedule.thermal["slow"].units_on.tolist() == [1] * 23 + [last_on]
 
 
 def test_a_unit_whose_minimum_is_above_its_ramp_can_start_and_stop():

@@ -21,15 +21,15 @@ def ring(farm_buses, error=20, **keys):
 
 
 @settings(max_examples=12)
-@given(st.lists(st.sampled_from([1, 2, 3, 7]), min_size=1, max_size=3), st.floats(1, 25))
-def test_no_line_is_overloaded_at_any_corner_or_at_random_points(farm_buses, error):
-    day = ring(farm_buses, error)
+@given(st.lists(st.sampled_from([1, 2, 3, 7]), min_size=1, max_size=3), st.floats(1, 25), st.booleans())
+def test_no_line_is_overloaded_at_any_corner_or_at_random_points(farm_buses, error, load_errs):
+    day = ring(farm_buses, error).with_load_errors([-error * load_errs, error * load_errs])
     plan = day.plan()
     highest_mw = highest_flows_mw(day.portfolio, day.settings, plan.schedule, day.policy(plan))
     assert (day.settings.network.limits_mw + 1e-4 >= highest_mw.T).all()
     worst_mw = PowerFlow(day.portfolio, day.settings).worst_mw(plan.schedule, day.policy(plan))
     assert (highest_mw <= worst_mw + 1e-6).all()
-    assert highest_mw == pytest.approx(worst_mw, abs=0.1 * error if len(farm_buses) > 1 else 1e-6)
+    assert highest_mw == pytest.approx(worst_mw, abs=0.1 * error if len(farm_buses) + load_errs > 1 else 1e-6)
 
 
 def test_with_one_farm_a_line_is_used_exactly_to_its_limit():
@@ -62,6 +62,8 @@ def test_the_audit_finds_a_band_that_the_lines_cannot_carry():
         ("band_down_mw.farm", "upward reserve does not cover"),
         ("band_up_mw.farm", "longer than its budget"),
         ("reserve_up_mw.coal", "coal: ramps too fast"),
+        ("reserve_up_mw.coal", "coal: reserve beyond its response time"),
+        ("load_up_mw", "upward reserve does not cover"),
         ("reserve_down_mw.coal", "coal: output or reserve beyond its limits"),
     ],
 )

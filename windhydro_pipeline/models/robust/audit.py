@@ -47,12 +47,9 @@ def audit(
 
 def _band(portfolio: Portfolio, schedule: Schedule, policy: Policy, settings: Settings) -> Iterator[Excess]:
     up, down, budgets = policy.band_up_mw, policy.band_down_mw, settings.budgets
-    yield "upward reserve does not cover the band", down.sum(axis=0) - policy.reserve_up_mw.sum(axis=0), "MW"
-    yield (
-        "downward reserve does not cover the band",
-        up.sum(axis=0) - policy.reserve_down_mw.sum(axis=0),
-        "MW",
-    )
+    surplus_mw, short_mw = (edge.sum(axis=0) for edge in policy.edges_mw)
+    yield "upward reserve does not cover the band", short_mw - policy.reserve_up_mw.sum(axis=0), "MW"
+    yield "downward reserve does not cover the band", surplus_mw - policy.reserve_down_mw.sum(axis=0), "MW"
     yield "the band reaches below zero output", (down - farm_output_mw(portfolio, schedule)).max(axis=0), "MW"
     for band, minutes, farms in (
         (up, budgets.up_minutes, budgets.up_farms),
@@ -67,11 +64,16 @@ def _band(portfolio: Portfolio, schedule: Schedule, policy: Policy, settings: Se
                 (-np.sort(-band, axis=0))[farms:].sum(axis=0),
                 "MW",
             )
+    limits = Limits.of(portfolio, schedule.grid)
     for name, *reserves in zip(
         unit_names(portfolio), policy.reserve_up_mw, policy.reserve_down_mw, strict=True
     ):
         if name in portfolio.hydro_plants and not settings.hydro_agc:
             yield f"{name}: holds reserve without AGC", np.sum(reserves, axis=0), "MW"
+        if name not in portfolio.pumped_storage and settings.response_minutes < schedule.grid.minutes:
+            reach_mw = min(limits.unit(name).ramps_mw(settings.response_minutes / 60))
+            late_mw = np.maximum(np.sum(reserves, axis=0) - reach_mw, 0)
+            yield f"{name}: reserve beyond its response time", late_mw, "MW"
 
 
 def _plants(

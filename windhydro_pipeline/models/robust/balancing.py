@@ -18,6 +18,8 @@ class Balance:
     power_mw: Floats
     wind_mw: Floats
     shed_mw: float = 0.0
+    # The last resorts, each weighted by its rank.
+    harm: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,8 @@ class Balancer:
             raised, lowered, curtailed, rest = np.split(
                 np.clip(programme.solution, 0, most), [units, 2 * units, -3]
             )
-            found = Balance(start_mw + raised - lowered, wind_mw - curtailed, float(rest[0]))
+            harm = float(_CURTAIL * curtailed.sum() + costs[-3:] @ rest)
+            found = Balance(start_mw + raised - lowered, wind_mw - curtailed, float(rest[0]), harm)
             broken = np.abs(self.flows_mw(found.power_mw, found.wind_mw)) > self.limits_mw + _NOISE_MW
             if not (broken & ~watched).any():
                 return found

@@ -7,6 +7,7 @@ import numpy as np
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.models.robust.load_error import load_error_share
 from windhydro_pipeline.models.robust.settings import Settings, unit_names
 from windhydro_pipeline.planning import Scenarios, Schedule
 from windhydro_pipeline.planning.scenarios import Conditions
@@ -24,6 +25,8 @@ class Forecast:
     error_up_mw: Floats
     error_down_mw: Floats
     inflow_m3s: Mapping[str, Floats]
+    # How much more load there may be, all day. Less needs no reserve, since wind can give way.
+    load_up_mw: float = 0.0
 
     @classmethod
     def of(cls, portfolio: Portfolio, scenarios: Scenarios, settings: Settings) -> "Forecast":
@@ -34,13 +37,16 @@ class Forecast:
         paths = [full.grid.convert(full.wind_mw[farm], grid) for farm in portfolio.wind_farms]
         low, high = (np.array([full.quantile(p, level) for p in paths]) for level in (tail, 1 - tail))
         errors = np.maximum(high - wind, 0), np.maximum(wind - low, 0)
-        return cls(
-            grid, load_mw(scenarios, grid, settings), wind, *errors, scenarios.inflows(portfolio, grid)
+        load, inflows = load_mw(scenarios, grid, settings), scenarios.inflows(portfolio, grid)
+        more = settings.load_reserve * load_error_share(
+            scenarios.history, scenarios.grid, settings.confidence
         )
+        return cls(grid, load, wind, errors[0], errors[1], inflows, more * settings.peak_load_mw)
 
     def certain(self) -> "Forecast":
         """The paper's ideal situation, in which the forecast has no error."""
-        return replace(self, error_up_mw=0 * self.wind_mw, error_down_mw=0 * self.wind_mw)
+        none = 0 * self.wind_mw
+        return replace(self, error_up_mw=none, error_down_mw=none, load_up_mw=0.0)
 
 
 def load_mw(conditions: Conditions, grid: TimeGrid, settings: Settings) -> Floats:
@@ -53,9 +59,10 @@ def load_mw(conditions: Conditions, grid: TimeGrid, settings: Settings) -> Float
 class Policy:
     """The admissible band, farms x steps, and who follows the wind within it, plants x steps.
 
-    The farms' errors are added up. A shortfall is made up by the plants in proportion to their upward
-    reserves, and a surplus is taken off them in proportion to their downward reserves. `units_on` counts
-    pumping units negative, and `low_mw` and `high_mw` bound what the committed units can give.
+    The farms' errors are added up, less the load's, which may be `load_up_mw` by step. A shortfall is made up
+    by the plants in proportion to their upward reserves, and a surplus is taken off them in proportion to
+    their downward reserves. `units_on` counts pumping units negative, and `low_mw` and `high_mw` bound what
+    the committed units can give.
     """
 
     band_up_mw: Floats
@@ -65,6 +72,15 @@ class Policy:
     units_on: Floats
     low_mw: Floats
     high_mw: Floats
+    load_up_mw: Floats
+
+    @property
+    def edges_mw(self) -> tuple[Floats, Floats]:
+        """The most surplus and the most shortfall that each farm, and then the load, may cause."""
+        return (
+            np.vstack([self.band_up_mw, 0 * self.load_up_mw]),
+            np.vstack([self.band_down_mw, self.load_up_mw]),
+        )
 
     def shares(self, step: int) -> tuple[Floats, Floats]:
         """(54): each plant's part in making up a shortfall, and in taking off a surplus."""
@@ -72,23 +88,24 @@ class Policy:
         return up / (up.sum() or 1.0), down / (down.sum() or 1.0)
 
     def response_mw(self, step: int, error_mw: float | Floats) -> Floats:
-        """How each plant's output changes for an error of all farms together, or for each of several."""
+        """How each plant's output changes for the farms' and the load's joint error, or for several."""
         up, down = self.shares(step)
         short, surplus = np.maximum(-error_mw, 0), np.maximum(error_mw, 0)
         return np.multiply.outer(up, short) - np.multiply.outer(down, surplus)
 
     def details(self, portfolio: Portfolio) -> dict[str, Floats]:
         """The form in which a plan stores it."""
-        return {
+        return {"load_up_mw": self.load_up_mw} | {
             f"{field.name}.{name}": row
-            for field in fields(self)
+            for field in fields(self)[:-1]
             for name, row in zip(_owners(portfolio, field.name), getattr(self, field.name), strict=True)
         }
 
     @classmethod
     def of(cls, portfolio: Portfolio, details: Mapping[str, Floats]) -> "Policy":
-        keys = [field.name for field in fields(cls)]
-        return cls(*(np.array([details[f"{k}.{name}"] for name in _owners(portfolio, k)]) for k in keys))
+        keys = [field.name for field in fields(cls)[:-1]]
+        tables = [np.array([details[f"{k}.{name}"] for name in _owners(portfolio, k)]) for k in keys]
+        return cls(*(*tables, details.get("load_up_mw", 0 * tables[0][0])))
 
 
 def _owners(portfolio: Portfolio, key: str) -> list[str]:

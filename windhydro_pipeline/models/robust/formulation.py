@@ -11,22 +11,22 @@ from scipy import sparse
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.robust.day import Forecast
 from windhydro_pipeline.models.robust.settings import Settings, unit_names
+from windhydro_pipeline.optimize.commitment import add_next_day
 from windhydro_pipeline.optimize.horizon_end import add_targets
 from windhydro_pipeline.optimize.hydro_units import add_hydro_units, add_reserve_water
 from windhydro_pipeline.optimize.loading import Surface
 from windhydro_pipeline.optimize.pump_units import add_daily_cycle, add_storage_units
 from windhydro_pipeline.optimize.river import add_river
 from windhydro_pipeline.optimize.solver import Problem
-from windhydro_pipeline.optimize.thermal import add_thermal
+from windhydro_pipeline.optimize.thermal import add_response_limit, add_thermal
 from windhydro_pipeline.planning import Limits, State
 from windhydro_pipeline.planning.reach import day_limits
 from windhydro_pipeline.planning.targets import ABOVE, BELOW, Targets
 from windhydro_pipeline.portfolio import Portfolio
 
 SIDES = ("up", "down")
-# The paper allows neither, so a plan misses an end level or sheds load only as a last resort: each MWh counts
-# this many times the dearer of the two penalties.
-_END_MISS_FACTOR, _SHEDDING_FACTOR = 5.0, 10.0
+# A MWh by which an end level is missed counts this share of one that is shed.
+_END_MISS_SHARE = 0.5
 
 
 def build(
@@ -41,14 +41,14 @@ def build(
     for name in portfolio.pumped_storage:
         add_storage_units(model.unit[name], name, limits, state.energy_mwh[name])
     _add_hydro(model, limits, day, state, settings, surfaces)
+    _add_switched_units(model, limits, settings)
     _add_ends(model, limits, day, state)
     _add_wind(model, day, settings)
     _add_system(model, day)
 
     miss_mwh = sum(mwh for (side, _), mwh in model.end.off_target_mwh.items() if side == BELOW)
-    penalty = max(settings.shedding_cost_per_mwh, settings.curtailment_cost_per_mwh)
     lost_wind = settings.curtailment_cost_per_mwh * (float(day.wind_mw.sum()) - sum(model.wind_mw.values()))
-    lost_load = _SHEDDING_FACTOR * penalty * sum(model.shed_mw.values())
+    lost_load = settings.shedding_cost_per_mwh * sum(model.shed_mw.values())
     plants = sum(block.cost for block in model.unit.values())
     # (1)
     model.total_cost = pyo.Objective(
@@ -56,7 +56,8 @@ def build(
         + model.water_cost
         + model.band_penalty
         + grid.hours * (lost_wind + lost_load)
-        + _END_MISS_FACTOR * penalty * miss_mwh
+        + _END_MISS_SHARE * settings.shedding_cost_per_mwh * miss_mwh
+        + model.tomorrows_cost
     )
     return model
 
@@ -78,6 +79,20 @@ def targets_of(limits: Limits, day: Forecast, state: State) -> Targets:
     levels = {name: p.end_volume_hm3 for name, p in plants.items() if p.end_volume_hm3 is not None}
     levels |= {name: store.target_mwh for name, store in stores.items()}
     return Targets.of(limits, state, day.inflow_m3s, np.zeros(day.grid.size), levels)
+
+
+def _add_switched_units(model: pyo.ConcreteModel, limits: Limits, settings: Settings) -> None:
+    """Reserve comes within the response time, and a unit that tomorrow cannot start counts as a shortfall."""
+    plants = {**limits.portfolio.thermal_units, **limits.portfolio.hydro_plants}
+    switched = {name: model.unit[name] for name in plants if hasattr(model.unit[name], "on")}
+    for name, block in switched.items():
+        own = limits.unit(name)
+        locked_out_per_h = settings.shortfall_penalty_per_mwh * own.rated_mw
+        add_next_day(block, plants[name], limits.grid, limits.units[name], locked_out_per_h)
+        # A time of a step or more is kept by the ramps between steps.
+        if settings.response_minutes < limits.grid.minutes:
+            add_response_limit(block, min(own.ramps_mw(settings.response_minutes / 60)))
+    model.tomorrows_cost = pyo.Expression(expr=sum(block.next_day_cost for block in switched.values()))
 
 
 def _add_ends(model: pyo.ConcreteModel, limits: Limits, day: Forecast, state: State) -> None:
@@ -145,6 +160,7 @@ def _add_wind(model: pyo.ConcreteModel, day: Forecast, settings: Settings) -> No
     model.wind_mw = pyo.Var(farms, steps, bounds=lambda _, j, t: (0, float(day.wind_mw[j, t])))
     # (27)
     model.band_mw = pyo.Var(SIDES, farms, steps, bounds=lambda _, side, j, t: (0, widest[side][j][t]))
+    model.load_band_mw = pyo.Var(steps, bounds=(0, day.load_up_mw))
     model.rationed = pyo.Set(initialize=rationed)
     model.band_open = pyo.Var(rationed, farms, steps, domain=pyo.Binary)
 
@@ -168,11 +184,12 @@ def _add_wind(model: pyo.ConcreteModel, day: Forecast, settings: Settings) -> No
         """(26)"""
         return sum(m.band_open[side, j, t] for t in steps) <= limits[side][0]
 
-    price = {"up": settings.curtailment_cost_per_mwh, "down": settings.shedding_cost_per_mwh}
+    left_out_mw = {side: float(errors[side].sum()) - sum(model.band_mw[side, :, :]) for side in SIDES}
+    left_out_mw["down"] += len(steps) * day.load_up_mw - sum(model.load_band_mw.values())
     # (3)
     model.band_penalty = pyo.Expression(
         expr=day.grid.hours
-        * sum(price[side] * (float(errors[side].sum()) - sum(model.band_mw[side, :, :])) for side in SIDES)
+        * sum(price * left_out_mw[side] for side, price in settings.band_penalties.items())
     )
 
 
@@ -183,6 +200,9 @@ def _add_system(model: pyo.ConcreteModel, day: Forecast) -> None:
     model.surplus_mw = pyo.Var(steps, bounds=(0, 0))
     model.overload_mw = pyo.Var(steps, bounds=(0, 0))
 
+    def band_mw(side: str, t: int) -> Any:
+        return sum(model.band_mw[side, j, t] for j in farms)
+
     @model.Constraint(steps)
     def power_balance(m: pyo.ConcreteModel, t: int) -> Any:
         """(42)"""
@@ -192,9 +212,9 @@ def _add_system(model: pyo.ConcreteModel, day: Forecast) -> None:
     @model.Constraint(steps)
     def shortfall_covered(m: pyo.ConcreteModel, t: int) -> Any:
         """(43), (53), (55)"""
-        return sum(unit.reserve_up_mw[t] for unit in units) == sum(m.band_mw["down", j, t] for j in farms)
+        return sum(unit.reserve_up_mw[t] for unit in units) == band_mw("down", t) + m.load_band_mw[t]
 
     @model.Constraint(steps)
     def surplus_covered(m: pyo.ConcreteModel, t: int) -> Any:
         """(44), (53), (55)"""
-        return sum(unit.reserve_down_mw[t] for unit in units) == sum(m.band_mw["up", j, t] for j in farms)
+        return sum(unit.reserve_down_mw[t] for unit in units) == band_mw("up", t)

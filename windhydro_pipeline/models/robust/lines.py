@@ -3,7 +3,8 @@
 Under the policy, what the farms gain the plants give up, so any constant may be taken off all of a line's
 shift factors. Less the farms' median factor, the flow can rise by no more than each farm's worse edge, plus
 the worst of three responses: none, all upward reserves, or all downward reserves. That gives three linear
-rows for a line, direction and step. With one farm they are exact; with several they are safe.
+rows for a line, direction and step. With one farm they are exact; with several they are safe. The load's
+error is spread as the load is, so it counts as one more farm, whose shift factors are zero.
 """
 
 import numpy as np
@@ -52,6 +53,7 @@ class LineLimits:
             *(unit.power_mw for unit in units),
             model.wind_mw,
             model.band_mw,
+            model.load_band_mw,
             *(unit.reserve_up_mw for unit in units),
             *(unit.reserve_down_mw for unit in units),
             model.overload_mw,
@@ -87,10 +89,11 @@ class LineLimits:
 
 
 def _coefficients(factors: Floats, units: int) -> Floats:
-    """Responses x lines x variables: outputs, upper and lower band, upward and downward reserve, overload."""
-    centred = factors - np.median(factors[:, units:], axis=1, keepdims=True)
-    plants, farms = centred[:, :units], centred[:, units:]
-    edges, none = [factors, np.maximum(farms, 0), np.maximum(-farms, 0)], np.zeros_like(plants)
+    """Responses x lines x variables: outputs, the farms' and the load's bands, both reserves, overload."""
+    median = np.median(factors[:, units:], axis=1, keepdims=True)
+    plants, farms = factors[:, :units] - median, factors[:, units:] - median
+    edges = [factors, *(np.maximum(side, 0) for side in (farms, -farms, median))]
+    none = np.zeros_like(plants)
     responses = ((none, none), (plants, none), (none, -plants))
     rows = np.array([np.hstack([*edges, *reserves, -np.ones((len(factors), 1))]) for reserves in responses])
     return np.where(np.abs(rows) > 1e-9, rows, 0.0)

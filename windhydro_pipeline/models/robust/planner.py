@@ -16,6 +16,7 @@ from windhydro_pipeline.models.robust.rounding import choices
 from windhydro_pipeline.models.robust.search import Search
 from windhydro_pipeline.models.robust.settings import Settings
 from windhydro_pipeline.optimize.diagnose import explain_river
+from windhydro_pipeline.optimize.garbage import without_garbage_collection
 from windhydro_pipeline.optimize.loading import Surface, reaches, surface
 from windhydro_pipeline.optimize.pump import storage_flows
 from windhydro_pipeline.optimize.river import river_flows
@@ -43,6 +44,7 @@ class SolvedDay:
         return self.solve.objective - self.band_penalty
 
 
+@without_garbage_collection
 def solve_day(portfolio: Portfolio, day: Forecast, state: State, settings: Settings) -> SolvedDay:
     """The cheapest commitment, dispatch and band, to within the settings' gap."""
     began = time.perf_counter()
@@ -64,13 +66,11 @@ def solve_day(portfolio: Portfolio, day: Forecast, state: State, settings: Setti
         raise InfeasibleError(river or _explain(search, day, settings)) from None
 
     policy = _policy(problem, Limits.of(portfolio, day.grid, state), surfaces)
-    uncovered = (day.error_up_mw - policy.band_up_mw).sum(), (day.error_down_mw - policy.band_down_mw).sum()
-    prices = settings.curtailment_cost_per_mwh, settings.shedding_cost_per_mwh
     return SolvedDay(
         _schedule(problem, portfolio, day, state, policy),
         policy,
         replace(result, seconds=time.perf_counter() - began),
-        day.grid.hours * float(np.dot(prices, uncovered)),
+        problem.value_of(problem.model.band_penalty),
         _opened_mwh(problem, day),
         int(lines.added.sum()),
         lines.added.size,
@@ -103,7 +103,9 @@ def _policy(problem: Problem, limits: Limits, surfaces: Mapping[str, Surface]) -
     band = _clean(problem.values(model.band_mw)).reshape(2, len(portfolio.wind_farms), -1)
     up = np.array([problem.values(unit.reserve_up_mw) for unit in model.unit.values()])
     down = np.array([problem.values(unit.reserve_down_mw) for unit in model.unit.values()])
-    return Policy(band[0], band[1], _clean(up), _clean(down), *np.array(committed).swapaxes(0, 1) + 0.0)
+    units, low, high = np.array(committed).swapaxes(0, 1) + 0.0
+    more_load = _clean(problem.values(model.load_band_mw))
+    return Policy(band[0], band[1], _clean(up), _clean(down), units, low, high, more_load)
 
 
 def _schedule(

@@ -1,5 +1,7 @@
 """The real day: the plan's commitment and policy against real wind, load and inflow."""
 
+from collections.abc import Callable, Mapping
+
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
@@ -7,7 +9,7 @@ from windhydro_pipeline.evaluate.breaches import chosen_spill_m3s
 from windhydro_pipeline.evaluate.operator import Operator
 from windhydro_pipeline.evaluate.settlement import by_period, running_cost
 from windhydro_pipeline.models.robust import tables
-from windhydro_pipeline.models.robust.balancing import Balancer
+from windhydro_pipeline.models.robust.balancing import Balance, Balancer
 from windhydro_pipeline.models.robust.day import Policy, farm_output_mw, load_mw, unit_power_mw
 from windhydro_pipeline.models.robust.flags import operation_flags
 from windhydro_pipeline.models.robust.lines import system_factors
@@ -24,11 +26,13 @@ from windhydro_pipeline.planning import (
 )
 from windhydro_pipeline.portfolio import Portfolio
 
+_NOISE_MW = 1e-5
+
 
 def operate(
     portfolio: Portfolio, plan: Plan, scenarios: Scenarios, outcome: Outcome, state: State, settings: Settings
 ) -> Operation:
-    """Follow the policy inside the band; beyond it use what headroom there is, then curtail or shed."""
+    """Follow the policy inside the band; beyond it use headroom and fast starts, then curtail or shed."""
     run = _Day(portfolio, plan, scenarios, outcome, state, settings)
     for step in run.grid.steps:
         run.step(step)
@@ -52,6 +56,24 @@ def stored_energy_price(portfolio: Portfolio, settings: Settings) -> float:
     return max(costs, default=0.0)
 
 
+def _without_shedding(
+    t: int, runs: Mapping[int, UnitRun | StorageRun], ranges_mw: Floats, balanced: Callable[[Floats], Balance]
+) -> Balance:
+    """While load is shed, move one plant after another to a higher loading, in `runs` and `ranges_mw`."""
+    best = balanced(ranges_mw)
+    for row, run in runs.items():
+        if best.shed_mw <= _NOISE_MW:
+            break
+        for units, low_mw, high_mw in sorted(run.other_loadings(t), key=lambda loading: loading[2]):
+            if best.shed_mw <= _NOISE_MW or high_mw <= ranges_mw[row, 1] + _NOISE_MW:
+                continue
+            tried_mw = ranges_mw.copy()
+            tried_mw[row] = low_mw, high_mw
+            if (tried := balanced(tried_mw)).harm < best.harm - _NOISE_MW:
+                best, ranges_mw[row], run.units = tried, tried_mw[row], units
+    return best
+
+
 class _Day:
     """Each step knows that step's wind and load, and nothing later."""
 
@@ -73,7 +95,10 @@ class _Day:
         wind_mw = {farm: outcome.wind_mw(farm, grid) for farm in portfolio.wind_farms}
         self.available_mw, self.shed_mw = np.array(list(wind_mw.values())), np.zeros(grid.size)
         forecast_mw = np.array([plan.schedule.wind[farm].available_mw for farm in portfolio.wind_farms])
-        self.error_mw = np.clip(self.available_mw - forecast_mw, -policy.band_down_mw, policy.band_up_mw)
+        errors_mw = np.vstack(
+            [self.available_mw - forecast_mw, load_mw(scenarios, grid, settings) - self.load_mw]
+        )
+        self.error_mw = np.clip(errors_mw, -policy.edges_mw[1], policy.edges_mw[0])
         self.balancer = Balancer(*system_factors(portfolio, settings))
         inflow_m3s, expected_m3s = (known.inflows(portfolio, grid) for known in (outcome, scenarios))
         operator = self.operator = Operator(
@@ -85,14 +110,17 @@ class _Day:
         planned = dict(
             zip(self.row, np.stack([policy.units_on, policy.low_mw, policy.high_mw], 1), strict=True)
         )
-        self.units = {
-            name: UnitRun(operator, name, planned[name], [(1, own.least_mw, own.rated_mw)])
-            for name, own in operator.limits.thermal.items()
-        }
+        self.units = {}
+        for name, unit in portfolio.thermal_units.items():
+            own = operator.limits.thermal[name]
+            fast = max(unit.min_up_minutes, unit.min_down_minutes) <= settings.fast_start_minutes
+            self.units[name] = UnitRun(
+                operator, name, planned[name], [(1, own.least_mw, own.rated_mw)], fast=fast
+            )
         for name, plant in portfolio.hydro_plants.items():
             if not settings.hydro_agc:
                 planned[name][1:] = self.planned_mw[self.row[name]]
-            self.units[name] = UnitRun(operator, name, planned[name], loadings(plant))
+            self.units[name] = UnitRun(operator, name, planned[name], loadings(plant), fast=True)
         self.stores = {name: StorageRun(operator, name, planned[name]) for name in portfolio.pumped_storage}
 
     def _marginal_costs(self) -> Floats:
@@ -111,14 +139,28 @@ class _Day:
         ranges_mw = np.array([run.commit(t) for run in runs])
         wanted_mw = self.planned_mw[:, t] + self.policy.response_mw(t, self.error_mw[:, t].sum())
         given = self.marginal_cost[:, t], self.available_mw[:, t], self.load_mw[t]
-        balance = self.balancer.balance(wanted_mw, ranges_mw, *given)
-        short_of_water = False
-        for name in self.portfolio.river_order():
-            row = self.row[name]
-            ranges_mw[row] = self.units[name].generate(t, balance.power_mw[row], self.spill_m3s[name][t])
-            short_of_water |= abs(ranges_mw[row, 0] - balance.power_mw[row]) > 1e-5
-        if short_of_water:
-            balance = self.balancer.balance(wanted_mw, ranges_mw, *given)
+        free = {int(row): runs[row] for row in np.argsort(self.marginal_cost[:, t], kind="stable")}
+
+        def balanced(ranges_mw: Floats) -> Balance:
+            return self.balancer.balance(wanted_mw, ranges_mw, *given)
+
+        # A plant that lacks the water or the head for its part is held at what it gives, and others step in.
+        while True:
+            balance, missed = _without_shedding(t, free, ranges_mw, balanced), {}
+            for name in self.portfolio.river_order():
+                row = self.row[name]
+                power_mw = self.units[name].generate(t, balance.power_mw[row], self.spill_m3s[name][t])
+                if abs(power_mw - balance.power_mw[row]) > _NOISE_MW:
+                    missed[row] = power_mw
+            if not missed.keys() & free.keys():
+                break
+            for row, power_mw in missed.items():
+                ranges_mw[row] = power_mw
+                free.pop(row, None)
+        if missed:
+            for name, flows in self.operator.hydro.items():
+                ranges_mw[self.row[name]] = flows.power_mw[t]
+            balance = balanced(ranges_mw)
         for name in self.portfolio.thermal_units:
             self.operator.burn(name, t, balance.power_mw[self.row[name]], self.units[name].units > 0)
         for name, store in self.stores.items():

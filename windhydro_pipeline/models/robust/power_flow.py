@@ -50,24 +50,22 @@ class PowerFlow:
         return np.vstack([unit_power_mw(self.portfolio, schedule), farm_output_mw(self.portfolio, schedule)])
 
     def worst_mw(self, schedule: Schedule, policy: Policy) -> Floats:
-        """The greatest flow in either direction for any wind in the band, lines x steps.
+        """The greatest flow in either direction for any wind and load in the band, lines x steps.
 
         For a given total error, a line carries most when the farms that load it most rise first. Along that
-        path the flow bends only at corners of the band and where the total error is zero.
+        path the flow bends only at corners of the band and where the total error is zero. The load is as
+        a farm that moves no flow by itself.
         """
         count, farms = len(self.buses), len(self.portfolio.wind_farms)
         per_mw = self.flows_mw(np.eye(count)) - self.flows_mw(np.zeros((count, 1)))
         planned_mw = self.flows_mw(self.outputs_mw(schedule))
-        worst_mw = np.abs(planned_mw)
+        worst_mw, (up_mw, down_mw) = np.abs(planned_mw), policy.edges_mw
         for sign in (1, -1):
-            by_unit, by_farm = sign * per_mw[:, :-farms], sign * per_mw[:, -farms:]
+            by_unit, by_farm = sign * per_mw[:, :-farms], np.pad(sign * per_mw[:, -farms:], ((0, 0), (0, 1)))
             order = np.argsort(-by_farm, axis=1)
             by_farm = np.take_along_axis(by_farm, order, axis=1)
             for t in schedule.grid.steps:
-                down, width = (
-                    policy.band_down_mw[order, t],
-                    (policy.band_up_mw + policy.band_down_mw)[order, t],
-                )
+                down, width = down_mw[order, t], up_mw[order, t] + down_mw[order, t]
                 risen, lowest = width.cumsum(axis=1), down.sum(axis=1, keepdims=True)
                 to_zero = (by_farm * np.clip(lowest - risen + width, 0, width)).sum(axis=1)
                 pushed = np.column_stack([0 * to_zero, (by_farm * width).cumsum(axis=1), to_zero])
@@ -79,11 +77,11 @@ class PowerFlow:
         return worst_mw
 
     def sampled_worst_mw(self, schedule: Schedule, policy: Policy, points: int, seed: int) -> Floats:
-        """The same over random winds in the band, each with a power flow of its own."""
+        """The same over random winds and loads in the band, each with a power flow of its own."""
         rng, outputs_mw, worst = np.random.default_rng(seed), self.outputs_mw(schedule), []
+        up_mw, down_mw = policy.edges_mw
         for t in schedule.grid.steps:
-            edges_mw = -policy.band_down_mw[:, [t]], policy.band_up_mw[:, [t]]
-            errors_mw = rng.uniform(*edges_mw, (len(policy.band_up_mw), points))
-            changes_mw = np.vstack([policy.response_mw(t, errors_mw.sum(axis=0)), errors_mw])
+            errors_mw = rng.uniform(-down_mw[:, [t]], up_mw[:, [t]], (len(up_mw), points))
+            changes_mw = np.vstack([policy.response_mw(t, errors_mw.sum(axis=0)), errors_mw[:-1]])
             worst.append(np.abs(self.flows_mw(outputs_mw[:, [t]] + changes_mw)).max(axis=1))
         return np.array(worst).T

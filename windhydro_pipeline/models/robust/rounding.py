@@ -1,7 +1,7 @@
 """Ways to round each plant's fractional decisions, for the search to try."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
@@ -30,7 +30,10 @@ Kind = Literal["commitment", "storage", "cells", "budget"]
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """Integer variables that are rounded together. `roundings` proposes values from the last solution."""
+    """Integer variables that are rounded together. `roundings` proposes values from the last solution.
+
+    `last_resorts` proposes poorer ones, for when none of those is feasible.
+    """
 
     columns: Ints
     lower: Floats
@@ -38,6 +41,7 @@ class Choice:
     roundings: Callable[[], Iterator[Floats]]
     kind: Kind
     owner: str
+    last_resorts: Callable[[], Iterable[Floats]] = tuple
 
 
 def choices(
@@ -72,6 +76,7 @@ def choices(
         block = model.unit[name]
         add("storage", name, list(block.set_to_generate.values()), partial(_directions, problem, block, day))
         add("storage", name, list(block.running.values()), partial(_counts, problem, block.running))
+        found[-1] = replace(found[-1], last_resorts=partial(_fewer_counts, problem, block.running))
     for name, plant in portfolio.hydro_plants.items():
         block = model.unit[name]
         if hasattr(block, "on"):
@@ -100,12 +105,14 @@ def _commitments(
     proposals = [fractions > threshold for threshold in (*_THRESHOLDS, max(0.5 * fractions.max(), 1e-3))]
     # A whole unit needs time to ramp where a growing fraction of one does not.
     proposals.append(binary_dilation(fractions > 1e-3, iterations=round(1 / grid.hours)))
+    # A stop that locks the unit out tomorrow is dear, so it needs the relaxation's example.
+    stays = fractions[-1] >= np.r_[before.units_on > 0, fractions[:-1]] - 1e-6
     for runs in proposals:
         for t in grid.steps:
             ran = runs[t - 1] if t else before.units_on > 0
             if runs[t] and not ran:
                 runs[t : t + up] = True
-            elif ran and runs[t : t + down].any():
+            elif ran and (runs[t : t + down].any() or (t + down > grid.size and stays[t])):
                 runs[t] = True
         yield np.clip(runs, *bounds)
 
@@ -134,6 +141,14 @@ def _counts(problem: Problem, running: pyo.Var) -> Iterator[Floats]:
     # Smoothing favours steps next to each other, which share a start.
     ranks = np.argsort(np.argsort(-gaussian_filter1d(whole + rest, 1.0) * (rest > 1e-5), kind="stable"))
     yield (whole + (ranks < np.ceil(rest.sum(axis=1, keepdims=True) - 1e-3))).ravel()
+
+
+def _fewer_counts(problem: Problem, running: pyo.Var) -> Iterator[Floats]:
+    """Whole units at their least load can move more water than the other mode gives back: thin one mode."""
+    fractions = problem.values(running).reshape(2, -1)
+    for thresholds in ((0.75, 0.02), (0.98, 0.02), (0.02, 0.75), (0.02, 0.98)):
+        yield np.ceil(fractions - np.array(thresholds)[:, None]).ravel() + 0.0
+    yield np.zeros(fractions.size)
 
 
 def _cells(problem: Problem, block: pyo.Block, surface: Surface) -> Iterator[Floats]:

@@ -20,6 +20,8 @@ from windhydro_pipeline.planning import SolveResult
 
 _WHOLE = 1e-6
 _SWEEPS = 2
+# The first LP of a larger problem stalls in the simplex method, so the interior point method finds its basis.
+_MANY_COLUMNS = 40_000
 # Dives are cheap, so they aim at this gap even where a wider one is allowed.
 _WIDEST_AIM = 0.01
 # With more fractional units than this, rounding them all at once is tried first.
@@ -52,6 +54,9 @@ class Search:
 
     def run(self) -> SolveResult:
         """Leave the best plan in the problem's `solution`."""
+        if self.problem.column_count > _MANY_COLUMNS:
+            with self.problem.with_options({"solver": "ipm"}):
+                self.relax(all_lines=False)
         self.bound = self.relax()
         try:
             self._dive(self.choices)
@@ -147,7 +152,10 @@ class Search:
                 return cost - before <= self._allowed(_TRIFLE)
             return False
 
+        # A trial that is infeasible leaves the solution as it was.
         if any(map(is_good, self._roundings(choice, generous))):
+            return
+        if not tried and any(map(is_good, list(choice.last_resorts()))):
             return
         if not tried:
             raise InfeasibleError("no rounding is feasible")

@@ -39,7 +39,12 @@ class Settings(ModelSettings):
     budgets: Budgets = Budgets()
     hydro_agc: bool = True
     curtailment_cost_per_mwh: NonNegativeFloat = 80.0
-    shedding_cost_per_mwh: PositiveFloat = 120.0
+    shedding_cost_per_mwh: PositiveFloat = 1200.0
+    shortfall_penalty_per_mwh: NonNegativeFloat = 120.0
+    load_reserve: bool = True
+    response_minutes: PositiveFloat = 15.0
+    # On the real day, a thermal unit whose minimum times are no longer may start to avoid shedding.
+    fast_start_minutes: NonNegativeFloat = 60.0
     water_cost_per_m3: NonNegativeFloat = 6.94e-3
     water_weights: dict[str, NonNegativeFloat] = Field(default_factory=dict)
     cost_segments: int = Field(4, ge=1, le=64)
@@ -57,6 +62,11 @@ class Settings(ModelSettings):
             return MatpowerCase(Path((info.context or {}).get("root", ".")) / value).network()
         except InputError as error:
             raise ValueError(str(error)) from None
+
+    @property
+    def band_penalties(self) -> dict[str, float]:
+        """(3): for a MWh of the interval that the band leaves out, above and below the forecast."""
+        return {"up": self.curtailment_cost_per_mwh, "down": self.shortfall_penalty_per_mwh}
 
     def water_cost_per_m3s_h(self, plant: str) -> float:
         """(5): the penalty for releasing 1 m³/s for an hour."""

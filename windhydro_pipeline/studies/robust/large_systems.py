@@ -1,7 +1,7 @@
 """The 118-bus and 2,736-bus systems: the paper's counts, with what it leaves out drawn from a seed."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -42,18 +42,41 @@ class Layout:
     storage_unit_mw: float
     farms: tuple[tuple[float, int | None], ...]
     gap: float
+    farm_counts: tuple[int, ...]
+
+    def with_farms(self, count: int) -> "Layout":
+        """Its first farms, or all of them and further ones of 100 MW."""
+        return replace(self, farms=(*self.farms, *[(100, None)] * count)[:count])
 
 
 LAYOUTS = {
     118: Layout(
-        "pglib_opf_case118_ieee.m", 52, None, 1, 2, 90, ((400, 17), (400, 37), (500, 66), (400, 81)), 0.005
+        "pglib_opf_case118_ieee.m",
+        52,
+        None,
+        1,
+        2,
+        90,
+        ((400, 17), (400, 37), (500, 66), (400, 81)),
+        0.005,
+        tuple(range(6, 21, 2)),
     ),
-    2736: Layout("pglib_opf_case2736sp_k.m", 134, 25801.7, 2, 4, 600, ((180, None),) * 72, 0.01),
+    2736: Layout(
+        "pglib_opf_case2736sp_k.m",
+        134,
+        25801.7,
+        2,
+        4,
+        600,
+        ((180, None),) * 72,
+        0.01,
+        tuple(range(12, 73, 12)),
+    ),
 }
 
 
 def large_system(layout: Layout, path: Path, **changes: Any) -> tuple[Portfolio, Settings]:
-    """Hourly, as the paper's data, with budgets of half the day upwards and half the farms both ways."""
+    """With budgets of half the day upwards and half the farms both ways."""
     case, rng, (small, small_settings) = MatpowerCase(path), np.random.default_rng(SEED), thirty_buses()
     network = case.network()
     thermal, buses = _thermal_units(layout, case, list(small.thermal_units.values()), rng)
@@ -83,7 +106,6 @@ def large_system(layout: Layout, path: Path, **changes: Any) -> tuple[Portfolio,
         "peak_load_mw": sum(network.load_mw.values()),
         "budgets": Budgets(up_minutes=720, up_farms=len(farms) // 2, down_farms=len(farms) // 2),
         "gap": layout.gap,
-        "period_minutes": 60,
     }
     portfolio = Portfolio(wind_farms=farms, hydro_plants=hydro, pumped_storage=storage, thermal_units=thermal)
     return portfolio, small_settings.model_copy(update=settings | changes)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import pandas as pd
+import plotly.graph_objects as go
 
 from windhydro_pipeline.models.display import Chart, Study, StudyContext
 from windhydro_pipeline.models.robust import charts
@@ -28,8 +29,8 @@ def thirty_bus_system(**changes: Any) -> System:
     return System(portfolio, settings, synthetic_day(portfolio, settings))
 
 
-def large_bus_system(buses: int, context: StudyContext, **changes: Any) -> System:
-    layout = LAYOUTS[buses]
+def large_bus_system(buses: int, context: StudyContext, farms: int | None = None, **changes: Any) -> System:
+    layout = LAYOUTS[buses] if farms is None else LAYOUTS[buses].with_farms(farms)
     inside = context.data_dir is not None and (context.data_dir / "networks" / layout.file).is_file()
     path = context.data_file(f"networks/{layout.file}" if inside else layout.file)
     portfolio, settings = large_system(layout, path, time_limit_s=_TIME_LIMIT_S, **changes)
@@ -64,6 +65,33 @@ def ieee_118(context: StudyContext) -> Study:
 
 def polish_2736(context: StudyContext) -> Study:
     return _large(2736, context)
+
+
+def farms_118(context: StudyContext) -> Study:
+    return farm_sweep(118, context, LAYOUTS[118].farm_counts)
+
+
+def farms_2736(context: StudyContext) -> Study:
+    return farm_sweep(2736, context, LAYOUTS[2736].farm_counts)
+
+
+def farm_sweep(buses: int, context: StudyContext, counts: tuple[int, ...], **changes: Any) -> Study:
+    """Figures 11 and 12: the total cost and the solver's time of cases 1 and 2 by the number of farms."""
+    rows = []
+    for count in counts:
+        context.progress(f"{count} farms")
+        system = large_bus_system(buses, context, count, **changes)
+        for number, result in _solve_cases(system, (1, 2), context).items():
+            rows.append(result.row(f"{count} farms, case {number}") | {"farms": count, "case_number": number})
+    drawn = []
+    for key, title in (("objective", "Total cost ($)"), ("cpu_seconds", "CPU time (s)")):
+        lines = [
+            go.Scatter(x=own.farms, y=own[key], name=f"case {number}")
+            for number, own in pd.DataFrame(rows).groupby("case_number")
+        ]
+        drawn.append(Chart(title, go.Figure(lines, {"xaxis_title": "Wind farms", "yaxis_title": title})))
+    title = f"Robust commitment on {buses:,} buses, by the number of farms"
+    return Study(title, rows, _NOTES[:2], {"Cases": _table(rows)}, tuple(drawn))
 
 
 def _large(buses: int, context: StudyContext) -> Study:
