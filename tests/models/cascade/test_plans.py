@@ -170,6 +170,30 @@ def test_the_paired_plant_follows_the_real_wind_and_the_rest_is_settled():
     assert day.profit == pytest.approx(3 * 60 * 30 - 10 * 40 + 20 * 25 - 30 * 5 - 7)
 
 
+def test_the_balancing_price_varies_by_scenario_around_its_mean():
+    fan = Fan.of(grid_of(1), 100, {"farm": np.tile([[20.0], [60.0]], (100, 1))})
+
+    def charges(error):
+        made = plan(system(), fan, "uncoordinated", balancing_price=10, balancing_price_error=error)
+        payoffs = made.tables["scenario_payoffs"].payoff.to_numpy()
+        wind_mw = fan.wind_mw["farm"][:, 0]
+        off_mw = np.abs(wind_mw - made.details["wind_bid_mw"][0, 0])
+        return ((100 * wind_mw - payoffs)[off_mw > 1]) / off_mw[off_mw > 1]
+
+    assert charges(0) == pytest.approx(10)
+    assert (charges(0.3).mean(), charges(0.3).std()) == pytest.approx((10, 3), rel=0.1)
+
+
+def test_a_plant_that_ran_last_midnight_does_not_stop_for_less_than_its_restart():
+    def last_hour_on(start_cost):
+        curve = ((20, 10), (100, 50))
+        portfolio = system(curve=curve, inflow_m3s=60, start_cost=start_cost, initially_on=True)
+        fan = Fan.of(grid_of(24), [30] * 23 + [20], {"farm": 0})
+        return plan(portfolio, fan, "deterministic").schedule.hydro["dam"].units_on[-1]
+
+    assert (last_hour_on(90), last_hour_on(110)) == (0, 1)
+
+
 def test_operation_does_not_see_later_wind():
     portfolio, keys = (
         system(inflow_m3s=40, ramp_up_mw_per_h=30, ramp_down_mw_per_h=30),

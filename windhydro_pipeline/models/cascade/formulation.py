@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.cascade.case import Case, Decision, commitment_grid
 from windhydro_pipeline.models.cascade.unit import Unit
-from windhydro_pipeline.optimize.commitment import add_commitment
+from windhydro_pipeline.optimize.commitment import add_commitment, add_next_day
 from windhydro_pipeline.optimize.horizon_end import add_targets, target_value
 from windhydro_pipeline.optimize.ramps import add_ramps
 from windhydro_pipeline.optimize.solver import Problem
@@ -33,7 +33,7 @@ def first_stage(case: Case) -> pyo.ConcreteModel:
         - case.prior_transit_value
         + target_value(model, case.targets, case.end_prices)
         - sum(case.end_prices.waste_per_hm3[name] * hm3 for name, hm3 in model.wasted_hm3.items())
-        - sum(block.switching_cost for block in model.unit.values())
+        - sum(block.switching_cost + block.next_day_cost for block in model.unit.values())
     )
     expected = units_payoff(model, case, case.fan.probability @ case.earnings_per_mw)
     model.expected_payoff = pyo.Objective(expr=expected, sense=pyo.maximize)
@@ -66,6 +66,7 @@ def read_decision(problem: Problem, case: Case, wind_bid_mw: tuple[Floats, ...])
 
 def _add_unit(block: pyo.Block, unit: Unit, periods: TimeGrid, most_m3s: Floats) -> None:
     add_commitment(block, unit.plant, commitment_grid(periods), unit.before)
+    add_next_day(block, unit.plant, commitment_grid(periods), unit.before)
     block.output_mw = pyo.Var(periods.steps, domain=pyo.NonNegativeReals)
     if unit.farms:
         return

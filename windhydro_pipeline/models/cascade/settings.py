@@ -19,6 +19,8 @@ class Settings(ModelSettings):
     pairs: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     step_minutes: int = Field(60, ge=1, le=60)
     balancing_price: NonNegativeFloat | None = None
+    # Its standard deviation among the scenarios, as a share of it.
+    balancing_price_error: float = Field(0.0, ge=0, le=1)
     # Under one imbalance price, how far a wind bid may be from the expected wind, as a share of capacity.
     deviation_share: float = Field(0.1, ge=0, le=1)
     value_transit: bool = True
@@ -36,6 +38,8 @@ def check(portfolio: Portfolio, settings: Settings) -> list[str]:
             problems.append(f"{name} is described by head; give it a curve, or plan it with another model")
         elif np.diff(plant.curve_points()[1]).min() <= 0:
             problems.append(f"the power of {name} must rise along its curve; end the curve at its peak")
+    if settings.balancing_price_error and settings.balancing_price is None:
+        problems.append("balancing_price_error needs a balancing_price")
     for name, farms in settings.pairs.items():
         if name not in settings.plants:
             problems.append(f"pairs names {name}, which is not among this model's plants")

@@ -12,6 +12,7 @@ from windhydro_pipeline.models.cascade.policy import share_out
 from windhydro_pipeline.models.cascade.settings import Settings
 from windhydro_pipeline.models.cascade.solve import SolvedCase, Solver
 from windhydro_pipeline.models.cascade.wind import delivered_mw, net_imbalance_prices
+from windhydro_pipeline.optimize.garbage import without_garbage_collection
 from windhydro_pipeline.planning import Bids, Fan, Plan, Scenarios, Schedule, State, WindFlows
 from windhydro_pipeline.planning.targets import last_weeks_price
 from windhydro_pipeline.portfolio import Portfolio
@@ -38,6 +39,7 @@ def offered_strategies(settings: Settings) -> tuple[str, ...]:
     return tuple(name for name, possible in offered.items() if possible)
 
 
+@without_garbage_collection
 def planner(
     portfolio: Portfolio, scenarios: Scenarios, state: State, settings: Settings, strategy: str
 ) -> Plan:

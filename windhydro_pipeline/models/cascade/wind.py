@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from scipy.special import ndtri
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.evaluate.settlement import imbalance_prices
@@ -14,11 +15,26 @@ from windhydro_pipeline.planning import Fan, Limits
 from windhydro_pipeline.portfolio import Portfolio, Rules
 from windhydro_pipeline.timeseries import TimeGrid
 
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+def balancing_prices(probability: Floats, settings: Settings) -> Floats:
+    """The balancing price of each scenario, for its whole day: lognormal, with the given mean and error.
+
+    Scenarios take their quantiles in an order that is unrelated to their own.
+    """
+    order = (np.arange(len(probability)) * _GOLDEN_RATIO % 1).argsort()
+    levels = np.empty(len(order))
+    levels[order] = probability[order].cumsum() - probability[order] / 2
+    sigma = np.sqrt(np.log1p(settings.balancing_price_error**2))
+    factors = np.exp(sigma * ndtri(levels.clip(1e-6, 1 - 1e-6)))
+    return (settings.balancing_price or 0.0) * factors / np.average(factors, weights=probability)
+
 
 def net_imbalance_prices(fan: Fan, rules: Rules, settings: Settings) -> tuple[Floats, Floats]:
     """What a surplus earns and a deficit costs after the market's fee and the balancing price."""
     surplus, deficit = imbalance_prices(fan, rules)
-    charge = rules.imbalance_fee_per_mwh + (settings.balancing_price or 0.0)
+    charge = rules.imbalance_fee_per_mwh + balancing_prices(fan.probability, settings)[:, None]
     return np.minimum(surplus, deficit) - charge, deficit + charge
 
 

@@ -75,6 +75,11 @@ def paper_case(portfolio: Portfolio, fan: Fan, **keys: Any) -> Case:
     return Case(portfolio, fan.grid.with_minutes(60), fan, inflow, State.initial(portfolio), settings)
 
 
+def charged(balancing_price: float) -> dict[str, float]:
+    """The settings for a balancing price that is as uncertain as the last hour's spot price."""
+    return {"balancing_price": balancing_price, "balancing_price_error": 0.05}
+
+
 def day_ahead_prices(hours: Floats) -> Floats:
     """A synthetic day in $/MWh with an afternoon peak, since the paper does not give its prices."""
     return 40 + 43 * np.exp(-0.5 * ((hours - 15) / 3.3) ** 2) + 3 * np.exp(-0.5 * ((hours - 3.5) / 1.5) ** 2)

@@ -16,6 +16,7 @@ from windhydro_pipeline.scenarios.markov_wind import MarkovWind
 from windhydro_pipeline.studies.cascade.cases import (
     PAIRS,
     START,
+    charged,
     day_ahead_prices,
     paper_case,
     paper_portfolio,
@@ -44,7 +45,7 @@ def day_ahead(
     frontiers, rows, cases, information = {}, [], [], []
     for name, pairs in (("uncoordinated", {}), ("coordinated", PAIRS)):
         progress(f"the {name} day and its frontier")
-        case = paper_case(portfolio, fan, pairs=pairs, balancing_price=30, gap=2e-4 if pairs else 1e-6)
+        case = paper_case(portfolio, fan, pairs=pairs, gap=2e-4 if pairs else 1e-6, **charged(30))
         solver = Solver(case)
         # Like the paper's for its first case, the target is about the risk-neutral expected payoff.
         measure = RiskLimit(target=round(solver.neutral.result.objective, -3), share=1)

@@ -15,7 +15,13 @@ from windhydro_pipeline.models.cascade.strategies import schedule_of
 from windhydro_pipeline.models.display import Chart, Study
 from windhydro_pipeline.optimize.risk import downside_risk
 from windhydro_pipeline.scenarios.markov_wind import MarkovWind, pattern
-from windhydro_pipeline.studies.cascade.cases import START, paper_case, paper_portfolio, paper_scenarios
+from windhydro_pipeline.studies.cascade.cases import (
+    START,
+    charged,
+    paper_case,
+    paper_portfolio,
+    paper_scenarios,
+)
 from windhydro_pipeline.studies.cascade.measures import (
     case_row,
     curtailed_mwh,
@@ -66,7 +72,7 @@ def three_hours(count: int, seed: int) -> tuple[Study, list[dict[str, Any]]]:
     solved, cases, table = {}, [], {"": [label for row in _ROWS for label in (row, f"{row}, paper")]}
     for number, setup in _CASES.items():
         pairs = {"H1": ["W1"]} if setup.coordinated else {}
-        case = paper_case(portfolio, fan, pairs=pairs, balancing_price=setup.balancing_price, gap=1e-6)
+        case = paper_case(portfolio, fan, pairs=pairs, gap=1e-6, **charged(setup.balancing_price))
         solution = solved[number] = Solver(case if setup.stochastic else replace(case, fan=point)).neutral
         figures = _table_column(solution, case)
         table[f"Case {number}"] = [
