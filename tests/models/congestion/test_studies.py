@@ -1,6 +1,8 @@
 import json
 from datetime import date
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from tests.models.congestion.cases import days_of, demo
@@ -19,7 +21,7 @@ from windhydro_pipeline.evaluate.water import stored_mwh
 from windhydro_pipeline.models.congestion import MODEL
 from windhydro_pipeline.models.congestion.charts import charts
 from windhydro_pipeline.models.display import StudyContext, StudyDay
-from windhydro_pipeline.planning import Outcome, Scenarios, State
+from windhydro_pipeline.planning import Fan, Outcome, Scenarios, State
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.resources import DATA_DIR
 from windhydro_pipeline.studies.congestion import reference_week
@@ -58,9 +60,11 @@ def test_the_study_carries_each_strategys_water_and_draws_three_charts():
     alone, together = json.loads(json.dumps(study.cases))
     assert together["curtailed_mwh"] < alone["curtailed_mwh"]
     # Had each day begun afresh, the water gained would not be that of the last state.
-    state = start
-    for day in days:
-        state = rolling.roll_day(day, state, "uncoordinated").evaluation.end_state
+    rolled = rolling.roll_day(days[0], start, "uncoordinated")
+    for day in days[1:]:
+        expected = rolling.expected_end(rolled, day.scenarios)
+        rolled = rolling.roll_day(day, rolled.evaluation.end_state, "uncoordinated", expected)
+    state = rolled.evaluation.end_state
     price = sum(fan.spot_price.mean() for fan in fans) / 3
     assert alone["water_gained"] == pytest.approx(
         price * (stored_mwh(portfolio, state) - stored_mwh(portfolio, start))
@@ -69,6 +73,41 @@ def test_the_study_carries_each_strategys_water_and_draws_three_charts():
     assert [len(chart.figure.data) for chart in study.charts] == [2, 3, 3]
     assert len(study.charts[0].figure.data[0].y) == 73
     assert charts({}, "UTC") == []
+
+
+def test_the_study_plans_without_the_rest_of_the_day_before():
+    portfolio = three_plants()
+    chosen, start = settings_for(portfolio, line_mw=75), State.initial(portfolio)
+    fan, today = (random_fan(day_grid(day), 2, count=1) for day in (FRIDAY, SATURDAY))
+
+    def ends(flood_hour):
+        inflows = {
+            n: p.inflow_m3s + 20.0 * (np.arange(24) == flood_hour) for n, p in portfolio.hydro_plants.items()
+        }
+        given = StudyDay(portfolio, Scenarios.of(fan), Outcome(actual=fan, inflow_m3s=inflows), start, chosen)
+        day = rolling.roll_day(given, start, "coordinated")
+        return day.evaluation.end_state, rolling.expected_end(day, Scenarios.of(today))
+
+    dry, morning, evening = map(ends, (None, 3, 18))
+    assert evening[0] != dry[0] and evening[1] == dry[1] != morning[1]
+
+
+def test_the_report_says_what_regulation_trades_gained():
+    portfolio, fan = three_plants(), random_fan(day_grid(SUNDAY), 2, count=1)
+    fan = Fan.of(
+        fan.grid, fan.spot_price, fan.wind_mw, up_price=fan.spot_price + 30, down_price=fan.spot_price - 30
+    )
+    start, chosen = State.initial(portfolio), settings_for(portfolio, line_mw=75)
+    given = StudyDay(portfolio, Scenarios.of(fan), Outcome(actual=fan), start, chosen)
+    runs = {
+        name: rolling.roll_day(given, start, name).evaluation.operation for name in MODEL.strategies(chosen)
+    }
+    tables = {
+        table: pd.concat([run.tables[table].assign(strategy=name) for name, run in runs.items()])
+        for table in ("shared_line", "owner_income")
+    }
+    gain = 30 * np.abs(runs["coordinated"].regulation_mw).sum()
+    assert gain > 0 and f"Of that, {gain:+,.0f} is what regulation" in charts(tables, "UTC")[-1].caption
 
 
 @needs_real_data

@@ -25,14 +25,14 @@ TABLES = {
         "owner": "VARCHAR",
         **_PERIOD,
         **_numbers("sold_mw", "delivered_mw", "spot_revenue", "balancing_cashflow"),
-        **_numbers("service_cashflow", "fee_cashflow", "profit"),
+        **_numbers("service_cashflow", "fee_cashflow", "profit", "regulation_gain"),
     },
 }
 
 MODEL = Model(
     name="congestion",
     description="Hydro and wind behind one line (Matevosyan, Olsson and Söder)",
-    version="2",
+    version="3",
     settings=Settings,
     strategies=lambda _: STRATEGIES,
     default_strategy="coordinated",

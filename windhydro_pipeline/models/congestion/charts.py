@@ -12,7 +12,7 @@ _COLOURS = dict(zip(STRATEGIES, ("#D55E00", "#0072B2"), strict=True))
 
 
 def charts(tables: Mapping[str, pd.DataFrame], timezone: str) -> list[Chart]:
-    """The three charts, once there is a real day to show."""
+    """The charts, once there is a real day to show."""
     table = tables.get("shared_line")
     if table is None or table.empty:
         return []
@@ -33,7 +33,28 @@ def charts(tables: Mapping[str, pd.DataFrame], timezone: str) -> list[Chart]:
         Chart("Hydro behind the line", figure("hydro_mw"), "The output of the plants that share the line."),
         Chart("Wind", figure("wind_mw", "available_mw", "available"), f"Curtailed: {curtailed}."),
         Chart("The line", figure("flow_mw", "limit_mw", "limit"), "Hydro and wind, less the local load."),
+        *_gain_chart(tables.get("owner_income")),
     ]
+
+
+def _gain_chart(income: pd.DataFrame | None) -> list[Chart]:
+    if income is None or set(income["strategy"]) != set(STRATEGIES):
+        return []
+    sums = income.groupby(["strategy", "owner"])[["profit", "regulation_gain"]].sum()
+    gain = sums.loc["coordinated"] - sums.loc["uncoordinated"]
+    traded = gain["regulation_gain"].sum()
+    parts = {
+        "wind, after the service": gain.at["wind", "profit"],
+        "hydro's regulation trades": traded,
+        "hydro otherwise": gain.at["hydro", "profit"] - traded,
+    }
+    caption = (
+        f"Coordination changes the owners' cash by {gain['profit'].sum():+,.0f}, before the water left. "
+        f"Of that, {traded:+,.0f} is what regulation trades earned beyond spot. "
+        "The uncoordinated strategy may not make them."
+    )
+    figure = go.Figure(go.Bar(x=list(parts), y=list(parts.values())), {"yaxis_title": "Change in cash"})
+    return [Chart("Where the gain comes from", figure, caption)]
 
 
 def _held(rows: pd.DataFrame, column: str, timezone: str, name: str, **line: str) -> go.Scatter:

@@ -14,11 +14,13 @@ from windhydro_pipeline.models.congestion.replanning import Period, RealDay
 from windhydro_pipeline.models.congestion.settings import Settings
 from windhydro_pipeline.models.congestion.trees import defined_prices
 from windhydro_pipeline.models.congestion.week import Week, room_mw, stretches
+from windhydro_pipeline.optimize.garbage import without_garbage_collection
 from windhydro_pipeline.planning import Bids, Limits, Operation, Outcome, Plan, Scenarios, Schedule, State
 from windhydro_pipeline.planning.reach import as_learnt
 from windhydro_pipeline.portfolio import Portfolio, Rules
 
 
+@without_garbage_collection
 def operate(
     portfolio: Portfolio, plan: Plan, scenarios: Scenarios, outcome: Outcome, state: State, settings: Settings
 ) -> Operation:
@@ -63,11 +65,17 @@ def operate(
     owners = _settle_owners(plan, operation, outcome, rules, grid.hours * week.service_price * reduction_mw)
     # The owners answer for their own imbalances, which the portfolio's settlement nets.
     netted = settle(plan.bids, operation, actual, rules).profit
+    traded_mw, spot = day.regulation_mw.sum(axis=0), actual.spot_price[0]
+    premium = np.where(traded_mw > 0, actual.up_price[0], actual.down_price[0]) - spot
+    incomes = [
+        _income_table("hydro", owners["hydro"], grid.hours * traded_mw * premium + 0.0),
+        _income_table("wind", owners["wind"], np.zeros(grid.size)),
+    ]
     tables = {
         "shared_line": _line_table(
             schedule, settings, room, reduction_mw, day.regulation_mw[0], week.service_price
         ),
-        "owner_income": pd.concat([_income_table(*owner) for owner in owners.items()], ignore_index=True),
+        "owner_income": pd.concat(incomes, ignore_index=True),
     }
     apart = owners["hydro"].profit + owners["wind"].profit - netted
     return replace(operation, cashflows={"separate_balancing": apart}, tables=tables)
@@ -107,7 +115,7 @@ def _settle_owners(
     }
 
 
-def _income_table(owner: str, settled: Settlement) -> pd.DataFrame:
+def _income_table(owner: str, settled: Settlement, regulation_gain: Floats) -> pd.DataFrame:
     service = settled.cashflows["service"]
     fees = sum((x for kind, x in settled.cashflows.items() if kind.endswith("_fee")), np.zeros(len(service)))
     return pd.DataFrame(
@@ -122,6 +130,7 @@ def _income_table(owner: str, settled: Settlement) -> pd.DataFrame:
             "service_cashflow": service,
             "fee_cashflow": fees,
             "profit": settled.profit,
+            "regulation_gain": regulation_gain,
         }
     )
 

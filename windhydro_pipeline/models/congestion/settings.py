@@ -38,7 +38,7 @@ class Settings(ModelSettings):
     local_load_mw: NonNegativeFloat = 0.0
     # As agreed; without it, `service_share` of what curtailed wind has been worth.
     service_price: NonNegativeFloat | None = None
-    service_share: float = Field(1.0, ge=0, le=1)
+    service_share: float = Field(0.5, ge=0, le=1)
     # How much the plants beyond the line may trade on the regulating market, either way.
     other_regulation_mw: NonNegativeFloat = 0.0
     # Volumes by Sunday and reservoir, in place of the plants' `end_volume_hm3`.

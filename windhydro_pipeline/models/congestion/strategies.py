@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from pyomo.common.gc_manager import PauseGC
 
 from windhydro_pipeline.arrays import Floats, Ints
 from windhydro_pipeline.errors import InputError
@@ -29,6 +28,7 @@ from windhydro_pipeline.models.congestion.week import (
     stretches,
     week_end_targets,
 )
+from windhydro_pipeline.optimize.garbage import without_garbage_collection
 from windhydro_pipeline.planning import HydroFlows, Limits, Plan, Scenarios, Schedule, State
 from windhydro_pipeline.planning.targets import last_weeks_price, water_price
 from windhydro_pipeline.portfolio import Portfolio
@@ -89,6 +89,7 @@ def outlook(
     return replace(week, far_short_price=short, waste_per_he=waste), flags
 
 
+@without_garbage_collection
 def plan_on_trees(
     week: Week,
     prices: PriceTree,
@@ -99,10 +100,8 @@ def plan_on_trees(
 ) -> Plan:
     """Solve the base plan and, if `coordinated`, the re-plan; then add the wind owner's bid to hydro's."""
     grid = week.day.grid
-    # Looking for garbage among Pyomo's many new objects would take a good part of the time.
-    with PauseGC():
-        base = base_plan(week, prices, settings)
-        solved = replan(week, prices, wind, base, settings) if strategy == "coordinated" else base
+    base = base_plan(week, prices, settings)
+    solved = replan(week, prices, wind, base, settings) if strategy == "coordinated" else base
     line, other, base_line = (Curves.at_nodes(grid, prices, mw) for mw in (*solved.bid_mw, base.bid_mw[0]))
     wind_bid_mw = _expected_wind_mw(week, prices, wind, solved.bid_mw[0])
     bids = replace(line, volumes_mw=line.volumes_mw + other.volumes_mw + wind_bid_mw[:, None]).bids()

@@ -1,19 +1,24 @@
 """The paper's case study: both strategies day after day, each with its own water. Section III."""
 
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from windhydro_pipeline.errors import MissingDataError
 from windhydro_pipeline.evaluate.evaluation import Evaluation
+from windhydro_pipeline.evaluate.water import state_after
 from windhydro_pipeline.models.congestion import MODEL, STRATEGIES
 from windhydro_pipeline.models.congestion.charts import charts
 from windhydro_pipeline.models.display import Study, StudyContext, StudyDay
-from windhydro_pipeline.planning import SolveResult, State
+from windhydro_pipeline.planning import Fan, Outcome, Plan, Scenarios, SolveResult, State
+from windhydro_pipeline.planning.fan import PRICES
+from windhydro_pipeline.timeseries import MINUTE, Cutoff
+from windhydro_pipeline.timeseries.kinds import Known
 
 PAPER_CURTAILED_MWH = (1414, 372)
 _DAYS = 7
@@ -30,18 +35,23 @@ class RolledDay:
     evaluation: Evaluation
     flags: tuple[str, ...]
     seconds: float
+    # What it was given, its plan and its real start. Only the next day needs them.
+    made: tuple[StudyDay, Plan, State] | None
 
 
 def study(context: StudyContext) -> Study:
     """Roll both strategies through the days, and compare curtailment and each owner's income."""
-    states: dict[str, State] = {}
+    latest: dict[str, RolledDay] = {}
     rolled, timezone = [], "UTC"
     for given in context.days(_DAYS):
         context.progress(f"planning {given.scenarios.grid.day}")
         timezone = given.scenarios.grid.timezone
         for strategy in STRATEGIES:
-            rolled.append(roll_day(given, states.get(strategy, given.state), strategy))
-            states[strategy] = rolled[-1].evaluation.end_state
+            start = expected = given.state
+            if before := latest.get(strategy):
+                start, expected = before.evaluation.end_state, expected_end(before, given.scenarios)
+            latest[strategy] = roll_day(given, start, strategy, expected)
+            rolled.append(replace(latest[strategy], made=None))
     if not rolled:
         raise MissingDataError("the study has no complete day; choose others with --from and --to")
 
@@ -52,6 +62,7 @@ def study(context: StudyContext) -> Study:
     flags = [f"{day.day}, {day.strategy}: {flag}." for day in rolled for flag in day.flags]
     notes = (
         _finding(*(case["curtailed_mwh"] for case in cases)),
+        *_owners_findings(*cases),
         "The objective is both owners' income plus the water gained, at the last week's mean price.",
         *flags[:_FLAGS_SHOWN],
         *([f"There are {len(flags) - _FLAGS_SHOWN} more flags."] if len(flags) > _FLAGS_SHOWN else []),
@@ -62,12 +73,38 @@ def study(context: StudyContext) -> Study:
     )
 
 
-def roll_day(given: StudyDay, state: State, strategy: str) -> RolledDay:
+def roll_day(given: StudyDay, state: State, strategy: str, expected: State | None = None) -> RolledDay:
+    """Plan from the `expected` state, and operate from the real one."""
     began = time.process_time()
-    plan = MODEL.audited_plan(given.portfolio, given.scenarios, state, given.settings, strategy)
+    plan = MODEL.audited_plan(given.portfolio, given.scenarios, expected or state, given.settings, strategy)
     evaluation = MODEL.evaluate(given.portfolio, plan, given.scenarios, given.outcome, state, given.settings)
     flags = tuple(dict.fromkeys(plan.flags + evaluation.operation.flags))
-    return RolledDay(plan.bids.grid.day, strategy, plan.solve, evaluation, flags, time.process_time() - began)
+    seconds = time.process_time() - began
+    return RolledDay(
+        plan.bids.grid.day, strategy, plan.solve, evaluation, flags, seconds, (given, plan, state)
+    )
+
+
+def expected_end(before: RolledDay, today: Scenarios) -> State:
+    """The day before is not over when a day is planned: run it as measured so far, and then as forecast."""
+    assert before.made is not None
+    (given, plan, start), grid = before.made, today.grid
+    real, forecast = given.outcome, given.scenarios
+    measured_until = (today.history.cutoff or Cutoff(grid.day, grid.timezone)).end(Known.MEASURED)
+    seen = real.grid.times + real.grid.minutes * MINUTE <= measured_until
+    actual, spot = real.actual, real.actual.spot_price[0]
+    wind = {f: np.where(seen, mw[0], forecast.point.wind_mw[f][0]) for f, mw in actual.wind_mw.items()}
+    spreads = {name: np.where(seen, getattr(actual, name)[0], spot) for name in PRICES[1:]}
+    measured_m3s, expected_m3s = (x.inflows(given.portfolio, real.grid) for x in (real, forecast))
+    outcome = Outcome(
+        actual=Fan.of(real.grid, spot, wind, **spreads),
+        inflow_m3s={name: np.where(seen, m3s, expected_m3s[name]) for name, m3s in measured_m3s.items()},
+        load_share=forecast.load_share,
+    )
+    known = given.portfolio.known_at(today.planned_at, grid.timezone)
+    return state_after(
+        known, start, MODEL.operate(known, plan, forecast, outcome, start, given.settings).schedule
+    )
 
 
 def _case(days: Sequence[RolledDay]) -> dict[str, Any]:
@@ -89,6 +126,7 @@ def _case(days: Sequence[RolledDay]) -> dict[str, Any]:
         "water_gained": water,
         "wind_income": owners.loc["wind", "profit"],
         "hydro_balancing_gain": sum(_balancing_gain(day.evaluation) for day in days),
+        "regulation_gain": owners.loc["hydro", "regulation_gain"],
         "service_paid": owners.loc["hydro", "service_cashflow"],
     }
     return {"case": days[0].strategy} | {name: float(value) for name, value in figures.items()}
@@ -126,6 +164,19 @@ def _shown_line(rolled: Sequence[RolledDay], weeks: pd.DataFrame) -> pd.DataFram
     return pd.concat(
         [d.evaluation.operation.tables["shared_line"].assign(strategy=d.strategy) for d in rolled]
     )
+
+
+def _owners_findings(alone: dict[str, Any], together: dict[str, Any]) -> Iterator[str]:
+    gain = {key: together[key] - alone[key] for key in ("objective", "wind_income", "regulation_gain")}
+    owners = {"hydro": gain["objective"] - gain["wind_income"], "wind": gain["wind_income"]}
+    yield (
+        f"Coordination gains {gain['objective']:,.0f}: "
+        f"hydro {owners['hydro']:,.0f} and wind {owners['wind']:,.0f}. "
+        f"Of it, {gain['regulation_gain']:,.0f} is regulation trading, which uncoordinated may not do."
+    )
+    for owner, cure in (("hydro", "higher"), ("wind", "lower")):
+        if owners[owner] < -0.5:
+            yield f"The {owner} owner is worse off, and would ask for a {cure} service price."
 
 
 def _finding(before_mwh: float, after_mwh: float) -> str:
