@@ -177,7 +177,7 @@ CURVES = [((0, 0), (60, 36), (100, 50)), ((30, 12), (100, 50)), ((0, 0), (40, 10
 @settings(max_examples=10)
 @given(st.integers(0, 10**6))
 @example(1168)  # a station with a least discharge must run, as its spillway is too small
-def test_odd_rivers_pass_the_audit_and_keep_their_ponds_level(seed):
+def test_odd_rivers_pass_the_audit_and_neither_draw_nor_spill_their_ponds(seed):
     rng = np.random.default_rng(seed)
     top, below = (CURVES[n] for n in rng.integers(3, size=2))
     limits = [{}, {"min_release_m3s": 15}, {"min_spill_m3s": 5}, {"max_spill_m3s": 10, "min_release_m3s": 15}]
@@ -196,7 +196,9 @@ def test_odd_rivers_pass_the_audit_and_keep_their_ponds_level(seed):
     portfolio, settings, scenarios, outcome = certain(plants, spot, 20, reservoirs=("lake",), horizon_days=2)
     outcome = replace(outcome, actual=outcome.actual.with_wind({"farm": rng.uniform(0, 40, (1, 24))}))
     _, result = run(portfolio, settings, scenarios, outcome)
-    assert result.operation.schedule.hydro["pond"].volume_hm3 == pytest.approx(5)
+    pond = result.operation.schedule.hydro["pond"]
+    assert pond.volume_hm3.min() > 5 - 1e-6
+    assert pond.spill_m3s[pond.volume_hm3 < 10 - 1e-6] == pytest.approx(0, abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,9 @@ from tests.builders import hydro
 from tests.models.water_value.small import HM3, ONE, lake, stage_of, started, system_of
 from windhydro_pipeline.models.water_value.storage_grid import StorageGrid
 from windhydro_pipeline.portfolio import Head, HydroPlant
+from windhydro_pipeline.portfolio.spec import M3S_PER_KCFS
 from windhydro_pipeline.studies.water_value import cases
-from windhydro_pipeline.studies.water_value.paper import myopic_values, table_1_again
+from windhydro_pipeline.studies.water_value.paper import myopic_values, policy, table_1_again
 
 
 def headed(forebay_m, tailrace_m, **keys):
@@ -76,7 +77,7 @@ def test_no_price_makes_a_trade_beyond_the_limit_pay(price):
     assert traded == pytest.approx([2 * np.sign(price)])
 
 
-def test_table_1_and_its_policy():
+def test_table_1():
     system = cases.equivalent_system()
     ours, paper = table_1_again(system, cases.equivalent_week(system)[-1]), cases.table_1()
     assert len(ours) == 9
@@ -84,8 +85,22 @@ def test_table_1_and_its_policy():
     assert ours.next_storage.tolist() == pytest.approx(paper.next_storage.tolist(), abs=0.02)
     assert ours.benefit.tolist() == pytest.approx(paper.benefit.tolist(), rel=0.005)
     assert ours.sale_mw.tolist() == pytest.approx([250] * 9)
-    best = ours.loc[ours.groupby("storage").value.idxmax()].set_index("storage").commitment_mw
-    assert (best[1.13], best[21.46]) == (-1750, 1750)
+
+
+def test_the_policy_buys_when_low_and_sells_when_full():
+    system = cases.equivalent_system()
+    ours = policy(system, cases.equivalent_week(system)[-1], cases.paper_terminal)
+    assert ours.commitment_mw[[0, 2]].tolist() == [-1750, 1750]
+    # The middle storage is near the turn, where the choice hardly matters.
+    assert ours.commitment_mw[1] < 0 and 0 <= ours.paper_loss[1] < 0.005 * ours.value[1]
+
+
+def test_the_policy_turns_where_water_is_worth_the_day_ahead_price():
+    system = cases.equivalent_system()
+    # 56.5 MW for a kcfs lies between what the middle and the full reservoir give.
+    per_hm3 = 24.17 * 56.5 / (M3S_PER_KCFS * 0.0036)
+    ours = policy(system, cases.equivalent_week(system)[-1], lambda volume_hm3: per_hm3 * volume_hm3)
+    assert ours.commitment_mw.tolist() == [-1750, -1750, 1750]
 
 
 def test_figure_7_low_storages_lose_value_and_high_ones_gain():

@@ -23,6 +23,7 @@ from windhydro_pipeline.models.water_value.storage_grid import StorageGrid, stor
 from windhydro_pipeline.models.water_value.system import Stage, System
 from windhydro_pipeline.models.water_value.tables import value_tables, wind_table
 from windhydro_pipeline.optimize.diagnose import explain_river
+from windhydro_pipeline.optimize.garbage import without_garbage_collection
 from windhydro_pipeline.planning import (
     Bids,
     Limits,
@@ -73,6 +74,7 @@ def storage_grid(system: System, settings: Settings) -> StorageGrid:
     return StorageGrid(tuple(axes))
 
 
+@without_garbage_collection
 def planner(
     portfolio: Portfolio, scenarios: Scenarios, state: State, settings: Settings, strategy: str
 ) -> Plan:
@@ -116,6 +118,7 @@ def planner(
     )
 
 
+@without_garbage_collection
 def operate(
     portfolio: Portfolio, plan: Plan, scenarios: Scenarios, outcome: Outcome, state: State, settings: Settings
 ) -> Operation:

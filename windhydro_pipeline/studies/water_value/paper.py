@@ -1,6 +1,6 @@
 """The paper's own recursion, in which the hourly dispatch takes no account of the water's value."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,9 @@ from windhydro_pipeline.models.water_value.storage_grid import StorageGrid
 from windhydro_pipeline.models.water_value.system import Stage, System
 from windhydro_pipeline.portfolio.spec import M3S_PER_KCFS
 from windhydro_pipeline.studies.water_value import cases
+
+# By storage, from the caption of Table 1.
+PAPER_POLICY_MW = {1.13: -1750.0, 7.91: -880.0, 21.46: 1750.0}
 
 
 def myopic_days(
@@ -44,13 +47,29 @@ def myopic_days(
 
 
 def table_1_again(system: System, stage: Stage) -> pd.DataFrame:
-    """Table 1's rows as computed here, in its units, with its own column of terminal values."""
+    """Table 1's rows as computed here, in its units, but for `next_value`, which is the paper's own."""
     paper = cases.table_1()
     commitments_mw = paper.commitment_mw.unique().astype(float)
     rows = myopic_days(system, stage, paper.storage.unique() * cases.HM3_PER_UNIT, commitments_mw)
     rows = rows.assign(storage=paper.storage, next_storage=rows.next_hm3 / cases.HM3_PER_UNIT)
     rows = rows.assign(next_value=paper.next_value, value=rows.benefit + paper.next_value)
     return rows[paper.columns]
+
+
+def policy(system: System, stage: Stage, terminal: Callable[[Floats], Floats]) -> pd.DataFrame:
+    """At Table 1's storages, the best of all commitments, with `terminal` values of the storage left here.
+
+    `paper_loss` is what the paper's choice earns less than the best.
+    """
+    rows = []
+    for storage, paper_mw in PAPER_POLICY_MW.items():
+        days = myopic_days(
+            system, stage, [storage * cases.HM3_PER_UNIT], np.r_[system.commitments_mw, paper_mw]
+        )
+        values = days.benefit.to_numpy() + terminal(days.next_hm3.to_numpy())
+        best = int(values[:-1].argmax())
+        rows.append((storage, system.commitments_mw[best], paper_mw, values[best], values[best] - values[-1]))
+    return pd.DataFrame(rows, columns=["storage", "commitment_mw", "paper_mw", "value", "paper_loss"])
 
 
 def myopic_values(system: System, stage: Stage, storage: StorageGrid, terminal: Floats, days: int) -> Floats:

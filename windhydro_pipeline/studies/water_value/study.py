@@ -19,15 +19,17 @@ from windhydro_pipeline.models.water_value.settings import Settings
 from windhydro_pipeline.models.water_value.stages import without_uncertainty
 from windhydro_pipeline.models.water_value.system import Stage, System
 from windhydro_pipeline.studies.water_value import cases
-from windhydro_pipeline.studies.water_value.paper import myopic_days, myopic_values, table_1_again
+from windhydro_pipeline.studies.water_value.paper import myopic_days, myopic_values, policy, table_1_again
 
 _STORAGE = "Storage (10¹⁰ ft³)"
 _GAP = Settings().gap
 _NOTES = (
     "Money is in US dollars, and storage in 10¹⁰ ft³ (the paper prints 10⁷).",
-    "In Table 1, B is the day's benefit, kcfs the mean release, next the next storage, V the value, and sale "
-    "the mean hour-ahead sale in MW.",
-    "The paper gives no plant data. The equivalent plant is the one that its Table 1 implies.",
+    "In Table 1, B is the day's benefit, kcfs the mean release, next the next storage, and sale the mean "
+    "hour-ahead sale in MW.",
+    "A table-1 objective is that B plus the paper's own V(s'), so it reproduces no value.",
+    "The paper gives no plant data. The equivalent plant is fitted to its Table 1, and the terminal value "
+    "to that table's V(s'). The policy is the best commitment on those two fits.",
     "Table 1 sells the most that it may hour-ahead even where water is worth more than that earns. The "
     "table-1 and equivalent-paper cases do the same; all others weigh those trades against the water.",
     "The ten projects' figures are assumed, as are the hourly shapes, and their wind history is synthetic.",
@@ -64,7 +66,13 @@ def study(context: StudyContext) -> Study:
         rows.append(row)
     charts += _columbia_charts(river, functions)
     weeks = pd.DataFrame(rows[len(table) :]).round({"objective": 0, "seconds": 1})
-    tables = {"Table 1": table, f"The week from storage {cases.START_UNITS}": weeks}
+    chosen = policy(system, week[-1], cases.paper_terminal).round({"value": 0, "paper_loss": 0})
+    chosen.columns = pd.Index(["storage", "best (MW)", "paper (MW)", "value", "lost by the paper's choice"])
+    tables = {
+        "Table 1": table,
+        "The last day's policy": chosen,
+        f"The week from storage {cases.START_UNITS}": weeks,
+    }
     return Study("Water values (Tan and Shoemaker 2013)", rows, _NOTES, tables, tuple(charts))
 
 
@@ -81,10 +89,10 @@ def _case(name: str, objective: float, gap: float, began: float, commitment_mw: 
 def _table_1(system: System, stage: Stage) -> tuple[list[dict[str, Any]], pd.DataFrame]:
     began = time.process_time()
     ours, paper = table_1_again(system, stage), cases.table_1()
-    best = ours.value == ours.groupby("storage").value.transform("max")
     rows = [
         _case(f"table-1 {row.storage} {row.commitment_mw:+.0f}", row.value, 0.0, began, row.commitment_mw)
         | {"storage": row.storage, "release_kcfs": row.release_kcfs, "next_storage": row.next_storage}
+        | {"benefit": row.benefit, "next_value_of_paper": row.next_value}
         for row in ours.itertuples()
     ]
     table = pd.DataFrame({"storage": ours.storage, "commitment": ours.commitment_mw})
@@ -92,11 +100,10 @@ def _table_1(system: System, stage: Stage) -> tuple[list[dict[str, Any]], pd.Dat
         ("B", "benefit", 0),
         ("kcfs", "release_kcfs", 1),
         ("next", "next_storage", 2),
-        ("V", "value", 0),
     )
     for title, column, digits in columns:
         table[title], table[f"{title} paper"] = ours[column].round(digits), paper[column]
-    return rows, table.assign(sale=ours.sale_mw.round(), best=np.where(best, "yes", ""))
+    return rows, table.assign(sale=ours.sale_mw.round(), **{"V(s') paper": paper.next_value})
 
 
 def _week(name: str, system: System, stages: list[Stage]) -> tuple[dict[str, Any], ValueFunction]:
