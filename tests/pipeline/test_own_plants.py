@@ -107,6 +107,8 @@ def test_a_minimum_release_below_a_delay_takes_its_first_hours_from_a_gauge_or_f
     publish(tmp_path)
     assert ["short of its minimum release" in flags(tmp_path, n) for n in (0, 1)] == [not measured, False]
     assert query(tmp_path, "SELECT days FROM backtest") == [(2,)]
+    configure(tmp_path, hydro_plants__dam__inflow_m3s=41)
+    assert days_of(refresh(tmp_path, [day(1)]), "portfolio_plan") == [day(1)]
 
 
 def test_a_gap_in_a_gauge_is_bridged_and_flagged_once_later_values_have_come(tmp_path):

@@ -6,6 +6,7 @@ run again, with other set points, until the next one begins.
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from itertools import dropwhile
 from math import ceil
 
 import numpy as np
@@ -295,9 +296,11 @@ class Operator:
         )
         if np.isfinite(own.max_spill_m3s).any() or (below and spot_price is None):
             return np.full(self.grid.size, np.inf)
-        due_m3s = max(
-            (self.limits.hydro[n].due_m3s.max() for n in self.portfolio.course(name)[1:]), default=0.0
+        # What it owes to plants that cannot store, it releases unasked.
+        further = dropwhile(
+            lambda n: not self.portfolio.hydro_plants[n].stores, self.portfolio.course(name)[1:]
         )
+        due_m3s = max((self.limits.hydro[n].due_m3s.max() for n in further), default=0.0)
         if spot_price is None:
             return np.full(self.grid.size, due_m3s)
         best_price, below_mw = (

@@ -162,7 +162,7 @@ class Ledger:
             for name, step in reversed(self.steps.items()):
                 for needed in step.needs:
                     days_of[needed] |= days_of[name]
-                if step.carries and step.issues_bids:
+                if step.issues_bids and step.settings.carried:
                     chain = self._chain_before(days_of[name], self.stored[name])
                     days_of[f"{step.model}_evaluation"] |= chain
         return days_of

@@ -19,6 +19,8 @@ WORTH_A_FLAG_MWH = 5e-3
 # In multiples of the water's price: what a MWh above a target is worth, what one below it costs, and what
 # that costs if the target is out of reach, so that a high price still sells.
 _SURPLUS, _SHORT, _FAR_SHORT = 0.1, 4.0, 1.5
+# A target that is days away is only a guide, and worth less of a sacrifice.
+_DISTANT_SURPLUS = 0.5
 # A whole day this many times dearer than the week before is a high price too.
 _DEAR_DAY = 3.0
 _SPIKE = 3.0
@@ -111,13 +113,13 @@ class Targets:
         far_mwh = {name: abs(side[name]) * per_unit[name] * (start[name] - level[name]) for name in level}
         return cls(limits, level, per_unit, side, flooded, far_mwh)
 
-    def prices(self, price: Floats, last_week: float = np.inf) -> EndPrices:
+    def prices(self, price: Floats, last_week: float = np.inf, *, distant: bool = False) -> EndPrices:
         """What ending off target is worth on a day with these prices, after a week with that water price."""
         portfolio, worth = self.limits.portfolio, water_price(price)
         # Near zero prices say little, and a target must still be worth a start or a pump's running cost.
         dear = _SHORT * max(water_price(np.abs(price)), 1.0)
         far = max(min(_FAR_SHORT * worth, _DEAR_DAY * last_week), 1.0)
-        surplus = max(_SURPLUS * min(worth, far), _LEAST_WORTH)
+        surplus = max((_DISTANT_SURPLUS if distant else _SURPLUS) * min(worth, far), _LEAST_WORTH)
         # Pumped storage does not buy for its own sake, and where it makes no difference it ends on target.
         above = {
             name: surplus if name in portfolio.hydro_plants else -_LEAST_WORTH / 1e3 for name in self.level

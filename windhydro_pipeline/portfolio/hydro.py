@@ -11,7 +11,7 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.portfolio.commitment import Committable
 from windhydro_pipeline.portfolio.head import Head
 from windhydro_pipeline.portfolio.restriction import KINDS
-from windhydro_pipeline.portfolio.spec import Spec
+from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR, Spec
 
 _HEAD_CURVE_POINTS = 5
 _BISECTIONS = 36
@@ -216,6 +216,11 @@ class HydroPlant(Committable):
             for p in given
         ]
         return np.array(volumes, dtype=float), np.array([point.value_per_mwh for point in given])
+
+    @property
+    def days_of_storage(self) -> float:
+        """For how long a full reservoir feeds the turbines."""
+        return (self.max_volume_hm3 - self.min_volume_hm3) / (24 * HM3_PER_M3S_HOUR * self.max_discharge_m3s)
 
     def volume_at(self, level_m: ArrayLike) -> Floats:
         """The volume at a water level. Beyond `level_curve` its outer stretches go on, so that a level far

@@ -217,3 +217,15 @@ def test_a_big_lake_with_no_end_condition_gets_a_hint():
     portfolio = Portfolio(hydro_plants={"lake": lake()})
     assert "lake holds 87 days" in MODEL.hints(portfolio, Settings())[0]
     assert MODEL.hints(portfolio, Settings(end_condition="targets")) == MODEL.hints(MIX, Settings()) == []
+
+
+def test_a_lake_that_looks_ahead_steps_at_its_value_among_the_scenarios():
+    plan = planned(Portfolio(hydro_plants={"lake": lake()}), around(40, spread=12), **VALUES)
+    value = values_of(plan)["lake"]
+    assert np.mean(sold_mw(plan, value + 0.5) - sold_mw(plan, value - 0.5)) > 40
+
+
+def test_a_lake_far_above_a_distant_target_is_not_sold_for_a_song():
+    plan = planned(Portfolio(hydro_plants={"lake": lake(end_volume_hm3=200)}), around(40), **VALUES)
+    assert (sold_mw(plan, 10).max(), sold_mw(plan, 30).min()) == pytest.approx((0, 80), abs=1e-3)
+    assert list(plan.tables["marginal_water_values"].source) == ["target out of reach"]

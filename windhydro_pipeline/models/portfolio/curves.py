@@ -17,7 +17,6 @@ from windhydro_pipeline.models.portfolio.thresholds import (
     filled,
     water_blocks,
     wind_blocks,
-    with_neighbours,
 )
 from windhydro_pipeline.optimize.bidding import places, price_points
 from windhydro_pipeline.optimize.risk import RiskLimit
@@ -34,11 +33,8 @@ def plan_curves(day: Day, scenarios: Scenarios) -> Plan:
     margin, flags = day.margin(central), day.flags()
     loss_cap_mw = _most_sold_at_a_loss(day, central, fan)
     day.forbid_generating_at_a_loss(loss_cap_mw < 1e-6)
-    wind, water = wind_blocks(day, expected.mean_wind_mw), water_blocks(day, margin.per_unit)
-    # A target's shadow price moves with the day's prices, so within the scenarios it is no place for a step.
-    steady = water_blocks(
-        day, {n: x for n, x in margin.per_unit.items() if n not in day.horizon.targets.level}
-    )
+    wind = wind_blocks(day, expected.mean_wind_mw)
+    steady = water_blocks(day, {n: x for n, x in margin.per_unit.items() if day.horizon.is_steady(n)})
     auction = _auction(day, expected, fan, margin, wind | steady, loss_cap_mw)
 
     search, search_flags = _search(day, auction, day.settings.risk)
@@ -49,9 +45,7 @@ def plan_curves(day: Day, scenarios: Scenarios) -> Plan:
     )
     recourse, profit = _schedules(search), search.best.profit[: len(fan)]
     day.forbid_generating_at_a_loss(np.ones(day.grid.size, dtype=bool))
-    bids = to_floor_and_ceiling(
-        bids, day, expected, margin.premium, [*wind, *steady, *with_neighbours(water)]
-    )
+    bids = to_floor_and_ceiling(bids, day, expected, margin.premium, [*wind, *steady])
     day.forbid_generating_at_a_loss(loss_cap_mw < 1e-6)
     day.set_recourse(central, margin.premium, bids.clear(central.spot_price))
     day.solve_or_explain()

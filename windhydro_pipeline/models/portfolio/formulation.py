@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.portfolio.horizon import Horizon, LaterDays
-from windhydro_pipeline.optimize.commitment import add_commitment
+from windhydro_pipeline.optimize.commitment import add_commitment, add_next_day
 from windhydro_pipeline.optimize.connections import add_connections
 from windhydro_pipeline.optimize.horizon_end import (
     SIDES,
@@ -45,6 +45,7 @@ def add_plants(
         station, own, before = model.station[name], limits.hydro[name], limits.units[name]
         if name in committed:
             add_commitment(station, plant, grid, before)
+            add_next_day(station, plant, grid, before)
         add_turbine(
             station,
             plant.curve_points(state.volume_hm3[name]),
@@ -190,7 +191,9 @@ def _add_output(block: pyo.Block, limits: Limits, steps: Steps) -> None:
     add_connections(block, limits, output_mw)
     parts = (*block.station.values(), *block.storage.values())
     costs = (
-        part.component(key) for part in parts for key in ("switching_cost", "running_cost", "start_cost")
+        part.component(key)
+        for part in parts
+        for key in ("switching_cost", "next_day_cost", "running_cost", "start_cost")
     )
     # A river pays the production fee whenever it uses its water, so only these can avoid it.
     fee = limits.portfolio.market.on(limits.grid.day).production_fee_per_mwh

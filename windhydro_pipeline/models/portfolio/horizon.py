@@ -19,6 +19,7 @@ from windhydro_pipeline.timeseries import TimeGrid
 
 # Each later day's prices count this much of the day before's in choosing the steps, so early days get more.
 _FADING = 0.4
+_STEADY_DAYS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +82,12 @@ class Horizon:
     def later_price(self, spot_price: Floats) -> Floats:
         """The later days' hourly prices after a delivery day with these; none without later days."""
         return self.later.prices.given(spot_price)[0] if self.later else np.empty(0)
+
+    def is_steady(self, name: str) -> bool:
+        """Whether a reservoir's value is a place for a step. That of a pond moves with the day's prices."""
+        plant = self.targets.limits.portfolio.hydro_plants.get(name)
+        lasts = plant is not None and self.goes_on(name) and plant.days_of_storage > _STEADY_DAYS
+        return lasts or name not in self.targets.level
 
     def goes_on(self, name: str) -> bool:
         """Whether a plant is planned over the later days."""

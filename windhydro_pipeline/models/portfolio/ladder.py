@@ -15,7 +15,7 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InfeasibleError, SolverError
 from windhydro_pipeline.models.portfolio.cases import Case, Expectations
 from windhydro_pipeline.models.portfolio.day import Day
-from windhydro_pipeline.models.portfolio.thresholds import run_hours, water_blocks
+from windhydro_pipeline.models.portfolio.thresholds import run_hours, water_blocks, with_neighbours
 from windhydro_pipeline.planning import Bids
 
 # Rungs lie among the periods' outermost prices, then these multiples of the day's price level beyond them.
@@ -68,6 +68,7 @@ class _Ladder:
     def climb(self, edge_mw: Floats, thresholds: Collection[float]) -> list[tuple[float, Floats]]:
         """Each rung's price, with the output of each period that it has moved; NaN for the others."""
         day, side, rules = self.day, self.side, self.day.rules
+        thresholds = [*thresholds, *with_neighbours(water_blocks(day, day.margin(self.edge).per_unit))]
         day.set_recourse(self.edge, self.premium, edge_mw)
         day.solve_or_explain(relax=self._relax, any_repair=True)
         net_mw = utmost_mw = first_mw = day.net_mw()

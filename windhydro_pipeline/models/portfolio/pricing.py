@@ -161,6 +161,8 @@ class Pricing:
         if self._ends is None or self._ends[0] != case.outlook_price.tobytes():
             later_price = self.horizon.later_price(case.outlook_price)
             price = later_price if len(later_price) else case.outlook_price
-            prices = self.horizon.targets.prices(price, self.horizon.last_weeks_price)
+            prices = self.horizon.targets.prices(
+                price, self.horizon.last_weeks_price, distant=len(later_price) > 0
+            )
             self._ends = case.outlook_price.tobytes(), later_price, water_price(price), prices
         return self._ends[1:]

@@ -8,7 +8,6 @@ from windhydro_pipeline.models.keys import COMMITMENT, START_COSTS
 from windhydro_pipeline.models.model import ModelSettings
 from windhydro_pipeline.optimize.risk import RiskLimit
 from windhydro_pipeline.portfolio import Connection, Portfolio
-from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 
 _FEW_DAYS = 3
 
@@ -54,11 +53,7 @@ class Settings(ModelSettings):
 
 def hints(portfolio: Portfolio, settings: Settings) -> list[str]:
     """Advice for a file that has not chosen its end condition."""
-    days = {
-        name: (plant.max_volume_hm3 - plant.min_volume_hm3)
-        / (24 * HM3_PER_M3S_HOUR * plant.max_discharge_m3s)
-        for name, plant in portfolio.hydro_plants.items()
-    }
+    days = {name: plant.days_of_storage for name, plant in portfolio.hydro_plants.items()}
     if "end_condition" in settings.model_fields_set or max(days.values(), default=0) <= _FEW_DAYS:
         return []
     name = max(days, key=days.__getitem__)

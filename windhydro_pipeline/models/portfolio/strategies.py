@@ -7,6 +7,7 @@ from windhydro_pipeline.models.portfolio.curves import plan_curves
 from windhydro_pipeline.models.portfolio.day import Day
 from windhydro_pipeline.models.portfolio.settings import Settings
 from windhydro_pipeline.models.portfolio.tables import margin_table
+from windhydro_pipeline.optimize.garbage import without_garbage_collection
 from windhydro_pipeline.planning import Bids, Plan, Scenarios, State
 from windhydro_pipeline.portfolio import Portfolio
 
@@ -15,6 +16,7 @@ STRATEGIES = ("curve", "separate", "perfect_foresight")
 _FIRM_GAP = 1e-4
 
 
+@without_garbage_collection
 def planner(
     portfolio: Portfolio, scenarios: Scenarios, state: State, settings: Settings, strategy: str
 ) -> Plan:

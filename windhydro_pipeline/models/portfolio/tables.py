@@ -26,6 +26,7 @@ def margin_table(day: Day, margin: Margin, schedule: Schedule) -> dict[str, pd.D
         source = "given" if name in horizon.given else "cuts"
         if name in horizon.targets.level:
             source = "horizon" if horizon.later else "target"
+            source = "target out of reach" if horizon.targets.side[name] else source
         if store := portfolio.pumped_storage.get(name):
             mwh, volume_hm3, level_m = (
                 store.turbine_efficiency,
