@@ -12,7 +12,7 @@ from tests.builders import grid_of, hydro
 from tests.models.portfolio.cases import LAKE, MIX, RIVER, planned, random_fan, settled, sold_mw
 from windhydro_pipeline.models.portfolio import MODEL, Settings
 from windhydro_pipeline.planning import Fan, Scenarios, State
-from windhydro_pipeline.portfolio import Portfolio, WindFarm
+from windhydro_pipeline.portfolio import Market, Portfolio, WindFarm
 from windhydro_pipeline.timeseries import History, Series
 
 DAY = grid_of(24)
@@ -122,6 +122,14 @@ def test_support_moves_the_price_at_which_a_farm_stops(price):
     assert settled(portfolio, plan, fan, Fan.of(DAY, -5, {"farm": 40})).profit == pytest.approx(24 * 40 * 15)
 
 
+@pytest.mark.parametrize("price", [30, 3])
+def test_a_farm_does_not_run_for_less_than_the_production_fee(price):
+    market = Market(timezone=DAY.timezone, production_fee_per_mwh=2)
+    portfolio = Portfolio(market=market, wind_farms={"farm": WindFarm(capacity_mw=60)})
+    plan = planned(portfolio, around(price, farm=40))
+    assert (sold_mw(plan, 1.9).max(), sold_mw(plan, 2.1).min()) == pytest.approx((0, 40), abs=1e-3)
+
+
 @pytest.mark.parametrize("strategy", ["curve", "separate"])
 def test_one_day_of_horizon_is_the_nightly_target(strategy):
     one, other = (
@@ -209,3 +217,15 @@ def test_a_big_lake_with_no_end_condition_gets_a_hint():
     portfolio = Portfolio(hydro_plants={"lake": lake()})
     assert "lake holds 87 days" in MODEL.hints(portfolio, Settings())[0]
     assert MODEL.hints(portfolio, Settings(end_condition="targets")) == MODEL.hints(MIX, Settings()) == []
+
+
+def test_a_lake_that_looks_ahead_steps_at_its_value_among_the_scenarios():
+    plan = planned(Portfolio(hydro_plants={"lake": lake()}), around(40, spread=12), **VALUES)
+    value = values_of(plan)["lake"]
+    assert np.mean(sold_mw(plan, value + 0.5) - sold_mw(plan, value - 0.5)) > 40
+
+
+def test_a_lake_far_above_a_distant_target_is_not_sold_for_a_song():
+    plan = planned(Portfolio(hydro_plants={"lake": lake(end_volume_hm3=200)}), around(40), **VALUES)
+    assert (sold_mw(plan, 10).max(), sold_mw(plan, 30).min()) == pytest.approx((0, 80), abs=1e-3)
+    assert list(plan.tables["marginal_water_values"].source) == ["target out of reach"]
