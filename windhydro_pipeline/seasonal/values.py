@@ -12,7 +12,7 @@ from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 from windhydro_pipeline.seasonal.inflow import recent_flow_m3s
 from windhydro_pipeline.seasonal.past import Past
-from windhydro_pipeline.seasonal.prices import PERSISTENCE, todays_level
+from windhydro_pipeline.seasonal.prices import PERSISTENCE
 from windhydro_pipeline.timeseries import History
 
 # Where cuts are picked, as shares of how far the horizon can move a level: for all reservoirs, and for each.
@@ -54,7 +54,7 @@ class Values:
         zone, now, ahead = portfolio.market.timezone, (day - self.day).days / 7, days / 7
         flows = self._relative_flows(known, day, zone, now, ahead)
         probes = self._probes(portfolio, volume_hm3, days, flows * _at(self.mean_m3s, now + ahead))
-        level = todays_level(Past.of(known["spot_price"], day, zone), self.half_life_days)
+        level = self._level_on(day, Past.of(known["spot_price"], day, zone))
         states = self._state_weights(level, now, ahead)
         weeks, stored = _at(np.eye(len(self.cuts)), now + ahead), 1 + len(self.reservoirs)
         blend = np.zeros((len(probes), stored))
@@ -78,6 +78,12 @@ class Values:
         recent = np.array([recent_flow_m3s(Past.of(known[f"inflow.{n}"], day, zone)) for n in self.gauges])
         kept = _at(self.persistence, now + ahead / 2 - 0.5) ** ahead
         return 1 + kept * np.nan_to_num(recent / _at(self.mean_m3s, now) - 1)
+
+    def _level_on(self, day: date, prices: Past) -> float:
+        """The week's level, carried on with the days since: a day may see less history than the week did."""
+        days = (day - self.day).days
+        kept, since = 0.5 ** (days / self.half_life_days), prices.lately(self.half_life_days, days)
+        return kept * self.level[0] + (1 - kept) * since
 
     def _state_weights(self, level: float, now: float, ahead: float) -> Floats:
         """Beyond the outer states, values change in proportion to the price."""
