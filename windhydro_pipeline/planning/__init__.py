@@ -1,6 +1,6 @@
 """The types that pass between scenarios, models and evaluation."""
 
-from windhydro_pipeline.planning.bids import Bids
+from windhydro_pipeline.planning.bids import Bids, Block
 from windhydro_pipeline.planning.fan import Fan
 from windhydro_pipeline.planning.limits import Limits
 from windhydro_pipeline.planning.plan import Operation, Plan, SolveResult
@@ -10,6 +10,7 @@ from windhydro_pipeline.planning.state import Cut, Releases, State, UnitState
 
 __all__ = [
     "Bids",
+    "Block",
     "Cut",
     "Fan",
     "HydroFlows",

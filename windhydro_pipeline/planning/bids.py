@@ -1,6 +1,6 @@
 """Day-ahead bids."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,17 +9,40 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.timeseries import TimeGrid
 
 
+# A block whose periods' mean price is this near its limit gains nothing.
+_NOISE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A volume for each period, all sales or all purchases, that clears whole or not at all.
+
+    Of the blocks of one `group`, at most one clears.
+    """
+
+    group: str
+    name: str
+    limit_price: float
+    volume_mw: Floats
+
+    def __post_init__(self) -> None:
+        mw = self.volume_mw
+        if not (np.isfinite([self.limit_price, *mw]).all() and (mw > 0).any() != (mw < 0).any()):
+            raise ValueError(f"block {self.name} needs a limit price, and must either sell or buy")
+
+
 @dataclass(frozen=True, eq=False)
 class Bids:
     """For each period, the volume offered at each of some rising prices. Sales are positive.
 
     A period with one point at a NaN price is a volume at any price. Between points the auction
-    interpolates linearly, and beyond the outer ones it keeps their volumes.
+    interpolates linearly, and beyond the outer ones it keeps their volumes. `blocks` clear on top of that.
     """
 
     grid: TimeGrid
     prices: tuple[Floats, ...]
     volumes_mw: tuple[Floats, ...]
+    blocks: tuple[Block, ...] = ()
 
     def __post_init__(self) -> None:
         if not len(self.prices) == len(self.volumes_mw) == self.grid.size:
@@ -30,6 +53,8 @@ class Bids:
                 raise ValueError(
                     f"the bid for {self.grid.label(step)} needs rising prices and volumes that never fall"
                 )
+        if any(block.volume_mw.shape != (self.grid.size,) for block in self.blocks):
+            raise ValueError(f"a block needs one volume for each of the {self.grid.size} periods")
 
     @classmethod
     def fixed(cls, grid: TimeGrid, volume_mw: ArrayLike) -> "Bids":
@@ -40,4 +65,19 @@ class Bids:
     def clear(self, spot_price: Floats) -> Floats:
         """The volume sold in each period at these prices."""
         curves = zip(spot_price, self.prices, self.volumes_mw, strict=True)
-        return np.array([v[0] if len(v) == 1 else np.interp(spot, p, v) for spot, p, v in curves])
+        sold_mw = np.array([v[0] if len(v) == 1 else np.interp(spot, p, v) for spot, p, v in curves])
+        return sum((block.volume_mw for block in self.accepted(spot_price)), sold_mw)
+
+    def accepted(self, spot_price: Floats) -> list[Block]:
+        """Each group's block with the most surplus at these prices, if any has some; of equals, the first."""
+        best: dict[str, tuple[float, Block]] = {}
+        for block in self.blocks:
+            surplus = float(block.volume_mw @ (spot_price - block.limit_price))
+            to_beat = best[block.group][0] if block.group in best else 0.0
+            if surplus > to_beat + _NOISE * np.abs(block.volume_mw).sum():
+                best[block.group] = surplus, block
+        return [block for _, block in best.values()]
+
+    def without_blocks(self) -> "Bids":
+        """What is left if the auction rejects every block."""
+        return replace(self, blocks=())

@@ -5,7 +5,7 @@ from datetime import date, time
 from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, field_validator, model_validator
 
 from windhydro_pipeline.portfolio.spec import Spec
 
@@ -29,6 +29,9 @@ class Rules(Spec):
     price_ceiling: float = 4000.0
     price_tick: PositiveFloat = 0.01
     lot_mw: PositiveFloat = 0.1
+    max_block_groups: PositiveInt = 3
+    max_blocks_per_group: PositiveInt = 24
+    max_block_mw: PositiveFloat = 900.0
     # Local time on the day before delivery.
     gate_closure: time = time(12)
 

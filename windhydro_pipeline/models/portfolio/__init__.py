@@ -4,7 +4,7 @@ from windhydro_pipeline.models.keys import COMMITMENT, RAMPS, START_COSTS
 from windhydro_pipeline.models.model import Model
 from windhydro_pipeline.models.portfolio.policy import operate
 from windhydro_pipeline.models.portfolio.settings import Settings, check, hints
-from windhydro_pipeline.models.portfolio.strategies import STRATEGIES, planner
+from windhydro_pipeline.models.portfolio.strategies import offered, planner
 from windhydro_pipeline.models.portfolio.tables import TABLES
 from windhydro_pipeline.portfolio import Connection
 from windhydro_pipeline.portfolio.restriction import KINDS
@@ -14,7 +14,7 @@ MODEL = Model(
     description="One bid curve a period for all cascades, pumped storage and wind farms",
     version="2",
     settings=Settings,
-    strategies=lambda _: STRATEGIES,
+    strategies=offered,
     default_strategy="curve",
     planner=planner,
     policy=operate,

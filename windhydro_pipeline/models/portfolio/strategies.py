@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from windhydro_pipeline.models.portfolio.blocks import plan_blocks
 from windhydro_pipeline.models.portfolio.cases import Expectations
 from windhydro_pipeline.models.portfolio.curves import plan_curves
 from windhydro_pipeline.models.portfolio.day import Day
@@ -15,12 +16,19 @@ STRATEGIES = ("curve", "separate", "perfect_foresight")
 _FIRM_GAP = 1e-4
 
 
+def offered(settings: Settings) -> tuple[str, ...]:
+    """`blocks` runs only if it is named."""
+    return ("curve", "blocks", *STRATEGIES[1:]) if settings.strategies else STRATEGIES
+
+
 def planner(
     portfolio: Portfolio, scenarios: Scenarios, state: State, settings: Settings, strategy: str
 ) -> Plan:
     """Plan a day for any mix of cascades, pumped storage and wind farms."""
     if strategy == "curve":
         return plan_curves(Day(portfolio, scenarios, state, settings), scenarios)
+    if strategy == "blocks":
+        return plan_blocks(Day(portfolio, scenarios, state, settings), scenarios)
     tight = settings.model_copy(update={"gap": min(settings.gap, _FIRM_GAP)})
     return _plan_fixed(Day(portfolio, scenarios, state, tight), scenarios)
 

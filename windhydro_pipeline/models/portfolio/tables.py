@@ -6,17 +6,25 @@ import pandas as pd
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.portfolio.day import Day, Margin
 from windhydro_pipeline.planning import Schedule
+from windhydro_pipeline.portfolio import Portfolio
 
 TABLES = {
     "scenario_profits": {"scenario": "INTEGER", "probability": "DOUBLE", "profit": "DOUBLE"},
     "marginal_water_values": {"reservoir": "VARCHAR", "source": "VARCHAR"}
     | dict.fromkeys(("value_per_mwh", "volume_hm3", "level_m"), "DOUBLE"),
+    "block_groups": {"block_group": "VARCHAR", "plants": "VARCHAR"}
+    | dict.fromkeys(("clearing_probability", "rejection_cost"), "DOUBLE"),
 }
 
 
 def profit_table(probability: Floats, profit: Floats) -> dict[str, pd.DataFrame]:
     rows = {"scenario": range(len(profit)), "probability": probability, "profit": profit}
     return {"scenario_profits": pd.DataFrame(rows)}
+
+
+def group_table(groups: list[tuple[str, Portfolio, float, float]]) -> dict[str, pd.DataFrame]:
+    rows = [(name, ", ".join([*own.hydro_plants, *own.pumped_storage]), *rest) for name, own, *rest in groups]
+    return {"block_groups": pd.DataFrame(rows, columns=list(TABLES["block_groups"]))}
 
 
 def margin_table(day: Day, margin: Margin, schedule: Schedule) -> dict[str, pd.DataFrame]:
