@@ -25,6 +25,7 @@ models:
   portfolio:
     plants: [upper_fall, lower_fall, upper_lake]
     farms: [iberia]
+    strategies: [curve, blocks, separate, perfect_foresight]  # blocks runs only if it is named
     deviation_limit_mw: 0  # imbalance that may be planned beyond the wind's own forecast error
     end_band_hours: 4  # a reservoir may end this much full discharge away from its target
     # end_condition: cuts  # value the water left with water_value, whose plants must then be in plants

@@ -10,6 +10,7 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import WindhydroError
 from windhydro_pipeline.pipeline.conditions import complete
 from windhydro_pipeline.pipeline.locked_day import SENT, LockedDay, Today
+from windhydro_pipeline.pipeline.order_blocks import cleared_blocks, clearing_flags
 from windhydro_pipeline.pipeline.rows import Rows
 from windhydro_pipeline.pipeline.step import DayInputs, Result
 from windhydro_pipeline.planning import Fan, Outcome, Plan, Scenarios
@@ -38,6 +39,7 @@ def cleared_schedule(inputs: DayInputs, today: Today) -> Result:
         day.flags.append(f"it is for the plants as they were locked, as they cannot run it now: {error}")
         plants, plan = then, _operated(day, then, spot)
     sold_mw = day.bids.clear(spot)
+    day.flags += clearing_flags(day, spot)
     off_mw = np.abs(plan.schedule.grid.convert(plan.schedule.net_mw, grid) - sold_mw)
     if off_mw.max() > max(inputs.market.lot_mw, 0.01 * np.abs(sold_mw).max()):
         when = grid.label(int(off_mw.argmax()))
@@ -48,6 +50,7 @@ def cleared_schedule(inputs: DayInputs, today: Today) -> Result:
     tables = {name: table for name, table in rows.tables().items() if name in ("dispatch", "flags")}
     dispatch, stage = tables["dispatch"], tables["dispatch"].schema.get_field_index("stage")
     tables["dispatch"] = dispatch.set_column(stage, "stage", pa.repeat("cleared", dispatch.num_rows))
+    tables |= cleared_blocks(day, spot)
     summary = {
         "sold MWh": grid.hours * float(sold_mw.sum()),
         "spot revenue": grid.hours * float(sold_mw @ spot),

@@ -54,9 +54,10 @@ def lock_order(project: Project, day: date, file: Path | None, replan: bool) -> 
 def _is_same(text: str, order: KeptOrder) -> bool:
     """Whether two orders bid the same, however their numbers and lines are written."""
 
-    def points(csv: str) -> list[list[float]]:
+    def points(csv: str) -> list[object]:
         bids = bids_of(csv, "UTC")
-        return [values.tolist() for values in (*bids.prices, *bids.volumes_mw)]
+        blocks = [(block.group, block.name, block.limit_price, *block.volume_mw) for block in bids.blocks]
+        return [*(values.tolist() for values in (*bids.prices, *bids.volumes_mw)), *blocks]
 
     return bool(order.files) and points(text) == points(order.text)
 

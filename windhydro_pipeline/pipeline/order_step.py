@@ -75,5 +75,7 @@ def expected_income(bids: Bids, scenarios: Fan, market: Market) -> float:
     spot = scenarios.on(bids.grid).spot_price
     curves = zip(spot.T, bids.prices, bids.volumes_mw, strict=True)
     sold_mw = np.array([np.interp(price, np.nan_to_num(prices), mw) for price, prices, mw in curves]).T
+    for path_mw, path in zip(sold_mw, spot, strict=True):
+        path_mw += sum(block.volume_mw for block in bids.accepted(path))
     income = spot * sold_mw - market.trading_fee_per_mwh * np.abs(sold_mw)
     return bids.grid.hours * float(scenarios.probability @ income.sum(axis=1))

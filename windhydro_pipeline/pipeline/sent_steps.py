@@ -12,6 +12,7 @@ from windhydro_pipeline.errors import MissingDataError, WindhydroError
 from windhydro_pipeline.evaluate.evaluation import Evaluation
 from windhydro_pipeline.evaluate.settlement import Settlement, settle
 from windhydro_pipeline.pipeline.locked_day import SENT, LockedDay, Today
+from windhydro_pipeline.pipeline.order_blocks import cleared_blocks, offered_blocks
 from windhydro_pipeline.pipeline.rows import Rows
 from windhydro_pipeline.pipeline.step import DayInputs, Result
 from windhydro_pipeline.planning import (
@@ -52,6 +53,7 @@ def sent_order(inputs: DayInputs, _: None) -> Result:
     row |= {key: row[key].astimezone(UTC).replace(tzinfo=None) for key in ("made_at", "locked_at")}
     tables = {
         **{name: rows.tables()[name] for name in ("bids", "flags")},
+        **offered_blocks(day),
         "locked_orders": conform(row, DAILY_TABLES["locked_orders"], day=inputs.day),
     }
     return Result(Record(Header(summary={"file": about.file, "locked by": about.locked_by}), tables))
@@ -92,6 +94,7 @@ def sent_settlement(inputs: DayInputs, today: Today) -> Result:
     # A meter says nothing of the water, and the model's own tables are those of its backtest.
     kept = _SHARED_TABLES if metered else (*_SHARED_TABLES, "reservoirs", "operations")
     tables = {name: table for name, table in rows.tables().items() if name in kept}
+    tables |= cleared_blocks(day, evaluation.settlement.spot_price)
     summary = {
         "basis": basis,
         "metered_plants": ", ".join(metered),

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.timeseries import TimeGrid
 
-
 # A block whose periods' mean price is this near its limit gains nothing.
 _NOISE = 1e-9
 

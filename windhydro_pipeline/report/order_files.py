@@ -2,21 +2,23 @@
 
 import csv
 import io
+from collections import defaultdict
 from datetime import date
 from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
+from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.models import get_model
-from windhydro_pipeline.planning import Bids, Plan
+from windhydro_pipeline.planning import Bids, Block, Plan
 from windhydro_pipeline.portfolio import Market
 from windhydro_pipeline.project.bidding import Exchange
 from windhydro_pipeline.report.order_json import curves_of_json, order_json
 from windhydro_pipeline.report.order_rules import validate_order
 from windhydro_pipeline.report.order_sheet import curves_of_sheet, order_sheet
-from windhydro_pipeline.report.orders import curves_csv, order_csv
+from windhydro_pipeline.report.orders import order_csv, rows_csv
 from windhydro_pipeline.report.plant_schedule import plant_schedule
 from windhydro_pipeline.timeseries import TimeGrid
 
@@ -59,7 +61,7 @@ def read_order(path: Path, market: Market, exchange: Exchange, day: date) -> str
             text = path.read_bytes().decode()
         else:
             read = curves_of_json if kind == ".json" else curves_of_sheet
-            text = curves_csv(*read(path.read_bytes(), market, exchange, day), market)
+            text = rows_csv(*read(path.read_bytes(), market, exchange, day), market)
     except UnicodeDecodeError:
         raise InputError(f"{path} is not text in UTF-8; save it as that") from None
     except InputError as error:
@@ -75,8 +77,14 @@ def bids_of(text: str, timezone: str) -> Bids:
     rows = list(csv.DictReader(io.StringIO(text.removeprefix("\ufeff"), newline="")))
     curves = [
         np.array([(row["price"], row["volume_mw"]) for row in points], dtype=float).T
-        for _, points in groupby(rows, key=lambda row: row["period"])
+        for _, points in groupby((row for row in rows if not row.get("block")), key=lambda row: row["period"])
     ]
     start = np.datetime64(rows[0]["time_utc"].removesuffix("Z"))
     grid = TimeGrid(start, int(rows[0]["minutes"]), len(curves), timezone)
-    return Bids(grid, tuple(curve[0] for curve in curves), tuple(0.0 - curve[1] for curve in curves))
+    profiles = defaultdict[tuple[str, str, float], Floats](lambda: np.zeros(grid.size))
+    for row in rows:
+        if row.get("block"):
+            profile_mw = profiles[row["block_group"], row["block"], float(row["price"])]
+            profile_mw[int(row["period"]) - 1] -= float(row["volume_mw"])
+    blocks = tuple(Block(*about, volume_mw) for about, volume_mw in profiles.items())
+    return Bids(grid, tuple(curve[0] for curve in curves), tuple(0.0 - curve[1] for curve in curves), blocks)

@@ -1,4 +1,4 @@
-"""Nord Pool's rules for curve orders, checked on the text of an order file.
+"""Nord Pool's rules for curve and block orders, checked on the text of an order file.
 
 It shares no arithmetic with the writer, on purpose: it reads decimals exactly and finds the day's periods
 from the time zone by itself.
@@ -7,6 +7,7 @@ from the time zone by itself.
 import csv
 import io
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
@@ -18,6 +19,8 @@ from zoneinfo import ZoneInfo
 from windhydro_pipeline.portfolio import Market
 
 COLUMNS = ("zone", "period", "time_utc", "time_local", "minutes", "currency", "price", "volume_mw")
+# Only an order with blocks has these. They are empty in the rows of its curves.
+BLOCK_COLUMNS = ("block_group", "block")
 MAX_POINTS = 200
 _PERIOD_MINUTES = (15, 30, 60)
 _NUMBER = re.compile(r"-?[0-9]{1,20}(\.[0-9]{1,30})?")
@@ -29,6 +32,8 @@ class _Row:
     period: tuple[str, ...]
     price: str
     volume_mw: str
+    group: str = ""
+    block: str = ""
 
 
 def zone_cell(zone: str) -> str:
@@ -43,11 +48,15 @@ def validate_order(text: str, market: Market, day: date) -> list[str]:
     if findings:
         return findings
     rules = market.on(day)
-    curves = [list(points) for _, points in groupby(rows, key=lambda row: row.period)]
+    points = [row for row in rows if not (row.group or row.block)]
+    if not points:
+        return ["the order has no periods"]
+    curves = [list(own) for _, own in groupby(points, key=lambda row: row.period)]
     findings = list(_periods([curve[0] for curve in curves], rules, day))
     for curve in curves:
         findings += (f"period {curve[0].period[1]}: {finding}" for finding in _curve(curve, rules))
-    return findings
+    blocks = [row for row in rows if row.group or row.block]
+    return [*findings, *_blocks(blocks, {row.period for row in points}, rules)]
 
 
 def _read(text: str) -> tuple[list[_Row], list[str]]:
@@ -55,15 +64,16 @@ def _read(text: str) -> tuple[list[_Row], list[str]]:
         lines = list(csv.reader(io.StringIO(text.removeprefix("\ufeff"), newline="")))
     except csv.Error as error:
         return [], [f"the file is not CSV: {error}"]
-    if not lines or tuple(lines[0]) != COLUMNS:
+    if not lines or tuple(lines[0]) not in (COLUMNS, COLUMNS + BLOCK_COLUMNS):
         return [], [f"the first line must be {','.join(COLUMNS)}"]
-    rows, findings = [], []
+    rows, findings, width, at = [], [], len(lines[0]), COLUMNS.index("price")
+    numbers = "the last two" if width == len(COLUMNS) else "price and volume_mw"
     for line, cells in enumerate(lines[1:], start=2):
-        if len(cells) == len(COLUMNS) and all(_NUMBER.fullmatch(cell) for cell in cells[-2:]):
-            rows.append(_Row(line, tuple(cells[:-2]), *cells[-2:]))
+        if len(cells) == width and all(_NUMBER.fullmatch(cell) for cell in cells[at : at + 2]):
+            rows.append(_Row(line, tuple(cells[:at]), *cells[at:]))
         elif cells:
-            findings.append(f"line {line} needs {len(COLUMNS)} cells, the last two numbers such as -12.5")
-    return rows, findings if rows or findings else ["the order has no periods"]
+            findings.append(f"line {line} needs {width} cells, {numbers} numbers such as -12.5")
+    return rows, findings
 
 
 def _periods(firsts: list[_Row], rules: Market, day: date) -> Iterator[str]:
@@ -89,23 +99,62 @@ def _periods(firsts: list[_Row], rules: Market, day: date) -> Iterator[str]:
 
 
 def _curve(rows: list[_Row], rules: Market) -> Iterator[str]:
-    tick, lot = _exact(str(rules.price_tick)), _exact(str(rules.lot_mw))
     if len(rows) > MAX_POINTS:
         yield f"the curve has {len(rows)} points, and at most {MAX_POINTS} are allowed"
     if _exact(rows[0].price) != _exact(str(rules.price_floor)):
         yield f"the curve starts at {rows[0].price}, not at the price floor of {rules.price_floor:g}"
     if _exact(rows[-1].price) != _exact(str(rules.price_ceiling)):
         yield f"the curve ends at {rows[-1].price}, not at the price ceiling of {rules.price_ceiling:g}"
-    for row in rows:
-        if _exact(row.price) % tick:
-            yield f"the price {row.price} on line {row.line} is not a multiple of {rules.price_tick:g}"
-        if _exact(row.volume_mw) % lot:
-            yield f"the volume {row.volume_mw} on line {row.line} is not a multiple of {rules.lot_mw:g} MW"
+    yield from _ticks_and_lots(rows, rules)
     for below, above in pairwise(rows):
         if _exact(above.price) <= _exact(below.price):
             yield f"the price on line {above.line} is not above the one before"
         if _exact(above.volume_mw) > _exact(below.volume_mw):
             yield f"line {above.line} sells less or buys more at a higher price; sales count negative"
+
+
+def _blocks(rows: list[_Row], periods: set[tuple[str, ...]], rules: Market) -> Iterator[str]:
+    blocks = defaultdict(list)
+    for row in rows:
+        if all(name and name == zone_cell(name) for name in (row.group, row.block)):
+            blocks[row.block].append(row)
+        else:
+            yield f"line {row.line} needs a block_group and a block: no formulas, and no stray spaces"
+    sizes = Counter(own[0].group for own in blocks.values())
+    if len(sizes) > rules.max_block_groups:
+        yield f"the order has {len(sizes)} groups of blocks, and max_block_groups is {rules.max_block_groups}"
+    for group, size in sizes.items():
+        if size > rules.max_blocks_per_group:
+            yield f"group {group} has {size} blocks, and max_blocks_per_group is {rules.max_blocks_per_group}"
+    for name, own in blocks.items():
+        yield from (f"block {name}: {finding}" for finding in _block(own, periods, rules))
+
+
+def _block(rows: list[_Row], periods: set[tuple[str, ...]], rules: Market) -> Iterator[str]:
+    volumes = [_exact(row.volume_mw) for row in rows]
+    if len({(row.group, _exact(row.price)) for row in rows}) > 1:
+        yield "all its lines must have the same price and block_group"
+    if not _exact(str(rules.price_floor)) <= _exact(rows[0].price) <= _exact(str(rules.price_ceiling)):
+        yield f"the price {rows[0].price} is not between {rules.price_floor:g} and {rules.price_ceiling:g}"
+    if (min(volumes) < 0) == (max(volumes) > 0):
+        yield "it must either sell or buy" + ", not both" * any(volumes)
+    if max(map(abs, volumes)) > _exact(str(rules.max_block_mw)):
+        yield f"it has {float(max(map(abs, volumes))):g} MW, and max_block_mw is {rules.max_block_mw:g}"
+    if len({row.period for row in rows}) < len(rows):
+        yield "it has a period twice"
+    yield from (
+        f"line {row.line} names no period that has a curve" for row in rows if row.period not in periods
+    )
+    yield from _ticks_and_lots(rows, rules)
+
+
+def _ticks_and_lots(rows: list[_Row], rules: Market) -> Iterator[str]:
+    tick, lot = _exact(str(rules.price_tick)), _exact(str(rules.lot_mw))
+    for row in rows:
+        if _exact(row.price) % tick:
+            yield f"the price {row.price} on line {row.line} is not a multiple of {rules.price_tick:g}"
+        if _exact(row.volume_mw) % lot:
+            yield f"the volume {row.volume_mw} on line {row.line} is not a multiple of {rules.lot_mw:g} MW"
 
 
 @lru_cache(maxsize=4096)

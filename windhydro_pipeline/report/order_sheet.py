@@ -13,10 +13,11 @@ from windhydro_pipeline.planning import Bids
 from windhydro_pipeline.portfolio import Market
 from windhydro_pipeline.project.bidding import Exchange
 from windhydro_pipeline.report.order_rules import MAX_POINTS
-from windhydro_pipeline.report.orders import Curves, grid_of
+from windhydro_pipeline.report.orders import Blocks, Curves, grid_of
 from windhydro_pipeline.timeseries import TimeGrid
 
 _HEADER_ROWS = 8
+_BLOCK_SHEET, _BLOCK_HEADS = "Blocks", ("Exclusive group", "Name", "Price")
 
 
 def order_sheet(bids: Bids, market: Market, exchange: Exchange) -> bytes:
@@ -33,6 +34,14 @@ def order_sheet(bids: Bids, market: Market, exchange: Exchange) -> bytes:
         sheet.write_row(_HEADER_ROWS, 1, prices.tolist(), bold)
         for step, volumes in enumerate((0.0 - volumes_mw).tolist(), start=1):
             sheet.write_row(_HEADER_ROWS + step, 0, [step, *volumes])
+        if bids.blocks:
+            sheet = book.add_worksheet(_BLOCK_SHEET)
+            sheet.set_column(0, 1, 18)
+            sheet.write_row(0, 0, [*_BLOCK_HEADS, *range(1, bids.grid.size + 1)], bold)
+            for row, block in enumerate(bids.blocks, start=1):
+                sheet.write_string(row, 0, block.group)
+                sheet.write_string(row, 1, block.name)
+                sheet.write_row(row, 2, [block.limit_price, *(0.0 - block.volume_mw).tolist()])
     return out.getvalue()
 
 
@@ -53,11 +62,14 @@ def shared_prices(bids: Bids, lot_mw: float) -> tuple[Floats, Floats, float]:
     return every[kept], volumes_mw, float(missed_mw)
 
 
-def curves_of_sheet(content: bytes, market: Market, exchange: Exchange, day: date) -> tuple[TimeGrid, Curves]:
+def curves_of_sheet(
+    content: bytes, market: Market, exchange: Exchange, day: date
+) -> tuple[TimeGrid, Curves, Blocks]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        rows = CalamineWorkbook.from_filelike(io.BytesIO(content)).get_sheet_by_index(0).to_python(False)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        rows, *others = (book.get_sheet_by_name(name).to_python(False) for name in book.sheet_names)
     except CalamineError as error:
         raise InputError(f"it is not a workbook ({error})") from None
     filled = [row for row in rows[_HEADER_ROWS:] if any(cell != "" for cell in row)]
@@ -73,7 +85,24 @@ def curves_of_sheet(content: bytes, market: Market, exchange: Exchange, day: dat
         if key in ("Type", "Date", "Area", "Currency") and cell != right:
             raise InputError(f"{key} is {cell!r} and must be {right!r}")
     columns = [column for column in zip(*table, strict=True) if any(cell != "" for cell in column)]
-    return grid, [[(column[0], column[step + 1] or 0) for column in columns] for step in grid.steps]
+    curves = [[(column[0], column[step + 1] or 0) for column in columns] for step in grid.steps]
+    # A sheet that has lost its name or its heading must not lose its blocks unseen.
+    sheets = [
+        own
+        for name, own in zip(book.sheet_names[1:], others, strict=True)
+        if own and (name == _BLOCK_SHEET or _BLOCK_HEADS[0] in own[0])
+    ]
+    return grid, curves, [block for own in sheets for block in _blocks(own, grid)]
+
+
+def _blocks(rows: list[list[Any]], grid: TimeGrid) -> Blocks:
+    if rows[0] != [*_BLOCK_HEADS, *range(1, grid.size + 1)]:
+        raise InputError(f"the blocks' first row must be {', '.join(_BLOCK_HEADS)} and 1 to {grid.size}")
+    return [
+        (group, name, price, [(step, mw) for step, mw in enumerate(volumes) if mw])
+        for group, name, price, *volumes in rows[1:]
+        if any(volumes)
+    ]
 
 
 def _header(grid: TimeGrid, market: Market, exchange: Exchange) -> dict[str, str]:

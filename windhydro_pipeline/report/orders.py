@@ -1,4 +1,4 @@
-"""The order file: a plan's bids as the curves that Nord Pool's day-ahead auction takes."""
+"""The order file: a plan's bids as the curves and blocks that Nord Pool's day-ahead auction takes."""
 
 import csv
 import io
@@ -14,11 +14,19 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import AuditError, InputError
 from windhydro_pipeline.planning import Bids
 from windhydro_pipeline.portfolio import Market, Rules
-from windhydro_pipeline.report.order_rules import COLUMNS, MAX_POINTS, validate_order, zone_cell
+from windhydro_pipeline.report.order_rules import (
+    BLOCK_COLUMNS,
+    COLUMNS,
+    MAX_POINTS,
+    validate_order,
+    zone_cell,
+)
 from windhydro_pipeline.timeseries import TimeGrid
 
 # For each period its points, as price and volume with sales negative.
 Curves = Sequence[Sequence[tuple[Any, Any]]]
+# For each block its group, name and limit price, and its steps with their volumes, sales negative.
+Blocks = Sequence[tuple[Any, Any, Any, Sequence[tuple[int, Any]]]]
 
 
 def order_csv(bids: Bids, market: Market) -> str:
@@ -30,21 +38,37 @@ def order_csv(bids: Bids, market: Market) -> str:
         [(ticks * tick, -lots * lot) for ticks, lots in _curve(prices, volumes_mw, rules)]
         for prices, volumes_mw in zip(bids.prices, bids.volumes_mw, strict=True)
     ]
-    text = curves_csv(grid, curves, market)
+    blocks = [
+        (
+            zone_cell(block.group),
+            zone_cell(block.name),
+            round(block.limit_price / rules.price_tick) * tick,
+            [(t, -lots * lot) for t in grid.steps if (lots := round(block.volume_mw[t] / rules.lot_mw))],
+        )
+        for block in bids.blocks
+    ]
+    text = rows_csv(grid, curves, blocks, market)
     if findings := validate_order(text, market, grid.day):
         raise AuditError(f"the order for {grid.day} breaks the auction's rules: {'; '.join(findings[:5])}")
     return text
 
 
-def curves_csv(grid: TimeGrid, curves: Curves, market: Market) -> str:
-    """Points as they are given, right or wrong, in the rows of an order file."""
+def rows_csv(grid: TimeGrid, curves: Curves, blocks: Blocks, market: Market) -> str:
+    """Points and blocks as they are given, right or wrong, in the rows of an order file."""
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(COLUMNS)
+    writer.writerow(COLUMNS + BLOCK_COLUMNS * bool(blocks))
+    periods, no_block = [], ("", "") * bool(blocks)
     for step, start in enumerate(grid.times):
         local = grid.local(step).isoformat(timespec="minutes")
-        period = (zone_cell(market.zone), step + 1, f"{start}Z", local, grid.minutes, market.currency)
-        writer.writerows((*period, *map(_cell, point)) for point in curves[step])
+        periods.append((zone_cell(market.zone), step + 1, f"{start}Z", local, grid.minutes, market.currency))
+        writer.writerows((*periods[step], *map(_cell, point), *no_block) for point in curves[step])
+    if len({str(name) for _, name, *_ in blocks}) < len(blocks):
+        raise InputError("two blocks have the same name")
+    for group, name, price, volumes in blocks:
+        if not (group and name):
+            raise InputError("each block needs a name and an exclusive group")
+        writer.writerows((*periods[step], _cell(price), _cell(mw), group, name) for step, mw in volumes)
     return out.getvalue()
 
 

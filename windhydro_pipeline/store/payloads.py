@@ -7,6 +7,7 @@ import numpy as np
 
 from windhydro_pipeline.planning import (
     Bids,
+    Block,
     Cut,
     Fan,
     HydroFlows,
@@ -42,6 +43,7 @@ def dump_plan(plan: Plan) -> Tree:
             "points": [len(prices) for prices in bids.prices],
             "prices": np.concatenate(bids.prices),
             "volumes_mw": np.concatenate(bids.volumes_mw),
+            **({"blocks": [vars(block) for block in bids.blocks]} if bids.blocks else {}),
         },
         "schedule": {
             "grid": _dump_grid(schedule.grid),
@@ -70,6 +72,7 @@ def load_plan(tree: Tree) -> Plan:
             _load_grid(bids["grid"]),
             tuple(np.split(bids["prices"], ends)),
             tuple(np.split(bids["volumes_mw"], ends)),
+            tuple(Block(**block) for block in bids.get("blocks", ())),
         ),
         Schedule(_load_grid(schedule["grid"]), load_mw=schedule["load_mw"], **flows),
         SolveResult(**tree["solve"]),

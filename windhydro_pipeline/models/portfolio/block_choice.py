@@ -11,11 +11,11 @@ from windhydro_pipeline.models.portfolio.block_schedules import Candidate, Paths
 from windhydro_pipeline.planning import Fan
 from windhydro_pipeline.portfolio import Rules
 
-_SEEDS, _TRIAL_PATHS, _ROUNDS = 32, 10, 2
-# What a base's own profit counts for, beside leaving room for the blocks. Each is tried.
-_OWN_WEIGHTS = (0.05, 0.5)
+_SEEDS, _TRIAL_PATHS, _ROUNDS = 48, 16, 2
+# The `own_weight` and `restraint` of a base that leaves most room, and of one that earns by itself.
+_BASES = ((0.002, 20.0), (0.3, 1.0))
 # Surprises that the fan may lack: prices far up or down, in each part of the day and in all of it.
-_SURPRISE_PARTS, _SURPRISE_WEIGHT = 4, 1e-3
+_SURPRISE_PARTS, _SURPRISE_WEIGHT = 4, 5e-4
 _TICKS = np.array([0, *(sign * 2**power for power in range(9) for sign in (1, -1))])
 _NOISE = 1e-6
 
@@ -71,14 +71,16 @@ def _base(scheduler: Scheduler, paths: Paths, drawn: np.ndarray) -> Candidate:
     """Of a few bases, the one on top of which a sample of the paths earns most."""
     price = np.vstack([scheduler.central.spot_price, paths.price[drawn]])
     wishes = [scheduler.best(*path) for path in zip(price, (1.0, *paths.factor[drawn]), strict=True)]
-    bases = [scheduler.base(wishes, price, weight) for weight in _OWN_WEIGHTS]
+    bases = [scheduler.base(wishes, price, *weights) for weights in _BASES]
     sample = drawn[:: -(-len(drawn) // _TRIAL_PATHS)]
     trial = Paths(paths.price[sample], paths.factor[sample], paths.weight[sample])
 
     def earned(base: Candidate) -> float:
         tops = [x for s in sample for x in _either_side(scheduler, paths.price[s], paths.factor[s], base)]
         values = scheduler.values([base, *tops], trial)
-        return float(values.max(axis=1).sum() + _OWN_WEIGHTS[0] * values[:, 0].sum())
+        return float(
+            values.max(axis=1).sum() + scheduler.day.settings.block_rejection_chance * values[:, 0].sum()
+        )
 
     return max(bases, key=earned)
 
@@ -128,7 +130,10 @@ def _priced(scheduler: Scheduler, base: Candidate, chosen: list[Candidate], path
     volumes_mw = in_lots(volumes_mw * (volumes_mw * side[:, None] > 0), rules)
     exact_mwh = scheduler.hours * np.array([(own.net_mw - base.net_mw).sum() for own in everything])
     limits = np.divide(_costs(everything, values, paths), exact_mwh, np.zeros(len(side)), where=side != 0)
-    lowest, highest = np.ceil(round(rules.price_floor / tick, 6)), np.floor(round(rules.price_ceiling / tick, 6))
+    lowest, highest = (
+        np.ceil(round(rules.price_floor / tick, 6)),
+        np.floor(round(rules.price_ceiling / tick, 6)),
+    )
     ticks = np.round(limits / tick)
     # A block that would need a price beyond the exchange's limits never pays.
     offered = np.where(side > 0, ticks <= highest, ticks >= lowest) & (side != 0)
@@ -142,12 +147,14 @@ def _priced(scheduler: Scheduler, base: Candidate, chosen: list[Candidate], path
         gains = wins @ (paths.weight * (values[:, k] - values[rows, rival]))
         ticks[k] = tried[(gains > gains.max() - _NOISE).argmax()]
         surplus[:, k] = sales[:, k] - tick * ticks[k] * energy_mwh[k]
-    offers = [Offer(everything[k], volumes_mw[k], round(tick * ticks[k], 10)) for k in np.flatnonzero(offered)]
+    offers = [
+        Offer(everything[k], volumes_mw[k], round(tick * ticks[k], 10)) for k in np.flatnonzero(offered)
+    ]
     return sorted(offers, key=lambda offer: (offer.volume_mw.sum(), offer.limit_price))
 
 
 def _costs(candidates: list[Candidate], values: Floats, paths: Paths) -> Floats:
-    """What each costs beyond the first. Each further helping of water has the worth of the paths that take it."""
+    """What each costs beyond the first. Further water has its worth on the paths that take it."""
     cash, water = np.array([(own.cash, own.water) for own in candidates]).T
     weights = paths.weight * (values.argmax(axis=1) == np.arange(len(candidates))[:, None])
     order = np.argsort(water, kind="stable")

@@ -1,4 +1,4 @@
-"""Whole schedules of one group's plants: the base that stands in the curve, and the best ones on top of it."""
+"""Whole schedules of a group's plants: the base that stands in the curve, and the best on top of it."""
 
 from dataclasses import dataclass
 
@@ -75,7 +75,7 @@ class Scheduler:
     def best(
         self, price: Floats, factor: float, base: Candidate | None = None, side: int = 1, exact: bool = False
     ) -> Candidate:
-        """The best schedule; with a `base`, among those that one sale (`side` 1) or purchase (-1) away.
+        """The best schedule; with a `base`, among those one sale (`side` 1) or purchase (-1) away.
 
         Unless it is `exact`, units may be partly on and power off its curve.
         """
@@ -86,12 +86,13 @@ class Scheduler:
         reach_mw = base.net_mw + side * max(day.rules.max_block_mw - day.rules.lot_mw, 0.0)
         return self._solve(costs, *np.sort([base.net_mw, reach_mw], axis=0), exact)
 
-    def base(self, wishes: list[Candidate], price: Floats, own_weight: float) -> Candidate:
+    def base(self, wishes: list[Candidate], price: Floats, own_weight: float, restraint: float) -> Candidate:
         """A schedule that the plants can run alone, and that is least in the way of these ones.
 
-        A sale on top of it can add output and take back pumping, but cannot do the opposite. So it pays for
-        generating where the `wishes` do not, and gains by pumping where they do, each by how far their `price`
-        is from its day's median. What it earns by itself counts `own_weight`. It spills nothing that would sell.
+        A sale on top of it can add output and take back pumping, but not the opposite. So it gains by pumping
+        where the `wishes` do, and pays `restraint` times over for generating where they do not, each by how
+        far their `price` is from its day's median. Its own profit counts `own_weight`. It spills nothing that
+        would sell.
         """
         day, net_mw = self.day, np.array([wish.net_mw for wish in wishes])
         low_mw, top_mw = net_mw.min(axis=0), net_mw.max(axis=0)
@@ -99,7 +100,8 @@ class Scheduler:
         floor_mw = low_mw.clip(0)
         idle = 1 - (net_mw - floor_mw).clip(0) / np.maximum(top_mw - floor_mw, 1e-6)
         pumping = net_mw.clip(max=0) / np.minimum(low_mw, -1e-6)
-        in_the_way = np.array([(regret * idle).mean(axis=0), (regret * pumping).mean(axis=0)])
+        in_the_way = np.array([restraint * regret * idle, regret * pumping]).mean(axis=1)
+        in_the_way[0] = in_the_way.max(axis=0)
         costs = own_weight * (self._cash + self._water)
         spot = self.central.spot_price
         costs[day.trade] += self.hours * (SIDES * (own_weight * spot - in_the_way)).ravel()
@@ -122,7 +124,9 @@ class Scheduler:
         day, problem, gap = self.day, self.day.problem, 0.0
         least_mw, most_mw = least_mw - _SLACK_MW, most_mw + _SLACK_MW
         problem.set_costs(np.arange(len(costs)), costs)
-        problem.set_bounds(day.trade, np.maximum([least_mw, -most_mw], 0), np.maximum([most_mw, -least_mw], 0))
+        problem.set_bounds(
+            day.trade, np.maximum([least_mw, -most_mw], 0), np.maximum([most_mw, -least_mw], 0)
+        )
         if exact:
             result = day.solve(min(day.settings.gap, _GAP), any_repair=True)
             gap = result.gap if result.status == "time_limit" else 0.0

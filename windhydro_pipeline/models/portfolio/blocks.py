@@ -12,7 +12,7 @@ from windhydro_pipeline.models.portfolio.block_groups import group_days
 from windhydro_pipeline.models.portfolio.block_schedules import Paths, Scheduler
 from windhydro_pipeline.models.portfolio.cases import Case, Expectations
 from windhydro_pipeline.models.portfolio.day import Day
-from windhydro_pipeline.models.portfolio.tables import group_table, margin_table
+from windhydro_pipeline.models.portfolio.tables import group_table, margin_table, offer_table
 from windhydro_pipeline.models.portfolio.thresholds import wind_blocks
 from windhydro_pipeline.planning import Bids, Block, Plan, Scenarios, Schedule, SolveResult, WindFlows
 
@@ -64,7 +64,7 @@ def plan_blocks(day: Day, scenarios: Scenarios) -> Plan:
         SolveResult("time_limit" if gap else result.status, result.objective, max(gap, result.gap)),
         recourse=recourse,
         details={"water_premium": margin.premium},
-        tables=group_table(groups) | margin_table(day, margin, schedule),
+        tables=group_table(groups) | offer_table(bids) | margin_table(day, margin, schedule),
         flags=tuple(dict.fromkeys((*day.horizon.flags, *flags, *day.flags()))),
     )
 

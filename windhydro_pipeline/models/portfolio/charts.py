@@ -1,11 +1,13 @@
 """The portfolio model's part of the report."""
 
 from collections.abc import Mapping
+from html import escape
+from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
 
-from windhydro_pipeline.models.display import Chart
+from windhydro_pipeline.models.display import Chart, staircase
 
 _SOURCES = {
     "given": "as given",
@@ -13,9 +15,48 @@ _SOURCES = {
     "horizon": "from the days ahead",
     "target": "from tonight's target",
 }
+_OFFERED, _CLEARED = {"color": "rgba(0,114,178,0.3)", "width": 1}, {"color": "#d55e00", "width": 3}
 
 
 def charts(tables: Mapping[str, pd.DataFrame], timezone: str) -> list[Chart]:
+    groups = tables["block_groups"].itertuples()
+    return [
+        *_water_values(tables),
+        *(chart for group in groups for chart in _blocks(tables, group, timezone)),
+    ]
+
+
+def _blocks(tables: Mapping[str, pd.DataFrame], group: Any, timezone: str) -> list[Chart]:
+    """A line for each block of a group, and the one that cleared on top."""
+    offers, results = (
+        rows[(rows.strategy == group.strategy) & (rows.block_group == group.block_group)]
+        for rows in (tables["block_offers"], tables["block_results"])
+    )
+    if offers.empty:
+        return []
+    periods = tables["bids"][tables["bids"].strategy == group.strategy].drop_duplicates("time_utc")
+    accepted, figure = set(results.block[results.accepted]), go.Figure()
+    for name, rows in sorted(offers.groupby("block"), key=lambda block: block[0] in accepted):
+        volume_mw = periods.time_utc.map(rows.set_index("time_utc").volume_mw).fillna(0.0)
+        label = f"{escape(str(name))} at {rows.limit_price.iloc[0]:,.2f}" + ", cleared" * (name in accepted)
+        figure.add_scatter(
+            **staircase(periods, volume_mw, timezone),
+            name=label,
+            line=_CLEARED if name in accepted else _OFFERED,
+            showlegend=name in accepted,
+            hovertemplate=f"{label}: %{{y:,.1f}} MW<extra></extra>",
+        )
+    figure.update_layout(yaxis_title="MW on top of the curve", xaxis_tickformat="%H:%M", showlegend=True)
+    result = "The bold one cleared." if accepted else "None cleared." if len(results) else "Not yet cleared."
+    caption = (
+        f"Blocks offered: {offers.block.nunique()}, with purchases below zero. {result} The plan gave "
+        f"{group.clearing_probability:.0%} that one is in the money, and expected to lose "
+        f"{group.rejection_cost:,.0f} if all are rejected."
+    )
+    return [Chart(f"Blocks of {group.plants}", figure, caption)]
+
+
+def _water_values(tables: Mapping[str, pd.DataFrame]) -> list[Chart]:
     values = tables["marginal_water_values"].dropna(subset="value_per_mwh")
     if values.empty:
         return []

@@ -12,6 +12,7 @@ from windhydro_pipeline.evaluate.settlement import running_cost, support_income
 from windhydro_pipeline.models.portfolio.cases import Expectations
 from windhydro_pipeline.models.portfolio.day import Day
 from windhydro_pipeline.models.portfolio.settings import Settings
+from windhydro_pipeline.models.portfolio.tables import result_table
 from windhydro_pipeline.planning import Limits, Operation, Outcome, Plan, Scenarios, State
 from windhydro_pipeline.planning.reach import as_learnt
 from windhydro_pipeline.planning.water_values import given_values
@@ -44,7 +45,11 @@ def operate(
     if any(farm.support_per_mwh for farm in portfolio.wind_farms.values()):
         cashflows["support"] = support_income(portfolio, schedule)
     return Operation(
-        schedule, cashflows, water_price=_given_price(portfolio, scenarios, settings), flags=flags
+        schedule,
+        cashflows,
+        water_price=_given_price(portfolio, scenarios, settings),
+        tables=result_table(plan.bids, spot_price),
+        flags=flags,
     )
 
 

@@ -35,6 +35,8 @@ class Settings(ModelSettings):
     value_transit: bool = True
     # The most integer variables, over all scenarios, on which the search for the curves will branch.
     max_integers: NonNegativeInt = 1000
+    # How often `blocks` expects a block in the money to be rejected; the more, the more is in the curve.
+    block_rejection_chance: float = Field(0.01, ge=0, le=1)
 
     @property
     def days_seen(self) -> int:
@@ -97,6 +99,11 @@ def check(portfolio: Portfolio, settings: Settings) -> list[str]:
             for key in ("horizon_days", "later_steps_per_day")
             if "end_condition" not in settings.model_fields_set and key in settings.model_fields_set
         ]
+    named = settings.strategies or ("curve",)
+    if "blocks" not in named and "block_rejection_chance" in settings.model_fields_set:
+        problems.append("block_rejection_chance needs blocks in strategies")
+    if "blocks" in named and "curve" not in named and settings.risk is not None:
+        problems.append("risk limits the strategy curve alone; blocks are chosen for expected surplus")
     return problems + _inconsistent_values(portfolio)
 
 

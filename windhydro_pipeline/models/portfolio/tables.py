@@ -5,7 +5,7 @@ import pandas as pd
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.portfolio.day import Day, Margin
-from windhydro_pipeline.planning import Schedule
+from windhydro_pipeline.planning import Bids, Schedule
 from windhydro_pipeline.portfolio import Portfolio
 
 TABLES = {
@@ -14,6 +14,9 @@ TABLES = {
     | dict.fromkeys(("value_per_mwh", "volume_hm3", "level_m"), "DOUBLE"),
     "block_groups": {"block_group": "VARCHAR", "plants": "VARCHAR"}
     | dict.fromkeys(("clearing_probability", "rejection_cost"), "DOUBLE"),
+    "block_offers": {"block_group": "VARCHAR", "block": "VARCHAR", "limit_price": "DOUBLE"}
+    | {"time_utc": "TIMESTAMP", "minutes": "INTEGER", "volume_mw": "DOUBLE"},
+    "block_results": {"block_group": "VARCHAR", "block": "VARCHAR", "accepted": "BOOLEAN"},
 }
 
 
@@ -25,6 +28,23 @@ def profit_table(probability: Floats, profit: Floats) -> dict[str, pd.DataFrame]
 def group_table(groups: list[tuple[str, Portfolio, float, float]]) -> dict[str, pd.DataFrame]:
     rows = [(name, ", ".join([*own.hydro_plants, *own.pumped_storage]), *rest) for name, own, *rest in groups]
     return {"block_groups": pd.DataFrame(rows, columns=list(TABLES["block_groups"]))}
+
+
+def offer_table(bids: Bids) -> dict[str, pd.DataFrame]:
+    """A row for each block and period with a volume; no table without blocks."""
+    times = bids.grid.times.astype("datetime64[s]")
+    rows = [
+        (block.group, block.name, block.limit_price, times[t], bids.grid.minutes, block.volume_mw[t])
+        for block in bids.blocks
+        for t in np.flatnonzero(block.volume_mw)
+    ]
+    return {"block_offers": pd.DataFrame(rows, columns=list(TABLES["block_offers"]))} if rows else {}
+
+
+def result_table(bids: Bids, spot_price: Floats) -> dict[str, pd.DataFrame]:
+    accepted = bids.accepted(spot_price)
+    rows = [(block.group, block.name, block in accepted) for block in bids.blocks]
+    return {"block_results": pd.DataFrame(rows, columns=list(TABLES["block_results"]))} if rows else {}
 
 
 def margin_table(day: Day, margin: Margin, schedule: Schedule) -> dict[str, pd.DataFrame]:
