@@ -148,7 +148,8 @@ def _priced(scheduler: Scheduler, base: Candidate, chosen: list[Candidate], path
         ticks[k] = tried[(gains > gains.max() - _NOISE).argmax()]
         surplus[:, k] = sales[:, k] - tick * ticks[k] * energy_mwh[k]
     offers = [
-        Offer(everything[k], volumes_mw[k], round(tick * ticks[k], 10)) for k in np.flatnonzero(offered)
+        Offer(everything[k], volumes_mw[k], round(tick * float(ticks[k]), 10) + 0.0)
+        for k in np.flatnonzero(offered)
     ]
     return sorted(offers, key=lambda offer: (offer.volume_mw.sum(), offer.limit_price))
 

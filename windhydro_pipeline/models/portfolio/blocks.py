@@ -73,7 +73,7 @@ def _offered_wind_mw(day: Day, central: Case) -> dict[str, Floats]:
     """Each farm's expected wind, less what a connection cannot take while prices pay."""
     if not day.portfolio.connections:
         return dict(central.wind_mw)
-    paying = central.spot_price.clip(day.rules.trading_fee_per_mwh + 1)
+    paying = central.spot_price.clip(day.rules.least_wind_price(0.0) + 1)
     day.set_firm(replace(central, spot_price=paying))
     day.solve_or_explain(any_repair=True)
     return {farm: flows.output_mw for farm, flows in day.schedule(central).wind.items()}
