@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from windhydro_pipeline.models.portfolio.blocks import plan_blocks
 from windhydro_pipeline.models.portfolio.cases import Expectations
 from windhydro_pipeline.models.portfolio.curves import plan_curves
 from windhydro_pipeline.models.portfolio.day import Day
@@ -16,6 +17,11 @@ STRATEGIES = ("curve", "separate", "perfect_foresight")
 _FIRM_GAP = 1e-4
 
 
+def offered(settings: Settings) -> tuple[str, ...]:
+    """`blocks` runs only if it is named."""
+    return ("curve", "blocks", *STRATEGIES[1:]) if settings.strategies else STRATEGIES
+
+
 @without_garbage_collection
 def planner(
     portfolio: Portfolio, scenarios: Scenarios, state: State, settings: Settings, strategy: str
@@ -23,6 +29,8 @@ def planner(
     """Plan a day for any mix of cascades, pumped storage and wind farms."""
     if strategy == "curve":
         return plan_curves(Day(portfolio, scenarios, state, settings), scenarios)
+    if strategy == "blocks":
+        return plan_blocks(Day(portfolio, scenarios, state, settings), scenarios)
     tight = settings.model_copy(update={"gap": min(settings.gap, _FIRM_GAP)})
     return _plan_fixed(Day(portfolio, scenarios, state, tight), scenarios)
 
