@@ -44,12 +44,13 @@ HERE = Path()
 def init(
     folder: Annotated[Path | None, typer.Argument(metavar="DIR", help="Default: the project folder.")] = None,
     zone: Annotated[str | None, typer.Option(help="Fetch this bidding zone's data, such as DK1.")] = None,
+    seasonal: Annotated[bool, typer.Option("--seasonal", help="One lake, with seasonal values.")] = False,
     project: Folder = HERE,
 ) -> None:
     """Write a project with every model on, and synthetic inputs that reach tomorrow."""
     from windhydro_pipeline.cli import inputs
 
-    inputs.init(folder or project, zone)
+    inputs.init(folder or project, zone, seasonal)
 
 
 @app.command()

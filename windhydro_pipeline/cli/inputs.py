@@ -21,8 +21,8 @@ from windhydro_pipeline.timeseries import local_moment
 _SHOWN = 10
 
 
-def init(folder: Path, zone: str | None) -> None:
-    create_project(folder, zone=zone)
+def init(folder: Path, zone: str | None, seasonal: bool) -> None:
+    create_project(folder, zone=zone, seasonal=seasonal)
     print(
         f"Wrote {folder / CONFIG_NAME}" + ("" if zone else f", and synthetic inputs in {folder / 'inputs'}")
     )

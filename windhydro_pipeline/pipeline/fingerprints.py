@@ -10,6 +10,7 @@ from windhydro_pipeline.arrays import Times
 from windhydro_pipeline.digest import digest, digest_of
 from windhydro_pipeline.pipeline.model_day import ModelSetup
 from windhydro_pipeline.pipeline.restrictions import View
+from windhydro_pipeline.pipeline.seasonal_step import ALL_HISTORY_DAYS, SeasonalView
 from windhydro_pipeline.pipeline.step import Step
 from windhydro_pipeline.portfolio.restriction import UNDATED
 from windhydro_pipeline.project.project import Project
@@ -25,6 +26,7 @@ def step_cutoff(project: Project, step: Step, day: date) -> Cutoff:
     """The day's cutoff, with the trailing window no longer than the step looks back."""
     cutoff = project.cutoff(day)
     history_days = min(cutoff.history_days, step.window_days or cutoff.history_days)
+    history_days = ALL_HISTORY_DAYS if step.weekly else history_days
     return replace(cutoff, history_days=history_days, horizon_days=step.horizon_days)
 
 
@@ -129,6 +131,9 @@ class Fingerprints:
 
     def _restrictions(self, step: Step) -> list[str]:
         setup = step.settings
+        if step.weekly:
+            season = SeasonalView(setup, self.days, self.project.market.timezone)
+            return season.digests(self._cutoffs, hindsight=False)
         if not isinstance(setup, ModelSetup) or not setup.settings.applied_to(setup.portfolio).restricted():
             return [""] * len(self.days)
         view = View(setup, self.days, self.project.market.timezone)

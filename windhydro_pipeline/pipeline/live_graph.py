@@ -80,7 +80,7 @@ def _order_step(
         model=plan.settings,
         strategy=strategy,
         exchange=project.bidding.exchange,
-        reads=plan.needs,
+        reads=tuple(name for name in plan.needs if not steps[name].weekly),
         sources={farm: names.named.source(farm) for farm in project.models[model].farms},
     )
     return Step(

@@ -20,6 +20,7 @@ from windhydro_pipeline.pipeline.conditions import (
     real_wind_share,
 )
 from windhydro_pipeline.pipeline.restrictions import View
+from windhydro_pipeline.pipeline.seasonal_step import seasonal_cuts
 from windhydro_pipeline.pipeline.step import DayInputs, day_seed
 from windhydro_pipeline.planning import Cut, Fan, Outcome, Releases, Scenarios, Schedule, State
 from windhydro_pipeline.planning.fan import PRICES
@@ -119,7 +120,7 @@ class ModelDay:
                 f"with state: carried, the measured level of {', '.join(measured)} only starts the "
                 "chain of days; state: independent plans every day from it"
             )
-        return state.model_copy(update={"cuts": self._cuts})
+        return state.model_copy(update={"cuts": self._cuts_near(state)})
 
     def in_transit_after(self, state: State, schedule: Schedule) -> dict[str, Any]:
         """What a plan hands over to the next day's."""
@@ -131,7 +132,9 @@ class ModelDay:
     def real_state(self, strategy: str, planned_on: State | None) -> State:
         """The state in which the day did start: where yesterday's operation ended, if that is carried."""
         if (ended := self._ended(strategy, 1)) is not None:
-            return ended.model_copy(update={"cuts": self._cuts})
+            return ended.model_copy(
+                update={"cuts": planned_on.cuts if planned_on else self._cuts_near(ended)}
+            )
         if self._stored("plan", 1) is not None:
             self.flags.append("the day before is not settled, so this one starts from an estimated state")
         if planned_on is not None:
@@ -142,6 +145,10 @@ class ModelDay:
     def water_price_before(self, strategy: str) -> float | None:
         """The price of yesterday's water, if this day carries on from it."""
         return (self._stored("evaluation", 1) or {}).get(WATER_PRICES, {}).get(strategy)
+
+    def _cuts_near(self, state: State) -> tuple[Cut, ...]:
+        days = self.model.horizon_days(self.settings, self.inputs.day)
+        return seasonal_cuts(self.inputs, self.portfolio, days, state.volume_hm3) or self._cuts
 
     @cached_property
     def _cuts(self) -> tuple[Cut, ...]:

@@ -5,11 +5,13 @@ from itertools import takewhile
 from windhydro_pipeline.models import get_model
 from windhydro_pipeline.pipeline import model_steps
 from windhydro_pipeline.pipeline.model_day import ModelSetup
+from windhydro_pipeline.pipeline.seasonal_step import SEASONAL
 from windhydro_pipeline.pipeline.series_names import SeriesNames
 from windhydro_pipeline.pipeline.step import Step
 from windhydro_pipeline.planning.fan import PRICES
 from windhydro_pipeline.portfolio import Market, Portfolio
 from windhydro_pipeline.project.project import Project
+from windhydro_pipeline.project.seasonal import takers
 
 _ALL_RULES = tuple(name for name in Market.model_fields if name not in ("changes", "gate_closure"))
 
@@ -38,7 +40,8 @@ def model_graph(project: Project, names: SeriesNames, name: str) -> list[Step]:
     real += names.wind(settings.farms, "wind_forecast", "wind_actual", "wind_forecast_update")
     plan, evaluation = f"{name}_plan", f"{name}_evaluation"
     supplier = model.cuts_from(settings)
-    needs = ("scenarios", "reduced_scenarios", *([f"{supplier}_plan"] if supplier else []))
+    needs = ("scenarios", "reduced_scenarios", *([f"{supplier}_plan"] if supplier in project.models else []))
+    needs += (SEASONAL,) if project.seasonal and name in takers(project.models) else ()
     yesterday = ((plan, 1), ("scenarios", 1), ("reduced_scenarios", 1), (evaluation, 2))
     common = {"settings": setup, "version": model.version, "known": known, "rules": _ALL_RULES}
     common |= {"seeded": True, "check": "audit", "model": name}

@@ -30,7 +30,7 @@ def header_of(ledger: Ledger, name: str, day: date) -> Header:
     if not ledger.existing(name, [day]):
         return Header(status="waiting", error="MissingDataError", message="the day has no locked order")
     with ledger.store.lock:
-        entry = ledger.store.current(name, day)
+        entry = ledger.store.current(name, ledger.day_of(name, day))
         return (
             decode(ledger.store.path(entry)).header
             if entry

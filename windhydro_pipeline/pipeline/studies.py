@@ -79,7 +79,7 @@ def _study_day(ledger: Ledger, model: str, needs: list[str], day: date) -> Study
     step, upstream = ledger.steps[f"{model}_evaluation"], {}
     for name in needs:
         with ledger.store.lock:
-            header, entry = header_of(ledger, name, day), ledger.store.current(name, day)
+            header, entry = header_of(ledger, name, day), ledger.store.current(name, ledger.day_of(name, day))
             if entry is None or header.status != "done":
                 raise (MissingDataError if header.error == "MissingDataError" else WindhydroError)(
                     header.message

@@ -21,26 +21,34 @@ class Sketch:
         self.ledger, self.day, self.made = ledger, day, made
         self.entries: dict[str, Entry] = {}
         steps = {name: step for name, step in ledger.steps.items() if not (step.after_the_day or step.locked)}
-        ledger.take_fingerprints({name: {day} for name in steps})
+        ledger.take_fingerprints({name: ledger.existing(name, [day]) for name in steps})
         for name, step in steps.items():
-            entries = [self._entry(*read) for read in ledger.reads(step, day)]
-            self.entries[name] = Entry(name, day, 0, "done", 1, ledger.fingerprint(step, day, entries))
+            entries, own = [self._entry(*read) for read in ledger.reads(step, day)], ledger.day_of(name, day)
+            self.entries[name] = Entry(name, own, 0, "done", 1, ledger.fingerprint(step, own, entries))
+
+    def _sketched(self, name: str, day: date) -> bool:
+        return day == self.ledger.day_of(name, self.day)
 
     def _entry(self, name: str, day: date) -> Entry | None:
-        return self.entries[name] if day == self.day else self.ledger.store.current(name, day)
+        return self.entries[name] if self._sketched(name, day) else self.ledger.store.current(name, day)
 
     def content(self, name: str) -> bytes:
         """A step's partition: the stored one if that fits, and else a new one."""
         step, fingerprint = self.ledger.steps[name], self.entries[name].fingerprint
-        if fingerprint not in self.made and (stored := self._stored(name, self.day, fingerprint)):
+        own = self.entries[name].day
+        if fingerprint not in self.made and (stored := self._stored(name, own, fingerprint)):
             self.made[fingerprint] = stored
         if fingerprint not in self.made:
             upstream = {
                 (needed, day): content
                 for needed, day in self.ledger.reads(step, self.day)
-                if (content := self.content(needed) if day == self.day else self._stored(needed, day))
+                if (
+                    content := self.content(needed)
+                    if self._sketched(needed, day)
+                    else self._stored(needed, day)
+                )
             }
-            inputs = day_inputs(self.ledger, step, self.day, upstream, fallback=False)
+            inputs = day_inputs(self.ledger, step, own, upstream, fallback=False)
             finished = Job(step, inputs, fingerprint, fill_minutes(self.ledger.project, step))()
             if (header := finished.header).status != "done":
                 raise (InputError if header.error in BAD_INPUT else WindhydroError)(

@@ -25,6 +25,7 @@ from windhydro_pipeline.project.document import CONFIG_NAME, Document, read_docu
 from windhydro_pipeline.project.overrides import override
 from windhydro_pipeline.project.project import Execution, Planning, Project
 from windhydro_pipeline.project.restriction_tables import merge_tables
+from windhydro_pipeline.project.seasonal import read_seasonal
 from windhydro_pipeline.project.validation import unknown, validated
 from windhydro_pipeline.scenarios import ScenarioSettings
 from windhydro_pipeline.timeseries import History, Series
@@ -47,7 +48,17 @@ _PLANTS: dict[str, type[Spec]] = {
     "pumped_storage": PumpedStorage,
     "thermal_units": ThermalUnit,
 }
-_KEYS = ("version", "start_date", "inputs", "restrictions", "models", *BIDDING_KEYS, *_SECTIONS, *_PLANTS)
+_KEYS = (
+    "version",
+    "start_date",
+    "inputs",
+    "restrictions",
+    "models",
+    "seasonal",
+    *BIDDING_KEYS,
+    *_SECTIONS,
+    *_PLANTS,
+)
 
 
 def load_project(folder: Path | str = ".", overrides: Iterable[str] = ()) -> Project:
@@ -74,7 +85,9 @@ def load_project(folder: Path | str = ".", overrides: Iterable[str] = ()) -> Pro
     _check_water_values(document, plants["hydro_plants"], models)
     parts["bidding"] = read_bidding(document, models)
     document.raise_problems()
-    return Project(root, start_date, Portfolio(market=parts.pop("market"), **plants), inputs, models, **parts)
+    portfolio = Portfolio(market=parts.pop("market"), **plants)
+    parts["seasonal"] = read_seasonal(document, portfolio, models)
+    return Project(root, start_date, portfolio, inputs, models, **parts)
 
 
 def _check_top_level(document: Document) -> None:
@@ -199,8 +212,14 @@ def _models(
         if settings is None or len(document.problems) > earlier:
             continue
         models[name] = settings
-        if (supplier := model.cuts_from(settings)) and supplier not in entries:
-            document.complain(key, f"takes its water values from {supplier}, which is not under models")
+        if (
+            (supplier := model.cuts_from(settings))
+            and supplier not in entries
+            and "seasonal" not in document.data
+        ):
+            document.complain(
+                key, f"takes its water values from {supplier}, which is not under models; add it, or seasonal"
+            )
         try:
             model.chosen_strategies(settings)
         except InputError as error:

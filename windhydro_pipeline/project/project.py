@@ -17,6 +17,7 @@ from windhydro_pipeline.portfolio import Market, Portfolio, Spec
 from windhydro_pipeline.project.bidding import Bidding
 from windhydro_pipeline.project.document import CONFIG_NAME
 from windhydro_pipeline.scenarios import ScenarioSettings
+from windhydro_pipeline.seasonal.settings import SeasonalSettings
 from windhydro_pipeline.timeseries import Cutoff, History
 
 PROJECT_VARIABLE = "WINDHYDRO_PROJECT"
@@ -79,6 +80,7 @@ class Project:
     scenarios: ScenarioSettings
     execution: Execution
     bidding: Bidding
+    seasonal: SeasonalSettings | None = None
 
     @property
     def market(self) -> Market:
@@ -115,6 +117,10 @@ class Project:
                 f"{last} is too far ahead; the last day that can be planned is {self.tomorrow()}"
             )
         return [first + dt.timedelta(n) for n in range((last - first).days + 1)]
+
+    def week_of(self, day: dt.date) -> dt.date:
+        """The first day of a day's week: its Monday, or `start_date`."""
+        return max(day - dt.timedelta(day.weekday()), self.start_date)
 
     def cutoff(self, day: dt.date) -> Cutoff:
         planning = self.planning

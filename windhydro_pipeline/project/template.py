@@ -16,6 +16,7 @@ from windhydro_pipeline.ingest import write_csv
 from windhydro_pipeline.models import REGISTRY
 from windhydro_pipeline.project.document import CONFIG_NAME
 from windhydro_pipeline.project.synthetic import SYNTHETIC_WIND_CAPACITY_MW, synthetic_series
+from windhydro_pipeline.project.synthetic_inflow import write_lake_inflow
 from windhydro_pipeline.resources import DATA_DIR
 
 DEMO_DAYS = 430  # a year of history for each of the last two months' days
@@ -25,11 +26,16 @@ _FEES = {
     ("NO", "SE", "DK", "FI"): {"imbalance_fee_per_mwh": 1.15},
     ("SE",): {"production_fee_per_mwh": 2.0},
 }
-_SECTIONS = ("wind_farms", "hydro_plants", "pumped_storage", "thermal_units", "models")
+_SECTIONS = ("wind_farms", "hydro_plants", "pumped_storage", "thermal_units", "seasonal", "models")
 
 
 def create_project(
-    folder: Path, *, zone: str | None = None, models: Iterable[str] = REGISTRY, last_day: date | None = None
+    folder: Path,
+    *,
+    zone: str | None = None,
+    models: Iterable[str] = REGISTRY,
+    last_day: date | None = None,
+    seasonal: bool = False,
 ) -> None:
     """Write windhydro.yaml into a folder that has none, and without a `zone` the synthetic inputs too."""
     if (folder / CONFIG_NAME).exists():
@@ -53,6 +59,11 @@ def create_project(
             "`windhydro fetch` downloads the inputs below. Before you bid, read docs/services.md:\n"
             "# capacity_mw is only a guess, check settlement and fees, and the plants are examples."
         )
+    if seasonal:
+        if zone:
+            raise InputError("no service has a lake's inflow, so give --seasonal or --zone, not both")
+        inputs |= write_lake_inflow(folder, last_day)
+        models = ["seasonal"]
     head = (DATA_DIR / "demo" / "project.yaml").read_text(encoding="utf-8")
     for mark, text in {
         "ABOUT": about,
