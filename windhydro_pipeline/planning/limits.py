@@ -14,6 +14,8 @@ from windhydro_pipeline.portfolio.restriction import Restricted
 from windhydro_pipeline.timeseries import MINUTE, TimeGrid
 
 NOISE = 1e-6
+# The least pace at which a level comes down to a dated maximum, as a share of the full discharge.
+_DRAWDOWN = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +139,24 @@ class Limits:
             if name in units and (power_mw := units[name].power_mw) is not None:
                 power_mw = min(max(power_mw, own.least_mw), own.rated_mw) * (units[name].units_on > 0)
                 units[name] = units[name].model_copy(update={"power_mw": power_mw})
-        return cls(portfolio, grid, hydro, storage, wind, thermal, connections, tuple(conflicts), units)
+        limits = cls(portfolio, grid, hydro, storage, wind, thermal, connections, tuple(conflicts), units)
+        for name in hydro.keys() & volumes.keys():
+            limits = limits._drawn_down(name, volumes[name])
+        return replace(limits, flags=tuple(sorted(limits.flags)))
+
+    def _drawn_down(self, name: str, volume_hm3: float) -> "Limits":
+        """A measured or carried level above a dated maximum comes down steadily, and not as a flood."""
+        plant, most_hm3 = self.portfolio.hydro_plants[name], self.hydro[name].max_volume_hm3
+        fall_hm3 = (
+            _DRAWDOWN * plant.max_discharge_m3s * self.grid.hm3_per_m3s * np.arange(1, self.grid.size + 1)
+        )
+        path_hm3 = volume_hm3 - fall_hm3
+        if volume_hm3 == plant.start_volume_hm3 or path_hm3[0] <= most_hm3[0]:
+            return self
+        return self.with_hydro(name, max_volume_hm3=np.maximum(most_hm3, path_hm3)).flagged(
+            f"{name} starts {volume_hm3 - most_hm3[0]:.4g} hm³ above its max_volume_hm3 of {most_hm3[0]:g}, "
+            "and is drawn down"
+        )
 
     def unit(self, name: str) -> UnitLimits:
         """A hydro station's or a thermal unit's."""
@@ -150,6 +169,9 @@ class Limits:
 
     def with_hydro(self, name: str, **changes: Floats) -> "Limits":
         return replace(self, hydro={**self.hydro, name: replace(self.hydro[name], **changes)})  # type: ignore[arg-type]
+
+    def flagged(self, flag: str) -> "Limits":
+        return replace(self, flags=(*self.flags, flag))
 
     def over(self, stretches: Stretches) -> "Limits":
         """The same with one value a stretch: the mean for rates, and the last for levels."""

@@ -10,6 +10,7 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.planning.limits import NOISE, Limits, steps_within
 from windhydro_pipeline.planning.state import State
 from windhydro_pipeline.planning.transit import delayed, prior_arrivals_m3s
+from windhydro_pipeline.planning.weather import with_drought_eased, with_flood_eased
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.timeseries import TimeGrid
 
@@ -28,7 +29,8 @@ def day_limits(
     `held_minutes` is as in `Schedule`.
     """
     limits = with_owed_releases(Limits.of(portfolio, grid, state), state, inflow_m3s)
-    if any(own.due_m3s.any() for own in limits.hydro.values()) or portfolio.restricted():
+    licensed = (own.due_m3s.any() or np.isfinite(own.max_spill_m3s).any() for own in limits.hydro.values())
+    if any(licensed) or portfolio.restricted():
         limits = _with_water_in_reach(limits, state, inflow_m3s)
     for name, unit in (*portfolio.hydro_plants.items(), *portfolio.thermal_units.items()):
         if unit.restrictions:
@@ -97,12 +99,18 @@ def _with_water_in_reach(limits: Limits, state: State, inflow_m3s: Mapping[str, 
         name: np.zeros(grid.size) for name in portfolio.hydro_plants
     }  # what those above cannot hold back
     from_above_m3s = {name: np.zeros(grid.size) for name in portfolio.hydro_plants}
-    # The configured levels are the user's to correct, so a limit that they cannot reach is an error.
+    # Configured levels and inflows are the user's to correct, so a limit that they cannot reach is an error.
     configured = all(state.volume_hm3[n] == p.start_volume_hm3 for n, p in portfolio.hydro_plants.items())
     for name in portfolio.river_order():
         plant, start_hm3 = portfolio.hydro_plants[name], state.volume_hm3[name]
         sure_m3s = inflow_m3s[name][: grid.size] + prior_m3s[name]
         limits = _with_first_hours_eased(limits, name, start_hm3, sure_m3s + bound_m3s[name])
+        if not configured or (inflow_m3s[name][: grid.size] != plant.inflow_m3s).any():
+            limits = with_flood_eased(limits, name, start_hm3, sure_m3s + bound_m3s[name])
+            if not any(
+                p.stores and name in portfolio.course(n)[1:] for n, p in portfolio.hydro_plants.items()
+            ):
+                limits = with_drought_eased(limits, name, start_hm3, sure_m3s + bound_m3s[name])
         own, entering_m3s = limits.hydro[name], sure_m3s + from_above_m3s[name]
         least_m3s = np.maximum(own.due_m3s, own.min_discharge_m3s + own.min_spill_m3s)
         highest_hm3 = start_hm3 + per_m3s * np.cumsum(entering_m3s - least_m3s)
@@ -115,7 +123,7 @@ def _with_water_in_reach(limits: Limits, state: State, inflow_m3s: Mapping[str, 
                 f"{grid.label(step + 1)}, so it releases only what it must: "
                 f"it is up to {short_hm3.max():.4g} hm³ short"
             )
-            limits = _flagged(limits.with_hydro(name, min_volume_hm3=floor_hm3), flag)
+            limits = limits.with_hydro(name, min_volume_hm3=floor_hm3).flagged(flag)
         spare_m3s = (start_hm3 - plant.min_volume_hm3) / per_m3s + np.cumsum(entering_m3s)
         if own.owed_m3s.any() and (np.cumsum(own.owed_m3s) > spare_m3s).any():
             limits = limits.with_hydro(name, owed_m3s=np.minimum(own.owed_m3s, sure_m3s))
@@ -151,8 +159,7 @@ def _with_first_hours_eased(limits: Limits, name: str, start_hm3: float, sure_m3
     if short_m3s.max() <= _WORTH_A_FLAG:
         return limits
     above, last = portfolio.upstream(name)[0], int(np.flatnonzero(short_m3s > _WORTH_A_FLAG)[-1])
-    return _flagged(
-        limits,
+    return limits.flagged(
         f"{name} is up to {short_m3s.max():.3g} m³/s short of its minimum release "
         f"until {grid.label(last + 1)}, "
         f"since too little water is known to be on its way from {above}; give {above} a prior_discharge_m3s, "
@@ -183,12 +190,12 @@ def _with_unit_in_reach(limits: Limits, name: str, held_minutes: int) -> Limits:
     stop_minutes = np.where(own.can_run, np.inf, np.arange(grid.size) * grid.minutes).min()
     if was_on and before.minutes + 60 * np.floor(stop_minutes / 60) < unit.min_up_minutes:
         before = before.model_copy(update={"minutes": unit.min_up_minutes})
-        limits = _flagged(limits, f"a restriction stops {name} within its min_up_minutes")
+        limits = limits.flagged(f"a restriction stops {name} within its min_up_minutes")
     if was_on and before.power_mw is not None and fall < np.inf:
         last_mw = np.where(own.can_run, own.max_mw + fall, max(own.least_mw, fall))
         if before.power_mw > (highest_mw := float((last_mw + fall * changes).min())) + NOISE:
             before = before.model_copy(update={"power_mw": highest_mw})
-            limits = _flagged(limits, f"{name} must come down faster than its ramp to keep a restriction")
+            limits = limits.flagged(f"{name} must come down faster than its ramp to keep a restriction")
     limits = replace(limits, units={**limits.units, name: before})
     resting = 0 if was_on else ceil(max(unit.min_down_minutes - before.minutes, 0) / held_minutes)
     reach_mw = np.full(grid.size, np.inf)
@@ -202,9 +209,5 @@ def _with_unit_in_reach(limits: Limits, name: str, held_minutes: int) -> Limits:
             plant.discharge_for(least_mw, plant.max_volume_hm3), limits.hydro[name].min_discharge_m3s
         )
         limits = limits.with_hydro(name, min_mw=least_mw, min_discharge_m3s=least_m3s * (least_mw > 0))
-        limits = _flagged(limits, f"its ramp or min_down_minutes keeps {name} from its least output at first")
+        limits = limits.flagged(f"its ramp or min_down_minutes keeps {name} from its least output at first")
     return limits
-
-
-def _flagged(limits: Limits, flag: str) -> Limits:
-    return replace(limits, flags=(*limits.flags, flag))

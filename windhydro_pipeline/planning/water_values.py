@@ -1,15 +1,19 @@
 """The values that a user gives to stored water, made consistent along each river."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import MissingDataError
+from windhydro_pipeline.planning.limits import Limits
 from windhydro_pipeline.planning.state import State
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.timeseries import MINUTE, History, TimeGrid, local_moment
 
+_NEEDED = 1.1  # times the price ceiling
 _SLICES = 24
 _OLD = 14 * 24 * 60 * MINUTE
 
@@ -65,6 +69,46 @@ def given_values(
             value = WaterValue(edges, there + per_hm3 * (1 - portfolio.mwh_per_hm3(below) / mwh_per_hm3))
         values[name] = value
     return values, tuple(flags)
+
+
+def mindful_of(
+    values: Mapping[str, WaterValue], later: Limits, inflow_m3s: Mapping[str, Floats]
+) -> dict[str, WaterValue]:
+    """The values of these reservoirs, given their limits and inflows on the days that follow.
+
+    Water that a later minimum needs is worth more than any price, and water that would be spilled is worth
+    what it is in the next reservoir. The plants above are taken to pass on their inflow.
+    """
+    portfolio, per_m3s, found = later.portfolio, later.grid.hm3_per_m3s, dict[str, WaterValue]()
+    ceiling = portfolio.market.on(later.grid.day).price_ceiling
+    for name in filter(values.__contains__, portfolio.river_order()[::-1]):
+        own, value, course = later.hydro[name], values[name], portfolio.course(name)[1:]
+        entering_m3s = sum(flow for n, flow in inflow_m3s.items() if name in portfolio.course(n))
+        least_m3s = np.maximum(own.due_m3s, own.min_discharge_m3s + own.min_spill_m3s)
+        for below in takewhile(lambda n: not portfolio.hydro_plants[n].stores, course):
+            others_m3s = (
+                sum(flow for n, flow in inflow_m3s.items() if below in portfolio.course(n)) - entering_m3s
+            )
+            least_m3s = np.maximum(least_m3s, later.hydro[below].due_m3s - others_m3s)
+        most_m3s = np.maximum(
+            np.minimum(own.max_discharge_m3s + own.min_spill_m3s, own.max_release_m3s), least_m3s
+        )
+        low_hm3, high_hm3 = np.clip(
+            [
+                (own.min_volume_hm3 - per_m3s * np.cumsum(entering_m3s - least_m3s)).max(),
+                (own.max_volume_hm3 - per_m3s * np.cumsum(entering_m3s - most_m3s)).min(),
+            ],
+            value.edges_hm3[0],
+            value.edges_hm3[-1],
+        )
+        edges = np.unique([*value.edges_hm3, low_hm3, high_hm3])
+        middles = (edges[1:] + edges[:-1]) / 2
+        per_hm3 = np.array([value.marginal(volume_hm3) for volume_hm3 in middles])
+        spilled = next((values[n].per_hm3.max() for n in course if n in values), 0.0)
+        per_hm3 = np.where(middles > high_hm3, np.minimum(per_hm3, spilled), per_hm3)
+        needed = np.maximum(per_hm3.max(), _NEEDED * ceiling * portfolio.mwh_per_hm3(name))
+        found[name] = WaterValue(edges, np.where(middles < low_hm3, needed, per_hm3))
+    return found
 
 
 def _todays_value(

@@ -11,6 +11,7 @@ from windhydro_pipeline.arrays import Bools, Floats
 from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.models.portfolio.cases import Case
 from windhydro_pipeline.models.portfolio.formulation import add_ends, add_later_days, add_plants, forbid_waste
+from windhydro_pipeline.models.portfolio.head_margin import with_head_margin
 from windhydro_pipeline.models.portfolio.horizon import Horizon
 from windhydro_pipeline.models.portfolio.off_curve import OffCurve
 from windhydro_pipeline.models.portfolio.pricing import SIDES, Pricing
@@ -51,6 +52,7 @@ class Day:
         self.rules = portfolio.market.on(self.grid.day)
         self.inflow_m3s = scenarios.inflows(portfolio, self.grid)
         self.limits = day_limits(portfolio, self.grid, state, self.inflow_m3s)
+        self.limits = with_head_margin(self.limits, state, self.inflow_m3s)
         self.horizon = Horizon.of(self.limits, scenarios, state, settings)
         self.committed = settings.committed(portfolio)
         self.least_mw, self.most_mw = self.limits.output_range_mw()

@@ -13,7 +13,7 @@ from windhydro_pipeline.planning import Cut, Limits, Scenarios, State
 from windhydro_pipeline.planning.reach import day_limits
 from windhydro_pipeline.planning.stretches import Stretches, by_price
 from windhydro_pipeline.planning.targets import Targets, last_weeks_price
-from windhydro_pipeline.planning.water_values import WaterValue, given_values
+from windhydro_pipeline.planning.water_values import WaterValue, given_values, mindful_of
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.timeseries import TimeGrid
 
@@ -77,6 +77,12 @@ class Horizon:
             later, limits, inflow_m3s, price = _later_days(ahead, scenarios, state, settings)
         targets = Targets.of(limits, state, inflow_m3s, price, levels)
         transit = _transit_values(portfolio, per_hm3)
+        if (
+            settings.days_seen > 1
+            and (alone := portfolio.select(n for n in portfolio.hydro_plants if n not in rivers)).hydro_plants
+        ):
+            hours = TimeGrid(grid.end, 60, 24 * (settings.days_seen - 1), grid.timezone)
+            given |= mindful_of(given, Limits.of(alone, hours), _later_inflows(alone, scenarios, hours))
         return cls(given, cuts, targets, later, transit, last_weeks_price(scenarios.history, grid), flags)
 
     def later_price(self, spot_price: Floats) -> Floats:
@@ -124,6 +130,16 @@ def _transit_values(portfolio: Portfolio, per_hm3: Mapping[str, float]) -> dict[
     return values
 
 
+def _later_inflows(portfolio: Portfolio, scenarios: Scenarios, hours: TimeGrid) -> dict[str, Floats]:
+    """The forecast as far as it reaches, and from there on the mean of its last day."""
+    inflow_m3s = {}
+    for name, flow_m3s in scenarios.inflows(portfolio, scenarios.grid).items():
+        forecast = scenarios.history[f"inflow_forecast.{name}"].on(hours)
+        known = forecast[np.isfinite(forecast)]
+        inflow_m3s[name] = np.nan_to_num(forecast, nan=known[-24:].mean() if len(known) else flow_m3s.mean())
+    return inflow_m3s
+
+
 def _later_days(
     portfolio: Portfolio, scenarios: Scenarios, state: State, settings: Settings
 ) -> tuple[LaterDays, Limits, dict[str, Floats], Floats]:
@@ -131,13 +147,7 @@ def _later_days(
     day, point = scenarios.grid, scenarios.point
     prices = later_prices(scenarios.history, day, point.spot_price[0], settings.days_seen - 1)
     hours, expected = prices.grid, prices.given(point.spot_price[0])[0]
-    inflow_m3s, today_m3s = {}, scenarios.inflows(portfolio, day)
-    for name, flow_m3s in today_m3s.items():
-        # The forecast as far as it reaches, and from there on the mean of its last day.
-        forecast = scenarios.history[f"inflow_forecast.{name}"].on(hours)
-        known = forecast[np.isfinite(forecast)]
-        inflow_m3s[name] = np.nan_to_num(forecast, nan=known[-24:].mean() if len(known) else flow_m3s.mean())
-
+    inflow_m3s, today_m3s = _later_inflows(portfolio, scenarios, hours), scenarios.inflows(portfolio, day)
     minutes = day.minutes if day.size * day.minutes % 60 else 60
     whole = TimeGrid(day.start, minutes, (day.size * day.minutes + hours.size * 60) // minutes, day.timezone)
     first = whole.size - hours.size * 60 // minutes
