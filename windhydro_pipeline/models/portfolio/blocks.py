@@ -54,6 +54,9 @@ def plan_blocks(day: Day, scenarios: Scenarios) -> Plan:
     alone = _joined(wind, bases)
     recourse = (alone, *(_joined(alone, [schedule]) for schedule in schedules))
     bids = replace(_curves(day, base_mw, wind_mw, recourse), blocks=tuple(blocks))
+    # What rounding to lots adds is ordinary imbalance, and no reason to spill or to start a unit.
+    rounding_mw = len(groups) * day.rules.lot_mw / 2
+    day.settings = day.settings.with_deviation(rounding_mw)
     day.set_recourse(central, margin.premium, bids.clear(central.spot_price))
     result, schedule = day.solve_or_explain(), day.schedule(central)
     if day.settings.risk is not None:
@@ -63,7 +66,7 @@ def plan_blocks(day: Day, scenarios: Scenarios) -> Plan:
         schedule,
         SolveResult("time_limit" if gap else result.status, result.objective, max(gap, result.gap)),
         recourse=recourse,
-        details={"water_premium": margin.premium},
+        details={"water_premium": margin.premium, "rounding_mw": np.array([rounding_mw])},
         tables=group_table(groups) | offer_table(bids) | margin_table(day, margin, schedule),
         flags=tuple(dict.fromkeys((*day.horizon.flags, *flags, *day.flags()))),
     )

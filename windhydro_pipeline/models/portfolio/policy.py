@@ -93,6 +93,7 @@ def _replan(
     Units are committed after the auction, and again when an outage comes. Returns the flags.
     """
     learnt = as_learnt(operator.portfolio, operator.grid)
+    settings = settings.with_deviation(float(np.sum(plan.details.get("rounding_mw", 0.0))))
     day = Day(learnt.pop(0), scenarios, operator.state, settings)
     expected, sold_mw, premium = (
         Expectations(day.portfolio, scenarios.full),

@@ -42,6 +42,9 @@ class Settings(ModelSettings):
     def days_seen(self) -> int:
         return self.horizon_days if self.end_condition == "water_values" else 1
 
+    def with_deviation(self, more_mw: float) -> "Settings":
+        return self.model_copy(update={"deviation_limit_mw": self.deviation_limit_mw + more_mw})
+
     def applied_to(self, portfolio: Portfolio) -> Portfolio:
         return portfolio.model_copy(update={"connections": {**self.connections, **portfolio.connections}})
 
