@@ -8,6 +8,7 @@ from windhydro_pipeline.models.portfolio.curves import plan_curves
 from windhydro_pipeline.models.portfolio.day import Day
 from windhydro_pipeline.models.portfolio.settings import Settings
 from windhydro_pipeline.models.portfolio.tables import margin_table
+from windhydro_pipeline.optimize.garbage import without_garbage_collection
 from windhydro_pipeline.planning import Bids, Plan, Scenarios, State
 from windhydro_pipeline.portfolio import Portfolio
 
@@ -21,6 +22,7 @@ def offered(settings: Settings) -> tuple[str, ...]:
     return ("curve", "blocks", *STRATEGIES[1:]) if settings.strategies else STRATEGIES
 
 
+@without_garbage_collection
 def planner(
     portfolio: Portfolio, scenarios: Scenarios, state: State, settings: Settings, strategy: str
 ) -> Plan:
