@@ -44,12 +44,15 @@ HERE = Path()
 def init(
     folder: Annotated[Path | None, typer.Argument(metavar="DIR", help="Default: the project folder.")] = None,
     zone: Annotated[str | None, typer.Option(help="Fetch this bidding zone's data, such as DK1.")] = None,
+    minimal: Annotated[
+        bool, typer.Option("--minimal", help="One river, one wind farm and one model: start here.")
+    ] = False,
     project: Folder = HERE,
 ) -> None:
-    """Write a project with every model on, and synthetic inputs that reach tomorrow."""
+    """Write a project that can plan tomorrow on synthetic inputs. Without --minimal, it has every model."""
     from windhydro_pipeline.cli import inputs
 
-    inputs.init(folder or project, zone)
+    inputs.init(folder or project, zone, minimal)
 
 
 @app.command()

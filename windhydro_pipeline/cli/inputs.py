@@ -20,8 +20,8 @@ from windhydro_pipeline.timeseries import local_moment
 _SHOWN = 10
 
 
-def init(folder: Path, zone: str | None) -> None:
-    create_project(folder, zone=zone)
+def init(folder: Path, zone: str | None, minimal: bool) -> None:
+    create_project(folder, zone=zone, minimal=minimal)
     print(
         f"Wrote {folder / CONFIG_NAME}" + ("" if zone else f", and synthetic inputs in {folder / 'inputs'}")
     )

@@ -25,7 +25,7 @@ def synthetic_series(
     if last_day < first_day:
         raise InputError(f"the last day, {last_day}, is before the first, {first_day}; swap them")
     grid = TimeGrid.for_day(first_day, timezone, minutes, days=(last_day - first_day).days + 1)
-    world = _World(seed, _hours(grid.times) + grid.hours / 2, _local_hours(grid))
+    world = World(seed, hours_of(grid.times) + grid.hours / 2, _local_hours(grid))
     forecast, actual = _wind_shares(world)
     demand = _demand(world)
     spot = _spot_price(world, demand, forecast).round(2)
@@ -43,7 +43,7 @@ def synthetic_series(
 
 
 @dataclass(frozen=True)
-class _World:
+class World:
     """The middle of each period in hours since the origin, by UTC and by the local clock."""
 
     seed: int
@@ -74,7 +74,7 @@ class _World:
         return (self.local_hours // 24 % 7 >= 5).astype(float)
 
 
-def _hours(times: np.ndarray) -> Floats:
+def hours_of(times: np.ndarray) -> Floats:
     return (times - _ORIGIN) / MINUTE / 60
 
 
@@ -83,25 +83,25 @@ def _local_hours(grid: TimeGrid) -> Floats:
     days = [grid.day + timedelta(n) for n in range(round(grid.size * grid.hours / 24))]
     starts = np.array([utc_moment(day, grid.timezone) for day in days])
     noons = np.array([utc_moment(day, grid.timezone, time(12)) for day in days])
-    offsets = _hours(np.array(days, dtype="datetime64[m]")) + 12 - _hours(noons)
-    return _hours(grid.times) + grid.hours / 2 + offsets[starts.searchsorted(grid.times, "right") - 1]
+    offsets = hours_of(np.array(days, dtype="datetime64[m]")) + 12 - hours_of(noons)
+    return hours_of(grid.times) + grid.hours / 2 + offsets[starts.searchsorted(grid.times, "right") - 1]
 
 
-def _wind_shares(world: _World) -> tuple[Floats, Floats]:
+def _wind_shares(world: World) -> tuple[Floats, Floats]:
     """Forecast and outcome: weather through an S-shaped curve, so that errors are largest mid-range."""
     weather = -0.8 + 0.3 * world.winter + 0.95 * (world.noise(0, 30) + 0.35 * world.noise(1, 8))
     error = 0.36 * world.noise(2, 7) + 0.08 * world.noise(3, 1)
     return 0.97 / (1 + np.exp(-1.3 * weather)), 0.97 / (1 + np.exp(-1.3 * (weather + error)))
 
 
-def _demand(world: _World) -> Floats:
+def _demand(world: World) -> Floats:
     """Load as a multiple of its usual level."""
     shape = 0.2 * world.bump(8.5, 2) + 0.14 * world.bump(13, 3) + 0.25 * world.bump(18.5, 2.3)
     level = 0.88 - 0.07 * world.bump(3, 2.5) - 0.04 * world.weekend + 0.08 * world.winter
     return level + shape * (1 - 0.35 * world.weekend) + 0.025 * world.noise(4, 48) + 0.006 * world.noise(5, 2)
 
 
-def _spot_price(world: _World, demand: Floats, wind_share: Floats) -> Floats:
+def _spot_price(world: World, demand: Floats, wind_share: Floats) -> Floats:
     """Dearer with demand and cheaper with wind, with spikes at peaks and negative prices in windy lulls."""
     tightness = demand - 0.97 - 0.04 * world.winter - 0.25 * (wind_share - 0.33)
     price = 37.5 + 85 * tightness + 4 * world.noise(6, 150) + 2.5 * world.noise(7, 5)
@@ -110,7 +110,7 @@ def _spot_price(world: _World, demand: Floats, wind_share: Floats) -> Floats:
     return price + spike - glut
 
 
-def _regulation_spread(world: _World, wind_error: Floats) -> Floats:
+def _regulation_spread(world: World, wind_error: Floats) -> Floats:
     """The imbalance price less spot: up when the system is short, as it tends to be when wind disappoints."""
     shortage = 0.85 * world.noise(9, 4) - 6 * wind_error - 0.1
     depth = np.maximum(np.abs(shortage) - 0.35, 0)
