@@ -4,12 +4,15 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from windhydro_pipeline.cli.order import print_order
 from windhydro_pipeline.cli.output import model_names, note, print_table, progress
 from windhydro_pipeline.errors import InputError, WindhydroError
+from windhydro_pipeline.models import get_model
+from windhydro_pipeline.models.model import is_perfect
 from windhydro_pipeline.orchestration.launch import launch
 from windhydro_pipeline.pipeline.ledger import Ledger, Wanted
 from windhydro_pipeline.pipeline.notify import notify_failure
@@ -22,6 +25,8 @@ from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.report.figures import backtest_figures
 from windhydro_pipeline.report.page import report_path
+
+_SPANS_SHOWN = 3
 
 
 def run(folder: Path, day: date | None, models: str | None) -> None:
@@ -39,7 +44,7 @@ def run(folder: Path, day: date | None, models: str | None) -> None:
         except WindhydroError:  # the order may be there, though the warehouse is not
             print_order(ledger, {}, day)
             raise
-        _print_day(ledger, wanted, day)
+        _print_day(ledger, wanted, day, model_names(models))
         _conclude(ledger, wanted)
 
 
@@ -84,35 +89,63 @@ def _bring_up_to_date(
         launch(ledger, stale, workers, report_range, lambda x: advance(f"{x.day} {x.step.name}"), note)
 
 
-def _print_day(ledger: Ledger, wanted: Wanted, day: date) -> None:
+def _print_day(ledger: Ledger, wanted: Wanted, day: date, asked: list[str]) -> None:
+    """The order, then the strategies of its model or of those `asked` for, and one line for the others."""
     project = ledger.project
-    rows: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
+    previews: dict[str, dict[str, dict[str, Any]]] = defaultdict(lambda: defaultdict(dict))
     shown, flags = print_order(ledger, wanted, day), defaultdict[str, list[str]](list)
     for name in wanted:
         header, model = header_of(ledger, name, day), ledger.steps[name].model
         for flag in header.flags:
-            flags[flag].append(model or name)
+            if flag not in shown and flag.partition(": ")[2] not in shown:
+                flags[flag].append(model or name)
         for row in header.summary.get("preview", []) if model else []:
-            rows[str(model), row["strategy"]] |= row
-    synthetic = ", on synthetic inputs" if project.is_synthetic else ""
+            previews[str(model)][row["strategy"]] |= row
+    order = project.bidding.order
+    folded = [name for name in previews if order and name != order[0] and name not in asked]
+    for name in project.models:
+        if name in previews:
+            for hint in get_model(name).hints(project.portfolio_of(name), project.models[name]):
+                print(f"Hint: {hint}")
+    rows = [
+        row for name, own in previews.items() if name not in folded for row in _ranked(project, name, own)
+    ]
     if rows:
+        synthetic = ", on synthetic inputs" if project.is_synthetic else ""
         print(f"\nDelivery day {day}{synthetic}. Money is in {project.market.currency}.\n")
-        print_table(
-            {
-                "model": model,
-                "strategy": strategy,
-                "offered MWh": row.get("offered_mwh"),
-                "gap %": round(100 * row["gap"], 2) if "gap" in row else None,
-                "profit": row.get("profit"),
-                "with water left": row.get("profit_with_water"),
-            }
-            for (model, strategy), row in rows.items()
-        )
+        filled = [column for column in rows[0] if any(row[column] is not None for row in rows)]
+        print_table({column: row[column] for column in filled} for row in rows)
+    hidden = [flag for flag, names in flags.items() if set(names) <= set(folded)]
     for flag, names in flags.items():
-        if flag not in shown:
+        if flag not in hidden:
             print(f"Note, {', '.join(dict.fromkeys(names))}: {flag}")
-    if rows and orders_folder(project, day).is_dir():
+    if folded:
+        notes = f", with {len(hidden)} note{'s' * (len(hidden) != 1)}" * bool(hidden)
+        print(f"Also planned{notes}: {', '.join(folded)}. The report has them, and --models prints them.")
+    if previews and not order and orders_folder(project, day).is_dir():
         print(f"Orders: {orders_folder(project, day)}")
+
+
+def _ranked(project: Project, model: str, previews: dict[str, dict[str, Any]]) -> list[dict[str, Any]]:
+    """A model's strategies, the best first once they are settled. Those with hindsight have no rank."""
+
+    def place(name: str) -> tuple[bool, float, bool]:
+        earned = previews[name].get("profit_with_water", 0.0)
+        return is_perfect(name), -earned, (model, name) != project.bidding.order
+
+    return [
+        {
+            "model": model,
+            "rank": rank if "profit" in row and not is_perfect(name) else None,
+            "strategy": name + " (the order)" * ((model, name) == project.bidding.order),
+            "MWh at the forecast": round(row["offered_mwh"]) if "offered_mwh" in row else None,
+            "gap %": round(100 * row["gap"], 2) if "gap" in row else None,
+            "profit": row.get("profit"),
+            "with water left": row.get("profit_with_water"),
+        }
+        for rank, name in enumerate(sorted(previews, key=place), start=1)
+        for row in [previews[name]]
+    ]
 
 
 def _print_totals(ledger: Ledger, wanted: Wanted, first: date, last: date) -> None:
@@ -130,6 +163,16 @@ def _print_totals(ledger: Ledger, wanted: Wanted, first: date, last: date) -> No
     print(f"{count} of {days} day{'s' * (days != 1)} {'was' if count == 1 else 'were'} flagged{where}.")
 
 
+def redo_advice(days: list[date]) -> str:
+    """The backfills that cover these days and no others, the latest few if they are many."""
+    runs = groupby(enumerate(days), lambda pair: pair[1].toordinal() - pair[0])
+    spans = [[day for _, day in run] for _, run in runs]
+    lines = [f"  windhydro backfill --from {span[0]} --to {span[-1]}" for span in spans[-_SPANS_SHOWN:]]
+    which = "them" if len(spans) <= _SPANS_SHOWN else f"the latest {sum(map(len, spans[-_SPANS_SHOWN:]))}"
+    head = f"Other stored results are out of date, on {len(days)} day{'s' * (len(days) != 1)}."
+    return "\n".join([f"{head} To redo {which}:", *lines])
+
+
 def _conclude(ledger: Ledger, wanted: Wanted) -> None:
     """Say what is not settled and where the report is; then fail, listing them, if any days did."""
     found = standing(ledger, wanted)
@@ -137,10 +180,7 @@ def _conclude(ledger: Ledger, wanted: Wanted) -> None:
         print(f"{day} is planned but not yet settled: {cause}")
     after = Ledger(ledger.project, ledger.inputs)
     if outdated := sorted({day for _, day in after.stale(after.tracked(), max_attempts=0)}):
-        print(
-            f"Other stored results are out of date, on {len(outdated)} day{'s' * (len(outdated) != 1)}. "
-            f"To redo them: windhydro backfill --from {outdated[0]} --to {outdated[-1]}"
-        )
+        print(redo_advice(outdated))
     print(f"Warehouse: {ledger.project.output / 'warehouse.duckdb'}")
     print(f"Report: {report_path(ledger.project)}")
     if found.failures:

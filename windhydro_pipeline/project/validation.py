@@ -1,7 +1,7 @@
 """Validating parts of the configuration so that every problem gets a line number and a plain message."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
@@ -12,6 +12,7 @@ from windhydro_pipeline.project.document import Document, Key
 
 S = TypeVar("S", bound=Spec)
 
+_LISTED, _NEAREST = 6, 3
 _PLAIN = {
     "missing": "is required",
     "tuple_type": "must be a list, such as [a, b]",
@@ -46,11 +47,19 @@ def validated(document: Document, key: Key, kind: type[S], data: Any) -> S | Non
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> str:
-    """Say that a name is unknown, with the nearest known one or else all of them."""
+    """Say that a name is unknown, with the one that was probably meant, or else a few that may have been."""
     names = list(known)
     if close := get_close_matches(name, names, n=1):
         return f"unknown {what} {name}; did you mean {close[0]}?"
-    return f"unknown {what} {name}; " + (f"use one of {', '.join(names)}" if names else "there are none")
+    if len(names) <= _LISTED:
+        return f"unknown {what} {name}; " + (f"use one of {', '.join(names)}" if names else "there are none")
+    words = set(name.lower().split("_"))
+
+    def nearness(other: str) -> tuple[int, float]:
+        return len(words & set(other.lower().split("_"))), SequenceMatcher(None, name.lower(), other).ratio()
+
+    nearest = sorted(names, key=nearness, reverse=True)[:_NEAREST]
+    return f"unknown {what} {name}; the nearest of {len(names)} are {', '.join(nearest)}"
 
 
 def _keys_at(kind: type[Spec], where: Key) -> list[str]:
