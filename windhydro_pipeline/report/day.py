@@ -18,36 +18,57 @@ from windhydro_pipeline.report.numbers import percent, whole
 Tables = dict[str, pd.DataFrame]
 
 _SHARED = ("bids", "settlement", "dispatch", "reservoirs", "solves", "daily_results", "flags")
-_INK = "#1c2733"
+INK = "#1c2733"
 
 
 def day_section(project: Project, day: date) -> Section:
+    """All models are folded, but for the order's on a settled day, or the first where nothing is sent."""
     own = [table for name in project.models for table in get_model(name).tables]
     tables = day_tables(project, day, [*_SHARED, "forecast_quantiles", "outcomes", *own])
-    section = Section(f"Delivery day {day}", [f"Times are local ({project.market.timezone})."])
+    settled, order = len(tables["settlement"]) > 0, project.bidding.order
+    section = Section(f"Last settled day, {day}" if settled else f"All plans for {day}")
+    section.text = _outcome(project, tables["daily_results"])
+    forecasts = Section("Forecasts")
     for variable, rows in tables["forecast_quantiles"].groupby("variable"):
         if variable == "spot_price" or str(variable).startswith("wind"):
             outcomes = tables["outcomes"]
-            section.charts.append(_fan(project, str(variable), rows, outcomes[outcomes.variable == variable]))
+            forecasts.charts.append(
+                _fan(project, str(variable), rows, outcomes[outcomes.variable == variable])
+            )
+    if settled or not order:
+        section.charts = forecasts.charts
     planned = [name for name in project.models if (tables["solves"].model == name).any()]
-    for name in sorted(planned, key=lambda name: name != "portfolio"):
+    for name in sorted(planned, key=lambda name: name != (order[0] if order else "portfolio")):
         rows = {table: tables[table] for table in (*_SHARED, *get_model(name).tables)}
         # What was sent has its own section.
         rows = {table: x[(x.model == name) & (x.strategy != "sent")] for table, x in rows.items()}
-        section.sections.append(_model_section(project, name, rows))
+        inner = _model_section(project, name, rows)
+        inner.open = (settled and name == order[0]) if order else not section.sections
+        section.sections.append(inner)
+    section.sections += [] if section.charts else [forecasts]
     return section
 
 
-def _figure(unit: str) -> go.Figure:
+def _outcome(project: Project, results: pd.DataFrame) -> list[str]:
+    """How the order did: the one that was sent, or else its strategy in the backtest."""
+    sent, order = results[results.strategy == "sent"], project.bidding.order or ("", "")
+    rows = sent if len(sent) else results[(results.model == order[0]) & (results.strategy == order[1])]
+    return [
+        f"{'What was sent' if len(sent) else 'In the backtest, the order'} sold {whole(row.sold_mwh)} "
+        f"MWh for {whole(row.spot_revenue)} {project.market.currency}. The plants delivered "
+        f"{whole(row.delivered_mwh)} MWh, and imbalance came to {whole(row.imbalance_cashflow, '+')} "
+        f"{project.market.currency}."
+        for row in rows.itertuples()
+    ]
+
+
+def day_figure(unit: str) -> go.Figure:
     layout = {"yaxis_title": unit, "xaxis_tickformat": "%H:%M", "hovermode": "x unified", "showlegend": True}
     return go.Figure(layout=layout | {"legend_traceorder": "normal"})
 
 
-def _fan(project: Project, variable: str, rows: pd.DataFrame, outcome: pd.DataFrame) -> Chart:
-    zone, price = project.market.timezone, variable == "spot_price"
-    scale, figure = (
-        (1.0, _figure(f"{project.market.currency}/MWh")) if price else (100.0, _figure("% of capacity"))
-    )
+def add_fan(figure: go.Figure, rows: pd.DataFrame, scale: float, zone: str) -> None:
+    """The quantiles and the point forecast of rows like those of `forecast_quantiles`."""
     for low, high, shade in (("q10", "q90", 0.16), ("q25", "q75", 0.26)):
         band = {"line_width": 0, "hoverinfo": "skip"}
         figure.add_scatter(**staircase(rows, scale * rows[low], zone), **band, showlegend=False)
@@ -56,9 +77,17 @@ def _fan(project: Project, variable: str, rows: pd.DataFrame, outcome: pd.DataFr
             **staircase(rows, scale * rows[high], zone), **band, name=name, fill="tonexty", fillcolor=colour
         )
     figure.add_scatter(**staircase(rows, scale * rows.point, zone), name="forecast", line_color="#0072b2")
+
+
+def _fan(project: Project, variable: str, rows: pd.DataFrame, outcome: pd.DataFrame) -> Chart:
+    zone, price = project.market.timezone, variable == "spot_price"
+    scale, figure = (
+        (1.0, day_figure(f"{project.market.currency}/MWh")) if price else (100.0, day_figure("% of capacity"))
+    )
+    add_fan(figure, rows, scale, zone)
     if len(outcome):
         figure.add_scatter(
-            **staircase(outcome, scale * outcome.value, zone), name="what happened", line_color=_INK
+            **staircase(outcome, scale * outcome.value, zone), name="what happened", line_color=INK
         )
     return Chart(
         "Spot price" if price else variable.replace("wind", "Wind", 1).replace(".", " at ", 1), figure
@@ -67,7 +96,7 @@ def _fan(project: Project, variable: str, rows: pd.DataFrame, outcome: pd.DataFr
 
 def _model_section(project: Project, name: str, tables: Tables) -> Section:
     model, settled = get_model(name), len(tables["settlement"]) > 0
-    section = Section(name, [f"{model.description}." + ("" if settled else " Not yet settled.")], open=True)
+    section = Section(name, [f"{model.description}." + ("" if settled else " Not yet settled.")])
     section.text += [
         f"Note{f' ({row.strategy})' if pd.notna(row.strategy) else ''}: {row.message}"
         for row in tables["flags"].itertuples()
@@ -75,6 +104,7 @@ def _model_section(project: Project, name: str, tables: Tables) -> Section:
     section.tables.append(_money(tables))
     strategies = sorted(tables["solves"].strategy, key=is_perfect)
     baselines = {model.baseline, *model.baselines.values()}
+    strategies.sort(key=lambda strategy: (name, strategy) != project.bidding.order)
     featured = next((s for s in strategies if s not in baselines and not is_perfect(s)), strategies[0])
     for strategy in strategies:
         rows = {table: frame[frame.strategy == strategy] for table, frame in tables.items()}
@@ -82,16 +112,16 @@ def _model_section(project: Project, name: str, tables: Tables) -> Section:
             Section(strategy, charts=_strategy_charts(project, rows), open=strategy == featured)
         )
     if model.charts and (own := resolve_name(model.charts)(tables, project.market.timezone)):
-        section.sections.append(Section("More from this model", charts=own, open=True))
+        section.sections.append(Section("More from this model", charts=own))
     return section
 
 
 def _money(tables: Tables) -> Table:
     solves = tables["solves"].set_index("strategy").sort_index(key=lambda x: x.map(is_perfect), kind="stable")
     results = tables["daily_results"].set_index("strategy").reindex(solves.index)
-    frame = pd.DataFrame(
-        {"planned objective": solves.objective.map(whole), "gap": solves.gap.map(lambda x: percent(x, 2))}
-    )
+    planned = tables["dispatch"][tables["dispatch"].stage == "planned"]
+    mwh = (planned.power_mw * planned.minutes / 60).groupby(planned.strategy).sum().reindex(solves.index)
+    frame = pd.DataFrame({"planned MWh": mwh.map(whole), "gap": solves.gap.map(lambda x: percent(x, 2))})
     if results.profit.notna().any():
         for title, column in {
             "sold MWh": "sold_mwh",
@@ -122,12 +152,12 @@ def _strategy_charts(project: Project, tables: Tables) -> list[Chart]:
     if tables["bids"].price.notna().any():
         charts.append(_curves(tables["bids"], project))
     if len(settlement):
-        figure = _figure(f"{project.market.currency}, added up")
+        figure = day_figure(f"{project.market.currency}, added up")
         for column in ("spot_revenue", "imbalance_cashflow", "other_cashflow", "profit"):
             rows = settlement.sort_values("time_utc")
             if rows[column].abs().max() > 0.005:
                 ends = local_times(rows.time_utc + pd.to_timedelta(rows.minutes, "min"), zone)
-                line = {"color": _INK, "dash": "dot"} if column == "profit" else {}
+                line = {"color": INK, "dash": "dot"} if column == "profit" else {}
                 figure.add_scatter(
                     x=ends, y=rows[column].cumsum(), name=column.replace("_", " "), mode="lines", line=line
                 )
@@ -136,22 +166,26 @@ def _strategy_charts(project: Project, tables: Tables) -> list[Chart]:
 
 
 def _dispatch(plants: Tables, settlement: pd.DataFrame, zone: str) -> go.Figure:
-    figure = _figure("MW").update_layout(barmode="relative", bargap=0)
+    figure = day_figure("MW").update_layout(barmode="relative", bargap=0)
     for name, rows in plants.items():
         middles = local_times(rows.time_utc + pd.to_timedelta(rows.minutes / 2, "min"), zone)
         # The hour that a clock change repeats would stack on itself.
         power = rows.power_mw.groupby(middles.to_numpy()).mean().round(2)
         figure.add_bar(x=power.index, y=power, name=escape(name), marker_line_width=0, opacity=0.85)
     if len(settlement) and settlement.sold_mw.abs().max() > 0:
-        figure.add_scatter(**staircase(settlement, settlement.sold_mw, zone), name="sold", line_color=_INK)
+        figure.add_scatter(**staircase(settlement, settlement.sold_mw, zone), name="sold", line_color=INK)
     return figure
 
 
 def _reservoirs(plants: Tables, zone: str) -> go.Figure:
-    figure = _figure("% of usable volume")
+    metres = all(rows.level_m.notna().all() for rows in plants.values()) and len(plants) == 1
+    figure = day_figure("m" if metres else "% of usable volume")
     for name, rows in plants.items():
         ends = local_times(rows.time_utc + pd.to_timedelta(rows.minutes, "min"), zone)
-        figure.add_scatter(x=ends, y=(100 * rows.stored_share).round(2), name=escape(name), mode="lines")
+        # Lakes at different heights share no scale in metres, so there the pointer shows them.
+        levels = ["" if metres or pd.isna(x) else f"{x:.2f} m" for x in rows.level_m]
+        heights = (rows.level_m if metres else 100 * rows.stored_share).round(3)
+        figure.add_scatter(x=ends, y=heights, text=levels, name=escape(name), mode="lines")
     return figure
 
 

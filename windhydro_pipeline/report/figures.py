@@ -16,6 +16,7 @@ MARTS = (
     "daily_uplift",
     "forecast_quality",
     "forecast_calibration",
+    "forecast_leads",
     "problem_days",
     "sent_results",
 )
@@ -56,7 +57,9 @@ def day_tables(project: Project, day: date, names: Iterable[str]) -> dict[str, p
         return {name: db.execute(f"FROM {quoted(name)} WHERE day = ?", [day]).df() for name in names}
 
 
-def last_planned_day(project: Project, first: date | None, last: date | None) -> date | None:
+def last_day_in(table: str, project: Project, first: date | None, last: date | None) -> date | None:
     with open_warehouse(project.output) as db:
         bounds = [first or date.min, last or date.max]
-        return db.execute("SELECT max(day) FROM solves WHERE day BETWEEN ? AND ?", bounds).fetchall()[0][0]
+        return db.execute(
+            f"SELECT max(day) FROM {quoted(table)} WHERE day BETWEEN ? AND ?", bounds
+        ).fetchall()[0][0]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -47,13 +47,39 @@ class Section:
     open: bool = False
 
 
-def render(title: str, lead: str, notes: list[str], sections: list[Section]) -> str:
+@dataclass(frozen=True)
+class Tile:
+    """One large figure."""
+
+    label: str
+    value: str
+    unit: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class Front:
+    """What stands below the lead. From the moment `closes` on, the page says that the gate has closed."""
+
+    tone: Literal["go", "check", "stop", "past"]
+    verdict: str
+    reasons: list[str]
+    status: str = ""
+    links: dict[str, str] = field(default_factory=dict)
+    tiles: list[Tile] = field(default_factory=list)
+    closes: str = ""
+
+
+def render(
+    title: str, lead: str, notes: list[str], sections: list[Section], front: Front | None = None
+) -> str:
     return (
         _environment()
         .get_template("page.html")
         .render(
             title=title,
             lead=lead,
+            front=front,
             notes=notes,
             sections=sections,
             plotly=get_plotlyjs(),

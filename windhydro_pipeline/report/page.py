@@ -12,9 +12,12 @@ from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.report.backtest import answer, backtest_section, forecast_section, problem_section
 from windhydro_pipeline.report.caveats import forecast_timing, settled_at_spot
 from windhydro_pipeline.report.day import day_section
-from windhydro_pipeline.report.figures import backtest_figures, last_planned_day
+from windhydro_pipeline.report.figures import backtest_figures, last_day_in
 from windhydro_pipeline.report.html import Section, Table, render
+from windhydro_pipeline.report.leads import further_scores
 from windhydro_pipeline.report.sent import sent_section
+from windhydro_pipeline.report.standing_order import last_order_day
+from windhydro_pipeline.report.tomorrow import SYNTHETIC, order_part
 
 
 def report_path(project: Project) -> Path:
@@ -29,38 +32,36 @@ def write_report(
     *,
     strict: bool = False,
 ) -> Path:
-    """The backtest of a range, and its last planned day in detail. If `strict`, it must have such a day."""
-    day, figures = last_planned_day(project, first, last), backtest_figures(project, first, last)
+    """A range's last order, its last settled day and its backtest. If `strict`, it must have a plan."""
+    day, figures = last_day_in("solves", project, first, last), backtest_figures(project, first, last)
     if day is None and strict:
         raise InputError("no day in that range has a plan; make some with `windhydro backfill`")
-    results, market = figures["backtest"], project.market
-    lead = answer(results, market.currency)
-    sections = [sent_section(sent, market.currency)] if len(sent := figures["sent_results"]) else []
-    sections += [backtest_section(figures, market.currency)] if len(results) else []
-    sections += [day_section(project, day)] if day else []
-    sections += [forecast_section(figures)] if len(figures["forecast_quality"]) else []
+    results, market, path = figures["backtest"], project.market, path or report_path(project)
+    settled, ordered = last_day_in("settlement", project, first, last), last_order_day(project, first, last)
+    verdict, front, sections = answer(results, market.currency), None, list[Section]()
+    if shown := max(filter(None, (ordered, project.bidding.order and day)), default=None):
+        lead, front, sections = order_part(project, shown, path)
+    else:
+        planned = f"{day} is planned{'' if len(results) else ' but not yet settled'}."
+        lead = verdict or (planned if day else "No day has a plan.")
+    sections += [day_section(project, x) for x in dict.fromkeys([day, settled]) if x]
+    sections += [sent_section(sent, market.currency)] if len(sent := figures["sent_results"]) else []
+    if len(results):
+        sections.append(backtest := backtest_section(figures, market.currency))
+        backtest.text[:0] = [verdict] if verdict and front and results.model.nunique() > 1 else []
+        backtest.text += forecast_timing(project) if front else []
+        backtest.text.insert(0, f"{results.first_day.min():%Y-%m-%d} to {results.last_day.max():%Y-%m-%d}.")
+    if len(figures["forecast_quality"]):
+        sections.append(forecasts := forecast_section(figures))
+        forecasts.tables += further_scores(figures)
     sections.append(problem_section(figures["problem_days"]))
-    notes = (
-        ["The inputs are synthetic, so no figure here says anything about a real market."]
-        if project.is_synthetic
-        else []
-    )
+    notes = [SYNTHETIC] if project.is_synthetic and not (front and front.tiles) else []
     notes += settled_at_spot(project)
-    notes += forecast_timing(project) if len(results) else []
+    notes += forecast_timing(project) if len(results) and not front else []
     problems = figures["problem_days"]
     if failed := problems[problems.problem == "failed"].day.nunique():
         notes.append(f"Something failed on {failed} day{'s' * (failed != 1)}; the last section says what.")
-    span = (
-        f", {results.first_day.min():%Y-%m-%d} to {results.last_day.max():%Y-%m-%d}" if len(results) else ""
-    )
-    if lead is None:
-        lead = (
-            f"{day} is planned{'' if len(results) else ' but not yet settled'}."
-            if day
-            else "No day has a plan."
-        )
-    page = render(f"windhydro: {market.zone or project.root.name}{span}", lead, notes, sections)
-    path = path or report_path(project)
+    page = render(f"windhydro: {market.zone or project.root.name}", lead, notes, sections, front)
     write_atomically(path, page.encode(), durable=False)
     return path
 
