@@ -14,18 +14,22 @@ from windhydro_pipeline.orchestration.input_asset import SERIES
 from windhydro_pipeline.orchestration.runtime import SCHEDULED_TAG, SENSOR_TAG, Runtime, markdown_table
 from windhydro_pipeline.pipeline.graph import project_steps
 from windhydro_pipeline.pipeline.ledger import MAX_BLOCK_DAYS, Ledger
+from windhydro_pipeline.pipeline.order_desk import orders_folder
 from windhydro_pipeline.pipeline.order_step import ORDER
 from windhydro_pipeline.pipeline.runner import compute
 from windhydro_pipeline.pipeline.standing import header_of, is_unsettled, standing
 from windhydro_pipeline.pipeline.step import Partition, Step
 from windhydro_pipeline.project.project import Project
+from windhydro_pipeline.report.order_files import CSV
 from windhydro_pipeline.store.record import Header
 
 _CHECKS = {
     "audit": "Water is conserved, limits hold, power lies on the curve, and no plant pumps and generates.",
     "fitted": "The model was fitted as configured, and did not fall back to a simpler one.",
+    "unflagged": "Nothing that the order stands on was flagged. If anything was, read it before you send.",
     "inputs": "No input that it reads is absurd: wind far above capacity, a price per kWh, and the like.",
 }
+_WARNINGS = ("fitted", "unflagged")
 _BROKEN_BY = {
     ("failed", "AuditError"): "audit",
     ("failed", "AbsurdInputError"): "inputs",
@@ -68,7 +72,7 @@ def daily_assets(project: Project, runtime: Runtime) -> dg.AssetsDefinition:
             for name, step in steps.items()
         ],
         check_specs=[
-            dg.AssetCheckSpec(check, asset=name, description=_CHECKS[check], blocking=check != "fitted")
+            dg.AssetCheckSpec(check, asset=name, description=_CHECKS[check], blocking=check not in _WARNINGS)
             for name, step in steps.items()
             for check in _checks(step)
         ],
@@ -91,10 +95,10 @@ def daily_assets(project: Project, runtime: Runtime) -> dg.AssetsDefinition:
                     day: fresh.pop((name, day)) if (name, day) in fresh else header_of(ledger, name, day)
                     for day in wanted_days
                 }
-                yield from _events(context, ledger.steps[name], headers, whole=True)
+                yield from _events(context, ledger, ledger.steps[name], headers, whole=True)
             for (name, day), header in fresh.items():  # stale partitions that the selected ones read
                 if name in steps:
-                    yield from _events(context, steps[name], {day: header}, whole=False)
+                    yield from _events(context, ledger, steps[name], {day: header}, whole=False)
             failures = standing(ledger, wanted).failures
         if failures:
             raise dg.Failure(
@@ -126,12 +130,14 @@ def _bring_up_to_date(
 
 
 def _events(
-    context: dg.AssetExecutionContext, step: Step, headers: Mapping[date, Header], whole: bool
+    context: dg.AssetExecutionContext, ledger: Ledger, step: Step, headers: Mapping[date, Header], whole: bool
 ) -> Iterator[Any]:
     """A step's materialisations and checks, day by day. `whole` says that these are all the run's days."""
     key = dg.AssetKey(step.name)
     stored = {
-        str(day): _metadata(h) for day, h in headers.items() if h.status == "done" or is_unsettled(step, h)
+        str(day): _metadata(h) | (_order_metadata(ledger, day, h) if step.name == ORDER else {})
+        for day, h in headers.items()
+        if h.status == "done" or is_unsettled(step, h)
     }
     if whole and key in context.selected_asset_keys and len(stored) == len(headers):
         for day, metadata in stored.items():
@@ -143,31 +149,51 @@ def _events(
         )
     for when, header in headers.items():
         for check in _checks(step):
-            blocking = check != "fitted"
+            blocking = check not in _WARNINGS
             if header.status == "done" or _BROKEN_BY.get((header.status, header.error)) == check:
                 yield dg.AssetCheckEvaluation(
                     asset_key=key,
                     check_name=check,
-                    passed=header.status == "done" and (blocking or not header.flags),
+                    passed=header.status == "done" and (blocking or not _flags(header)),
                     severity=dg.AssetCheckSeverity.ERROR if blocking else dg.AssetCheckSeverity.WARN,
-                    description=(header.message if blocking else " ".join(header.flags)) or None,
+                    description=(header.message if blocking else "; ".join(_flags(header))) or None,
                     blocking=blocking,
                     partition=str(when),
                 )
 
 
 def _checks(step: Step) -> list[str]:
-    return [*(["inputs"] if step.screened else []), *([step.check] if step.check else [])]
+    own = "unflagged" if step.name == ORDER else step.check
+    return [*(["inputs"] if step.screened else []), *([own] if own else [])]
+
+
+def _flags(header: Header) -> list[str]:
+    """The order's notes are the flags of all that it stands on."""
+    return [*header.flags, *header.summary.get("notes", ())]
+
+
+def _order_metadata(ledger: Ledger, day: date, header: Header) -> dict[str, Any]:
+    """The file to send, and what the plan offers. A locked order's file is not this partition's."""
+    stem, currency = header.summary["strategy"], ledger.project.market.currency
+    model, strategy = stem.split(".")
+    plans = header_of(ledger, f"{model}_plan", day).summary.get("preview", [])
+    metadata: dict[str, Any] = {
+        "expected income": round(header.summary["expected income"]),
+        "currency": currency,
+    }
+    if own := next((row for row in plans if row["strategy"] == strategy), None):
+        metadata["MWh at the forecast"] = round(own["offered_mwh"])
+    if day in ledger.locked:
+        return metadata | {"status": "an order is locked for this day, and sent_order has it"}
+    return metadata | {"file": dg.MetadataValue.path(orders_folder(ledger.project, day) / (stem + CSV))}
 
 
 def _metadata(header: Header) -> dict[str, Any]:
     metadata = {"fingerprint": header.fingerprint, "computed at (UTC)": header.computed_at, **header.summary}
     if "preview" in metadata:
         metadata["preview"] = markdown_table(header.summary["preview"])
-    if notes := metadata.pop("notes", None):
-        metadata["notes"] = "\n".join(notes)
-    if header.flags:
-        metadata["flags"] = "\n".join(header.flags)
+    metadata.pop("notes", None)
+    metadata["flags"] = "\n".join(_flags(header)) or "none"
     if header.status != "done":
         metadata["status"] = f"not yet settled: {header.message}"
     return metadata

@@ -89,7 +89,7 @@ def report_asset(runtime: Runtime) -> dg.AssetsDefinition:
         name=REPORT,
         deps=list(MARTS),
         group_name="report",
-        description="output/report.html: the backtest, and the latest day's forecasts, schedules and money.",
+        description="output/report.html: the latest order, the last settled day and the backtest.",
         kinds={"plotly"},
         required_resource_keys={"alive"},
     )

@@ -101,7 +101,7 @@ def bid_table(order: StandingOrder) -> Table:
         f"MW sold at prices in {market.currency}/MWh, from the floor to the ceiling. "
         f"The order file has every point, with sales negative.{_blocks_note(order)}"
     )
-    return Table.of("The bids, period by period", pd.DataFrame(columns), caption, text_columns=1)
+    return Table.of("", pd.DataFrame(columns), caption, text_columns=1)
 
 
 def _blocks_note(order: StandingOrder) -> str:
@@ -111,9 +111,10 @@ def _blocks_note(order: StandingOrder) -> str:
 def _price_span(order: StandingOrder) -> tuple[float, float]:
     """The likely prices and the water's value, with a margin."""
     values = order.water_values()
-    marks = [*np.quantile(order.fan.spot_price, [0.01, 0.99]), order.forecast.min(), order.forecast.max()]
+    low, high = (order.fan.quantile(order.fan.spot_price, level) for level in (0.05, 0.95))
+    marks = [low.min(), high.max(), order.forecast.min(), order.forecast.max()]
     marks += [values[name] for name in largest_reservoirs(order)[:1]]
-    margin = max(0.1 * (max(marks) - min(marks)), 1.0)
+    margin = max(0.2 * (max(marks) - min(marks)), 1.0)
     return min(marks) - margin, max(marks) + margin
 
 

@@ -216,5 +216,5 @@ def _curves(bids: pd.DataFrame, project: Project) -> Chart:
     prices = pd.concat(shown).price
     inner = prices[(prices > market.price_floor) & (prices < market.price_ceiling)]
     if len(inner):
-        figure.update_yaxes(range=[inner.min() - 5, inner.max() + 5])
+        figure.update_yaxes(range=[inner.min() - 5, inner.quantile(0.8) + 5])
     return Chart("Bid curves of some periods", figure)

@@ -44,7 +44,9 @@ def write_report(
     else:
         planned = f"{day} is planned{'' if len(results) else ' but not yet settled'}."
         lead = verdict or (planned if day else "No day has a plan.")
-    sections += [day_section(project, x) for x in dict.fromkeys([day, settled]) if x]
+    if day and day != settled:
+        (sections[0].sections if sections else sections).append(day_section(project, day))
+    sections += [day_section(project, settled)] if settled else []
     sections += [sent_section(sent, market.currency)] if len(sent := figures["sent_results"]) else []
     if len(results):
         sections.append(backtest := backtest_section(figures, market.currency))

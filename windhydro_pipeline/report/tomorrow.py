@@ -175,7 +175,7 @@ def _plants(order: StandingOrder) -> Table:
         elif pd.notna(version.values.get(name, {}).get("value_per_mwh")):
             row["water value"] = "set by its target"
         rows.append(row)
-    columns = ["plant", "MWh", "level", "stored", "full at the end", "spilled hm³", "water value"]
+    columns = ["plant", "MWh", "water value", "level", "stored", "full at the end", "spilled hm³"]
     frame = pd.DataFrame(rows, columns=columns).fillna("")
     caption = (
         "From the day's start to its end, as planned for the central scenario. "
