@@ -30,6 +30,12 @@ def test_run_leads_with_the_order_through_a_lock_lost_files_and_a_damaged_histor
     add_series(folder, "inflow.dam", [40] * 50 + [-3] + [40] * 60, day(-3))
     order = folder / "output" / "orders" / str(DAY) / "portfolio.curve.order.csv"
     assert "1 of 1 day was flagged" in windhydro(folder, *backfill_words(0, 0)).out
+    with open_instance(load_project(folder)) as instance:
+        shown = instance.get_latest_materialization_event(dg.AssetKey("order")).asset_materialization.metadata
+        key = dg.AssetCheckKey(dg.AssetKey("order"), "unflagged")
+        check = instance.get_latest_asset_check_evaluation_record(key).evaluation
+    assert (shown["file"].value, check.passed, check.blocking) == (str(order), False, False)
+    assert "inflow.dam is -3 at " in shown["flags"].value
     assert "Locked by hand" in windhydro(folder, "lock", "--date", DAY).out
 
     content = order.read_bytes()

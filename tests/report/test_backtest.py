@@ -113,6 +113,7 @@ def test_the_report_draws_in_a_browser_with_no_network(project):
         page.goto(url, timeout=120_000)
         assert page.inner_text(".lead").startswith("Over 4 settled days")
         assert "when a forecast was issued" in page.inner_text("header")
+        page.wait_for_selector(".plot[data-figure]:visible", state="detached", timeout=120_000)
         drawn = page.locator(".plot:has(.trace)").count()
         assert drawn == page.locator(".plot:visible").count() >= 7
         page.click("summary:text-is('perfect_foresight')")

@@ -111,6 +111,10 @@ class StandingOrder:
         }
 
 
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
 def rounded(bids: Bids, market: Market) -> Bids:
     """A plan's bids as its order file has them."""
     return _with_curves(bids, order_csv(bids, market))
@@ -171,9 +175,7 @@ def _read(project: Project, store: Store, day: date) -> StandingOrder | str:
         earlier=earlier,
         later=later,
         kept=kept,
-        is_locked=bool(
-            lock and kept and (lock.status == "locked" or kept.about.locked_at <= datetime.now(UTC))
-        ),
+        is_locked=bool(lock and kept and (lock.status == "locked" or kept.about.locked_at <= now())),
         setback=setback,
     )
 
