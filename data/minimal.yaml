@@ -37,6 +37,9 @@ hydro_plants:
       - {discharge_m3s: 0, power_mw: 0}
       - {discharge_m3s: 35, power_mw: 8}
 
+# Values the lake's water over the year ahead, once a week. It needs years of inflow.lake under inputs.
+$SEASONAL: {plants: [lake]}
+
 models:
   portfolio:
     plants: [lake, falls]

@@ -17,7 +17,7 @@ from windhydro_pipeline.pipeline import order_desk
 from windhydro_pipeline.pipeline.locking import lock_order
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.report import standing_order
-from windhydro_pipeline.report.bid_views import bid_table, clock
+from windhydro_pipeline.report.bid_views import bid_table, block_tables, clock
 from windhydro_pipeline.report.page import write_report
 from windhydro_pipeline.timeseries import TimeGrid
 
@@ -126,6 +126,15 @@ def test_a_failed_plan_is_never_shown_as_fine(folder):
     assert "this earlier order stands: wind_forecast is" in text_of(folder)
     refresh(folder, [day(1)])
     assert f"No order to show for Saturday {day(1)} There is nothing here to send." in text_of(folder)
+
+
+def test_an_order_of_blocks_counts_them(folder):
+    configure(folder, models__portfolio__strategies=["blocks"], order="portfolio.blocks")
+    refresh(folder, [DAY])
+    order = order_of(folder)
+    assert order.mean(order.income(order.sold_mw)) == pytest.approx(order.kept.about.expected_income)
+    assert len(block_tables(order)[0].rows) == len(order.bids.blocks) > 0
+    assert "At most one block of a group clears" in text_of(folder)
 
 
 def test_the_penalty_of_a_missed_target_is_no_water_value(folder):

@@ -47,12 +47,13 @@ def init(
     minimal: Annotated[
         bool, typer.Option("--minimal", help="One river, one wind farm and one model: start here.")
     ] = False,
+    seasonal: Annotated[bool, typer.Option("--seasonal", help="One lake, with seasonal values.")] = False,
     project: Folder = HERE,
 ) -> None:
     """Write a project that can plan tomorrow on synthetic inputs. Without --minimal, it has every model."""
     from windhydro_pipeline.cli import inputs
 
-    inputs.init(folder or project, zone, minimal)
+    inputs.init(folder or project, zone, minimal, seasonal)
 
 
 @app.command()

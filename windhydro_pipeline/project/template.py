@@ -17,7 +17,7 @@ from windhydro_pipeline.ingest import write_csv
 from windhydro_pipeline.models import REGISTRY
 from windhydro_pipeline.project.document import CONFIG_NAME
 from windhydro_pipeline.project.synthetic import SYNTHETIC_WIND_CAPACITY_MW, synthetic_series
-from windhydro_pipeline.project.synthetic_inflow import synthetic_inflow
+from windhydro_pipeline.project.synthetic_inflow import synthetic_inflow, write_lake_inflow
 from windhydro_pipeline.resources import DATA_DIR
 from windhydro_pipeline.timeseries import Series, utc_moment
 
@@ -31,7 +31,7 @@ _FEES = {
 }
 # Enough for water values over the year.
 _PRICE_YEARS, _INFLOW_YEARS = 3, 25
-_SECTIONS = ("wind_farms", "hydro_plants", "pumped_storage", "thermal_units", "models")
+_SECTIONS = ("wind_farms", "hydro_plants", "pumped_storage", "thermal_units", "seasonal", "models")
 
 
 def create_project(
@@ -41,6 +41,7 @@ def create_project(
     models: Iterable[str] = REGISTRY,
     last_day: date | None = None,
     minimal: bool = False,
+    seasonal: bool = False,
 ) -> None:
     """Write windhydro.yaml into a folder that has none, and without a `zone` the synthetic inputs too.
 
@@ -68,10 +69,17 @@ def create_project(
             "`windhydro fetch` downloads the inputs below. Before you bid, read docs/services.md:\n"
             "# capacity_mw is only a guess, check settlement and fees, and the plants are examples."
         )
+    if seasonal:
+        if zone:
+            raise InputError("no service has a lake's inflow, so give --seasonal or --zone, not both")
+        if not minimal:  # which has such a lake already
+            inputs |= write_lake_inflow(folder, last_day)
+            models = ["seasonal"]
     head = (DATA_DIR / ("minimal.yaml" if minimal else "demo/project.yaml")).read_text(encoding="utf-8")
     for mark, text in {
         "ABOUT": about,
         "START_DATE": str(first_day),
+        "SEASONAL": "# seasonal" if zone else "seasonal",
         "MARKET": _flow(market),
         "INPUTS": "".join(f"\n  {name}: {_flow(entry)}" for name, entry in inputs.items()),
     }.items():

@@ -1,5 +1,6 @@
 """An order's bids for all periods, as a picture and a table, and the price forecast that they meet."""
 
+from collections import defaultdict
 from html import escape
 
 import numpy as np
@@ -8,9 +9,10 @@ import plotly.graph_objects as go
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.display import Chart, staircase
-from windhydro_pipeline.planning import Bids
+from windhydro_pipeline.planning import Bids, Block
 from windhydro_pipeline.report.day import INK, add_fan, day_figure
 from windhydro_pipeline.report.html import Table
+from windhydro_pipeline.report.numbers import percent, whole
 from windhydro_pipeline.report.standing_order import StandingOrder
 from windhydro_pipeline.timeseries import TimeGrid
 
@@ -104,8 +106,30 @@ def bid_table(order: StandingOrder) -> Table:
     return Table.of("", pd.DataFrame(columns), caption, text_columns=1)
 
 
+def block_tables(order: StandingOrder) -> list[Table]:
+    """One, if the order has blocks."""
+    bids, times, chance = order.bids, clock(order.bids.grid), defaultdict[Block, float](float)
+    for probability, prices in zip(order.fan.probability, order.fan.spot_price, strict=True):
+        for block in bids.accepted(prices):
+            chance[block] += probability
+    rows = [
+        {
+            "group": block.group,
+            "block": block.name,
+            "first period": times[np.flatnonzero(block.volume_mw)[0]],
+            "last period": times[np.flatnonzero(block.volume_mw)[-1]],
+            "MWh": whole(bids.grid.hours * block.volume_mw.sum()),
+            "limit price": f"{block.limit_price:z,.2f}",
+            "chance": percent(chance[block], 0),
+        }
+        for block in sorted(bids.blocks, key=lambda block: (block.group, -chance[block]))
+    ]
+    caption = "At most one block of a group clears. The chance is its share of the price scenarios."
+    return [Table.of("Blocks", pd.DataFrame(rows), caption, text_columns=2)] if rows else []
+
+
 def _blocks_note(order: StandingOrder) -> str:
-    return ""
+    return " Blocks count as they would clear if the whole day had that price." * bool(order.bids.blocks)
 
 
 def _price_span(order: StandingOrder) -> tuple[float, float]:

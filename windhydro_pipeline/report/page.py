@@ -15,6 +15,7 @@ from windhydro_pipeline.report.day import day_section
 from windhydro_pipeline.report.figures import backtest_figures, last_day_in
 from windhydro_pipeline.report.html import Section, Table, render
 from windhydro_pipeline.report.leads import further_scores
+from windhydro_pipeline.report.seasonal import seasonal_sections
 from windhydro_pipeline.report.sent import sent_section
 from windhydro_pipeline.report.standing_order import last_order_day
 from windhydro_pipeline.report.tomorrow import SYNTHETIC, order_part
@@ -53,6 +54,7 @@ def write_report(
         backtest.text[:0] = [verdict] if verdict and front and results.model.nunique() > 1 else []
         backtest.text += forecast_timing(project) if front else []
         backtest.text.insert(0, f"{results.first_day.min():%Y-%m-%d} to {results.last_day.max():%Y-%m-%d}.")
+    sections += seasonal_sections(project, day) if day else []
     if len(figures["forecast_quality"]):
         sections.append(forecasts := forecast_section(figures))
         forecasts.tables += further_scores(figures)

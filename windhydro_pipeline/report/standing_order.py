@@ -49,7 +49,8 @@ class Version:
 
     def bids_like(self, other: "Version") -> bool:
         def points(bids: Bids) -> Floats:
-            return np.concatenate([*bids.prices, *bids.volumes_mw])
+            blocks = [np.append(block.volume_mw, block.limit_price) for block in bids.blocks]
+            return np.concatenate([*bids.prices, *bids.volumes_mw, *blocks])
 
         return np.array_equal(points(self.plan.bids), points(other.plan.bids), equal_nan=True)
 
@@ -117,12 +118,7 @@ def now() -> datetime:
 
 def rounded(bids: Bids, market: Market) -> Bids:
     """A plan's bids as its order file has them."""
-    return _with_curves(bids, order_csv(bids, market))
-
-
-def _with_curves(bids: Bids, text: str) -> Bids:
-    curves = bids_of(text, bids.grid.timezone)
-    return replace(bids, prices=curves.prices, volumes_mw=curves.volumes_mw)
+    return bids_of(order_csv(bids, market), market.timezone)
 
 
 def last_order_day(project: Project, first: date | None, last: date | None) -> date | None:
@@ -159,7 +155,7 @@ def _read(project: Project, store: Store, day: date) -> StandingOrder | str:
     setup, market = record.payload["setup"], Market(**record.payload["market"])
     model = setup["model"]["name"]
     own, earlier, later = _versions(store, model, day, record)
-    bids = _with_curves(own.plan.bids, kept.text) if kept else rounded(own.plan.bids, market)
+    bids = bids_of(kept.text, market.timezone) if kept else rounded(own.plan.bids, market)
     name = kept.about.file if kept else record.header.summary["strategy"] + CSV
     return StandingOrder(
         day=day,

@@ -15,6 +15,7 @@ from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.report.bid_views import (
     bid_chart,
     bid_table,
+    block_tables,
     largest_reservoirs,
     offered_mw,
     price_chart,
@@ -72,7 +73,7 @@ def order_part(project: Project, day: date, page: Path) -> tuple[str, Front, lis
         Section("Plants and levels", tables=[_plants(order)], open=True),
         _restrictions(project, order),
         changes(order),
-        Section("Bids by period", tables=[bid_table(order)], open=True),
+        Section("Bids by period", tables=[bid_table(order), *block_tables(order)], open=True),
     ]
     return f"Order for {when}", front, [section]
 

@@ -8,7 +8,6 @@ from windhydro_pipeline.models.keys import COMMITMENT, START_COSTS
 from windhydro_pipeline.models.model import ModelSettings
 from windhydro_pipeline.optimize.risk import RiskLimit
 from windhydro_pipeline.portfolio import Connection, Portfolio
-from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 
 _FEW_DAYS = 3
 
@@ -35,6 +34,8 @@ class Settings(ModelSettings):
     value_transit: bool = True
     # The most integer variables, over all scenarios, on which the search for the curves will branch.
     max_integers: NonNegativeInt = 1000
+    # How often `blocks` expects a block in the money to be rejected; the more, the more is in the curve.
+    block_rejection_chance: float = Field(0.01, ge=0, le=1)
 
     @property
     def days_seen(self) -> int:
@@ -54,11 +55,7 @@ class Settings(ModelSettings):
 
 def hints(portfolio: Portfolio, settings: Settings) -> list[str]:
     """Advice for a file that has not chosen its end condition."""
-    days = {
-        name: (plant.max_volume_hm3 - plant.min_volume_hm3)
-        / (24 * HM3_PER_M3S_HOUR * plant.max_discharge_m3s)
-        for name, plant in portfolio.hydro_plants.items()
-    }
+    days = {name: plant.days_of_storage for name, plant in portfolio.hydro_plants.items()}
     if "end_condition" in settings.model_fields_set or max(days.values(), default=0) <= _FEW_DAYS:
         return []
     name = max(days, key=days.__getitem__)
@@ -97,6 +94,11 @@ def check(portfolio: Portfolio, settings: Settings) -> list[str]:
             for key in ("horizon_days", "later_steps_per_day")
             if "end_condition" not in settings.model_fields_set and key in settings.model_fields_set
         ]
+    named = settings.strategies or ("curve",)
+    if "blocks" not in named and "block_rejection_chance" in settings.model_fields_set:
+        problems.append("block_rejection_chance needs blocks in strategies")
+    if "blocks" in named and "curve" not in named and settings.risk is not None:
+        problems.append("risk limits the strategy curve alone; blocks are chosen for expected surplus")
     return problems + _inconsistent_values(portfolio)
 
 
