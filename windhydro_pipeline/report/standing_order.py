@@ -101,8 +101,10 @@ class StandingOrder:
 
         def is_penalty(name: str, source: str, value: float) -> bool:
             missed = any(flag.startswith(f"{name} ends ") for flag in version.plan.flags)
-            return (source in ("target", "horizon") and missed) or (
-                source == "target" and abs(value) > dearest
+            return (
+                source == "target out of reach"
+                or (source in ("target", "horizon") and missed)
+                or (source == "target" and abs(value) > dearest)
             )
 
         return {
