@@ -4,7 +4,7 @@ hydro_plants:
     downstream: lower_fall
     delay_minutes: 30
     max_volume_he: 3600
-    start_volume_he: 1800  # also the target for each day's end, unless end_volume_he is given
+    start_volume_he: 1800  # also the target at the horizon's end, unless end_volume_he is given
     inflow_m3s: 133
     prior_discharge_m3s: 133
     curve:
@@ -28,7 +28,7 @@ models:
     strategies: [curve, blocks, separate, perfect_foresight]  # blocks runs only if it is named
     deviation_limit_mw: 0  # imbalance that may be planned beyond the wind's own forecast error
     end_band_hours: 4  # a reservoir may end this much full discharge away from its target
-    # end_condition: cuts  # value the water left with water_value, whose plants must then be in plants
+    end_condition: water_values  # look a week ahead; targets returns to the start level every night
     # connections: {grid: {export_limit_mw: 700, import_limit_mw: 100}}
     # risk: {measure: cvar, share: 0.98}
     # unit_commitment: true
