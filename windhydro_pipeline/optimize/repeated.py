@@ -20,7 +20,7 @@ class Repeated(Programme):
         self.set_offset(arrays.offset)
         self._fixed, self._places = self.columns(fixed), fixed.tolist()
 
-    def add_ceiling(self, columns: Ints, coefficients: Floats, most: float) -> None:
+    def add_ceiling(self, columns: np.ndarray, coefficients: Floats, most: float) -> None:
         """One more row, which may be at most `most`."""
         self.highs.addRow(-np.inf, most, len(columns), columns, coefficients)
 

@@ -67,7 +67,7 @@ def fit_prices(
             f"some of them in the last 20 days, and {ENOUGH_YEARS} years or more are enough"
         )
     floor = max(_FLOOR * float(np.abs(weekly[known]).mean()), 0.01)
-    middles, logs = firsts[known] + 3.5, np.log(np.maximum(weekly[known], floor))
+    middles, logs = firsts[known].astype(np.float64) + 3.5, np.log(np.maximum(weekly[known], floor))
     half_life = _half_life_days(past, floor)
     today = max(todays_level(past, half_life), floor)
     shape = _shape(middles, logs, past.years)
@@ -84,7 +84,7 @@ def fit_prices(
         distance = np.log(price) - usual - (_harmonics(np.array([since])) @ shape)[0]
         return np.exp(usual + _harmonics(days) @ shape + distance * PERSISTENCE ** ((days - since) / 7))
 
-    ahead, lag = 7 * np.arange(weeks) + 3.5, -half_life / np.log(2)
+    ahead, lag = 7 * np.arange(weeks, dtype=np.float64) + 3.5, -half_life / np.log(2)
     expected, drift = path(ahead, lag, today), path(ahead - 3.5 + lag, lag, today) / today
     expected *= (max(latest, floor) / today) ** (_WEATHER ** (ahead / 7 + 0.5))
     edges = utc_moment(day, timezone) + np.arange(weeks + 1) * WEEK_HOURS * 60 * MINUTE

@@ -74,13 +74,15 @@ def value_water(
         for count in range(done, goal):
             # At first most paths explore. Later, most serve to close the gap.
             explores = (count % 4 != 3) == (count < _ROUND)
-            policy.improve(*(anywhere(count) if explores else (start, middle)), rng)
+            state, node = anywhere(count) if explores else (start, middle)
+            policy.improve(state, node, rng)
         done, estimate = goal, policy.estimate(start, middle, rng, _CHECK_PATHS)
         if estimate.gap <= settings.gap or done == settings.max_iterations:
             break
     # Days use the cuts of the first weeks alone, so those get more.
     for count in range(_SHORT_PASSES):
-        policy.improve(*anywhere(count), rng, kept + 2)
+        state, node = anywhere(count)
+        policy.improve(state, node, rng, kept + 2)
     if estimate.gap > settings.gap:
         flags.append(
             f"after {done} iterations the simulated value may be {estimate.gap:.1%} below its bound, where "
