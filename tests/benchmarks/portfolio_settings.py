@@ -59,7 +59,7 @@ def main():
         given.changes |= {"plants": [*RIVER["plants"], "upper_lake"], "end_condition": "cuts"}
     total = totals(*demo(MARKETS["se2"], **given.changes))
     print({strategy: round(money) for strategy, money in total.items()})
-    if len(total) == 3:
+    if total.keys() >= {"curve", "separate", "perfect_foresight"}:
         uplift, distance = (total[name] - total["separate"] for name in ("curve", "perfect_foresight"))
         print(f"uplift {uplift:,.0f}, {uplift / distance:.0%} of the distance to perfect foresight")
 

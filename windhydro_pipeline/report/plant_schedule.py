@@ -106,7 +106,7 @@ def _write_notes(book: Workbook, plan: Plan, market: Market, cleared: bool) -> N
     ]
     if cleared:
         notes.append(("Note", "This is the schedule for the volumes that the locked order sold."))
-    elif any(volumes[0] != volumes[-1] for volumes in plan.bids.volumes_mw):
+    elif plan.bids.blocks or any(volumes[0] != volumes[-1] for volumes in plan.bids.volumes_mw):
         notes.append(("Note", "The bids depend on the price. This schedule is for the central scenario."))
     notes += [("Flag", flag) for flag in plan.flags]
     sheet = book.add_worksheet("Notes")
