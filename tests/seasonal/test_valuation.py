@@ -8,7 +8,7 @@ from tests.seasonal.cases import DAY, LAKE, QUICK, ZONE, known, river, series
 from windhydro_pipeline.optimize.horizon_end import end_value, marginal_values
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.seasonal.past import Past
-from windhydro_pipeline.seasonal.prices import todays_level
+from windhydro_pipeline.seasonal.prices import PERSISTENCE, todays_level
 from windhydro_pipeline.seasonal.settings import SeasonalSettings
 from windhydro_pipeline.seasonal.valuation import value_water
 from windhydro_pipeline.timeseries import utc_moment
@@ -62,7 +62,8 @@ def on_friday(name, factor):
 def test_the_value_follows_the_price_level_within_the_week():
     level, value = on_friday("spot_price", 3) / on_friday("spot_price", 1)
     assert level > 1.1
-    assert 0.7 * (level - 1) < value - 1 <= level - 1
+    # The news fades, so it counts less than in full, and more than on a mean week of the year ahead.
+    assert np.mean(PERSISTENCE ** np.arange(52)) * (level - 1) < value - 1 < level - 1
 
 
 def test_a_flood_within_the_week_lowers_the_value():
