@@ -16,7 +16,7 @@ from windhydro_pipeline.report.numbers import percent, whole
 from windhydro_pipeline.report.standing_order import StandingOrder
 from windhydro_pipeline.timeseries import TimeGrid
 
-_PRICES_DRAWN, _PRICES_LISTED, _LINES = 120, 7, 4
+_PRICES_DRAWN, _PRICES_LISTED, _LINES = 120, 10, 4
 _WATER = ("#d55e00", "#009e73", "#cc79a7", "#8c564b")
 
 

@@ -135,7 +135,9 @@ def _tiles(order: StandingOrder) -> list[Tile]:
             "Expected sales",
             whole(order.mean(mwh)),
             "MWh",
-            f"{likely(mwh)} on 8 days in 10. Offered: {whole(most)} MWh, {whole(least)} at any price.",
+            f"{likely(mwh)} on 8 days in 10. Offered: {whole(most)} MWh"
+            + f", of which {whole(least)} at any price" * bool(least >= 0.5)
+            + ".",
         ),
         Tile(
             "Price forecast",
