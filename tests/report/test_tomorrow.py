@@ -91,7 +91,7 @@ def test_the_figures_are_those_of_the_order_file(folder):
 
 def test_an_outage_shows_as_a_change_before_the_gate_and_as_a_warning_after_it(folder, monkeypatch):
     configure(folder, hydro_plants__dam__restrictions=OUTAGE)
-    assert "<b>runner</b> not known to this order" in text_of(folder)
+    assert "sending it. A restriction on dam is not known to this order: at most 0 MW." in text_of(folder)
     refresh(folder, [DAY])
     before = text_of(folder)
     assert f"dam at most 0 MW {DAY} 06:00 {DAY} 18:00 <b>runner</b> What changed" in before

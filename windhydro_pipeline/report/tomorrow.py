@@ -48,7 +48,9 @@ def order_part(project: Project, day: date, page: Path) -> tuple[str, Front, lis
     when, order = f"{day:%A} {day}", standing_order(project, day)
     if isinstance(order, str):
         return f"No order to show for {when}", Front("stop", "There is nothing here to send.", [order]), []
-    doubts = _doubts(order) + [SYNTHETIC] * project.is_synthetic
+    limits = _restrictions(project, order)
+    doubts = [f"A restriction on {x['plant']} is {x['']}: {x['limit']}." for x in limits if x[""]]
+    doubts += _doubts(order) + [SYNTHETIC] * project.is_synthetic
     gate = datetime.combine(day - timedelta(1), order.market.gate_closure, ZoneInfo(order.market.timezone))
     status, count = f"Made {local(order, order.version.made_at)}", len(doubts)
     if order.kept and not order.is_locked:
@@ -66,12 +68,21 @@ def order_part(project: Project, day: date, page: Path) -> tuple[str, Front, lis
             "",
         )
         status += f"; the gate closed {local(order, gate)}. If you sent it: windhydro lock --date {day}"
-    tone = "check" if doubts else "go" if closes else "past"
-    front = Front(tone, verdict, doubts, status, _links(order, page), _tiles(order), closes)
+    front = Front(
+        "check" if doubts else "go" if closes else "past",
+        verdict,
+        doubts,
+        status,
+        _links(order, page),
+        _tiles(order),
+        closes,
+    )
     section = Section("The order", charts=[price_chart(order), bid_chart(order)])
     section.sections = [
         Section("Plants and levels", tables=[_plants(order)], open=True),
-        _restrictions(project, order),
+        Section("Restrictions in force", tables=[Table.of("", pd.DataFrame(limits))], open=True)
+        if limits
+        else Section("Restrictions in force", ["None."], open=True),
         changes(order),
         Section("Bids by period", tables=[bid_table(order), *block_tables(order)], open=True),
     ]
@@ -79,7 +90,7 @@ def order_part(project: Project, day: date, page: Path) -> tuple[str, Front, lis
 
 
 def _doubts(order: StandingOrder) -> list[str]:
-    doubts = [flag[:1].upper() + flag[1:] if flag.startswith("the ") else flag for flag in order.flags]
+    doubts = list(order.flags)
     if order.setback and not order.is_locked:
         doubts.insert(0, f"The day could not be planned again, so this earlier order stands: {order.setback}")
     if order.later:
@@ -191,8 +202,8 @@ def _span(ends: Floats, digits: int, unit: str) -> str:
     return f"{ends[0]:z,.{digits}f} → {ends[1]:z,.{digits}f} {unit}"
 
 
-def _restrictions(project: Project, order: StandingOrder) -> Section:
-    """Those that are configured now, and any that the order was planned with."""
+def _restrictions(project: Project, order: StandingOrder) -> list[dict[str, str]]:
+    """Those of the day, as configured now and as planned with, and a remark where the two differ."""
     day, zone = order.day, order.market.timezone
     start, end = (utc_moment(day + timedelta(n), zone) for n in (0, 1))
     planned = [(name, x) for name, owner in order.plants.restricted() for x in owner.restrictions]
@@ -208,7 +219,7 @@ def _restrictions(project: Project, order: StandingOrder) -> Section:
         unknown = restriction.known_at(zone) > project.cutoff(day).planned_at
         return "not known to this order" if is_new or unknown else ""
 
-    rows = [
+    return [
         {
             "plant": name,
             "limit": ", ".join(_LIMITS[key].format(getattr(x, key)) for key in x.kinds),
@@ -220,5 +231,3 @@ def _restrictions(project: Project, order: StandingOrder) -> Section:
         for name, x in [*current, *(pair for pair in planned if pair not in current)]
         if any(since < end and until > start for since, until in x.spans(zone, day.year, day.year))
     ]
-    tables = [Table.of("", pd.DataFrame(rows))] if rows else []
-    return Section("Restrictions in force", [] if rows else ["None."], tables, open=True)
