@@ -80,6 +80,11 @@ def test_a_fast_start_does_not_lock_a_unit_out_of_its_plan():
     assert operation.schedule.thermal["gas"].power_mw == pytest.approx([20, 5, 5, 40])
 
 
+def test_a_planned_stop_is_made_however_long_the_down_time():
+    day = Day([50] * 2, 0, units={"coal": thermal(), "oil": thermal(90, min_power_mw=10, min_down_hours=48)})
+    assert not day.evaluate(day.plan()).operation.schedule.thermal["oil"].units_on.any()
+
+
 def test_a_quarter_hourly_plan_settles_on_an_hourly_market():
     day = Day([100] * 2, 40, 10, period_minutes=15)
     result = day.evaluate(day.plan(), [35, 40])

@@ -75,6 +75,24 @@ def test_reserve_covers_the_loads_past_errors(keys, shed_mwh):
     assert balance.shed_mw.sum() == pytest.approx(shed_mwh)
 
 
+@pytest.mark.parametrize(("price", "high_mw"), [(1200, 110), (12_000, 140)])
+def test_a_rare_error_of_the_load_gets_reserve_only_if_shedding_is_dear_enough(price, high_mw):
+    day = Day([100], 40, shedding_cost_per_mwh=price).with_load_errors([10] * 19 + [40])
+    assert day.plan().tables["load_band"].high_mw[0] == pytest.approx(high_mw)
+
+
+@pytest.mark.parametrize(("limit_mw", "standby_mw", "cost"), [(99, 12, 1800), (5, 5, 1800 + 7 * 9)])
+def test_a_fast_unit_stands_by_for_the_load_as_far_as_its_line_allows(limit_mw, standby_mw, cost):
+    units = {
+        "coal": thermal(reserve_up_cost_per_mwh=9),
+        "gas": thermal(40, min_power_mw=1, start_cost=5000, fixed_cost_per_h=1, initially_on=False),
+    }
+    line = {"from_bus": 1, "to_bus": 2, "reactance_pu": 1, "limit_mw": limit_mw}
+    keys = {"network": {"load_mw": {1: 0, 2: 1}, "lines": [line]}, "buses": {"gas": 1, "coal": 2, "farm": 2}}
+    plan = Day([100], 40, units=units, **keys).with_load_errors([-8, 12]).plan()
+    assert (plan.tables["load_band"].standby_mw[0], plan.solve.objective) == pytest.approx((standby_mw, cost))
+
+
 @pytest.mark.parametrize(
     ("keys", "last_load", "last_on"),
     [

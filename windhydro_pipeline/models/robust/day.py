@@ -14,6 +14,8 @@ from windhydro_pipeline.planning.scenarios import Conditions
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.timeseries import TimeGrid
 
+_BY_STEP = ("load_up_mw", "standby_mw")
+
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
@@ -38,9 +40,9 @@ class Forecast:
         low, high = (np.array([full.quantile(p, level) for p in paths]) for level in (tail, 1 - tail))
         errors = np.maximum(high - wind, 0), np.maximum(wind - low, 0)
         load, inflows = load_mw(scenarios, grid, settings), scenarios.inflows(portfolio, grid)
-        more = settings.load_reserve * load_error_share(
-            scenarios.history, scenarios.grid, settings.confidence
-        )
+        # Beyond this level, the shedding that reserve is expected to spare is worth less than its penalty.
+        level = max(1 - max(tail, settings.shortfall_penalty_per_mwh / settings.shedding_cost_per_mwh), 0.0)
+        more = settings.load_reserve * load_error_share(scenarios.history, scenarios.grid, level)
         return cls(grid, load, wind, errors[0], errors[1], inflows, more * settings.peak_load_mw)
 
     def certain(self) -> "Forecast":
@@ -73,6 +75,8 @@ class Policy:
     low_mw: Floats
     high_mw: Floats
     load_up_mw: Floats
+    # By step, how much further load is left to units that stand still.
+    standby_mw: Floats
 
     @property
     def edges_mw(self) -> tuple[Floats, Floats]:
@@ -95,17 +99,18 @@ class Policy:
 
     def details(self, portfolio: Portfolio) -> dict[str, Floats]:
         """The form in which a plan stores it."""
-        return {"load_up_mw": self.load_up_mw} | {
+        return {key: getattr(self, key) for key in _BY_STEP} | {
             f"{field.name}.{name}": row
-            for field in fields(self)[:-1]
+            for field in fields(self)
+            if field.name not in _BY_STEP
             for name, row in zip(_owners(portfolio, field.name), getattr(self, field.name), strict=True)
         }
 
     @classmethod
     def of(cls, portfolio: Portfolio, details: Mapping[str, Floats]) -> "Policy":
-        keys = [field.name for field in fields(cls)[:-1]]
+        keys = [field.name for field in fields(cls) if field.name not in _BY_STEP]
         tables = [np.array([details[f"{k}.{name}"] for name in _owners(portfolio, k)]) for k in keys]
-        return cls(*(*tables, details.get("load_up_mw", 0 * tables[0][0])))
+        return cls(*tables, *(details.get(key, 0 * tables[0][0]) for key in _BY_STEP))
 
 
 def _owners(portfolio: Portfolio, key: str) -> list[str]:

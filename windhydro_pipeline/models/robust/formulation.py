@@ -11,6 +11,7 @@ from scipy import sparse
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.robust.day import Forecast
 from windhydro_pipeline.models.robust.settings import Settings, unit_names
+from windhydro_pipeline.models.robust.standby import add_standby
 from windhydro_pipeline.optimize.commitment import add_next_day
 from windhydro_pipeline.optimize.horizon_end import add_targets
 from windhydro_pipeline.optimize.hydro_units import add_hydro_units, add_reserve_water
@@ -43,6 +44,8 @@ def build(
     _add_hydro(model, limits, day, state, settings, surfaces)
     _add_switched_units(model, limits, settings)
     _add_ends(model, limits, day, state)
+    if day.load_up_mw:
+        add_standby(model, limits, settings, surfaces)
     _add_wind(model, day, settings)
     _add_system(model, day)
 
@@ -161,6 +164,12 @@ def _add_wind(model: pyo.ConcreteModel, day: Forecast, settings: Settings) -> No
     # (27)
     model.band_mw = pyo.Var(SIDES, farms, steps, bounds=lambda _, side, j, t: (0, widest[side][j][t]))
     model.load_band_mw = pyo.Var(steps, bounds=(0, day.load_up_mw))
+    model.load_covered_mw = pyo.Expression(
+        steps, rule=lambda m, t: m.load_band_mw[t] + (sum(m.standby_mw[:, t]) if day.load_up_mw else 0)
+    )
+    model.load_interval = pyo.Constraint(
+        steps if day.load_up_mw else [], rule=lambda m, t: m.load_covered_mw[t] <= day.load_up_mw
+    )
     model.rationed = pyo.Set(initialize=rationed)
     model.band_open = pyo.Var(rationed, farms, steps, domain=pyo.Binary)
 
@@ -185,7 +194,7 @@ def _add_wind(model: pyo.ConcreteModel, day: Forecast, settings: Settings) -> No
         return sum(m.band_open[side, j, t] for t in steps) <= limits[side][0]
 
     left_out_mw = {side: float(errors[side].sum()) - sum(model.band_mw[side, :, :]) for side in SIDES}
-    left_out_mw["down"] += len(steps) * day.load_up_mw - sum(model.load_band_mw.values())
+    left_out_mw["down"] += len(steps) * day.load_up_mw - sum(model.load_covered_mw.values())
     # (3)
     model.band_penalty = pyo.Expression(
         expr=day.grid.hours

@@ -4,7 +4,8 @@ Under the policy, what the farms gain the plants give up, so any constant may be
 shift factors. Less the farms' median factor, the flow can rise by no more than each farm's worse edge, plus
 the worst of three responses: none, all upward reserves, or all downward reserves. That gives three linear
 rows for a line, direction and step. With one farm they are exact; with several they are safe. The load's
-error is spread as the load is, so it counts as one more farm, whose shift factors are zero.
+error is spread as the load is, so it counts as one more farm, whose shift factors are zero. A fourth row
+adds the plants that stand by for it to the upward reserves.
 """
 
 import numpy as np
@@ -17,7 +18,6 @@ from windhydro_pipeline.optimize.network import ShiftFactors, shift_factors
 from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.portfolio import Portfolio
 
-_RESPONSES = 3
 _BROKEN_MW = 1e-5
 # Overloads come in groups that one cure relieves, so each round adds only each step's worst.
 _ROWS_PER_STEP = 8
@@ -42,9 +42,10 @@ class LineLimits:
         direction = np.repeat([1.0, -1.0], len(self.lines) // 2)
         self.room_mw = limits_mw[self.lines] - direction * shift.loop_mw[self.lines]
         factors = direction[:, None] * shift.factors[self.lines]
-        self.coefficients = _coefficients(factors, len(model.unit))
+        self.standby = [model.standby_mw] if hasattr(model, "standby_mw") else []
+        self.coefficients = _coefficients(factors, len(model.unit), bool(self.standby))
         self.columns = self._columns(model)
-        self.added = np.zeros((_RESPONSES, len(self.lines), self.columns.shape[1]), dtype=bool)
+        self.added = np.zeros((len(self.coefficients), len(self.lines), self.columns.shape[1]), dtype=bool)
 
     def _columns(self, model: pyo.ConcreteModel) -> Ints:
         """The variables that the coefficients multiply, x steps."""
@@ -57,6 +58,7 @@ class LineLimits:
             *(unit.reserve_up_mw for unit in units),
             *(unit.reserve_down_mw for unit in units),
             model.overload_mw,
+            *self.standby,
         ]
         return np.concatenate([self.problem.columns(v) for v in variables]).reshape(-1, len(model.shed_mw))
 
@@ -88,12 +90,15 @@ class LineLimits:
         self.problem.add_rows(matrix, -np.inf, self.room_mw[lines])
 
 
-def _coefficients(factors: Floats, units: int) -> Floats:
-    """Responses x lines x variables: outputs, the farms' and the load's bands, both reserves, overload."""
+def _coefficients(factors: Floats, units: int, standby: bool) -> Floats:
+    """Responses x lines x variables: outputs, the bands of farms and load, reserves, overload, standby."""
     median = np.median(factors[:, units:], axis=1, keepdims=True)
     plants, farms = factors[:, :units] - median, factors[:, units:] - median
     edges = [factors, *(np.maximum(side, 0) for side in (farms, -farms, median))]
     none = np.zeros_like(plants)
     responses = ((none, none), (plants, none), (none, -plants))
     rows = np.array([np.hstack([*edges, *reserves, -np.ones((len(factors), 1))]) for reserves in responses])
+    if standby:
+        rows = np.pad(rows[[0, 1, 2, 1]], ((0, 0), (0, 0), (0, units)))
+        rows[-1, :, -units:] = factors[:, :units]
     return np.where(np.abs(rows) > 1e-9, rows, 0.0)

@@ -8,11 +8,11 @@ _WEEK_HOURS = 7 * 24
 _WEEKS, _LEAST_HOURS = 4, 72
 
 
-def load_error_share(history: History, grid: TimeGrid, confidence: float) -> float:
-    """How far the central interval of the last weeks' errors reaches upwards, as a share of the peak.
+def load_error_share(history: History, grid: TimeGrid, level: float) -> float:
+    """The quantile at `level` of the last weeks' errors, as a share of the peak, and never below zero.
 
     A plan expects `load_forecast` where that covers its day, and else the load of a week before. With too
-    few known errors there is no interval.
+    few known errors it is zero.
     """
     past = TimeGrid(grid.start, 60, 0).part(-(_WEEKS + 1) * _WEEK_HOURS, 0)
     load, forecast = history["load"].on(past), history["load_forecast"]
@@ -23,4 +23,4 @@ def load_error_share(history: History, grid: TimeGrid, confidence: float) -> flo
     errors, peak_mw = errors[np.isfinite(errors)], history.peak_load_mw()
     if len(errors) < _LEAST_HOURS or peak_mw is None:
         return 0.0
-    return max(float(np.quantile(errors, (1 + confidence) / 2)), 0.0) / peak_mw
+    return max(float(np.quantile(errors, level)), 0.0) / peak_mw

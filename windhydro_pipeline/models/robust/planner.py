@@ -105,7 +105,8 @@ def _policy(problem: Problem, limits: Limits, surfaces: Mapping[str, Surface]) -
     down = np.array([problem.values(unit.reserve_down_mw) for unit in model.unit.values()])
     units, low, high = np.array(committed).swapaxes(0, 1) + 0.0
     more_load = _clean(problem.values(model.load_band_mw))
-    return Policy(band[0], band[1], _clean(up), _clean(down), units, low, high, more_load)
+    standby = _clean(np.array([problem.value_of(x) for x in model.load_covered_mw.values()]) - more_load)
+    return Policy(band[0], band[1], _clean(up), _clean(down), units, low, high, more_load, standby)
 
 
 def _schedule(

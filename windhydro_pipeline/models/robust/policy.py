@@ -112,8 +112,7 @@ class _Day:
         )
         self.units = {}
         for name, unit in portfolio.thermal_units.items():
-            own = operator.limits.thermal[name]
-            fast = max(unit.min_up_minutes, unit.min_down_minutes) <= settings.fast_start_minutes
+            own, fast = operator.limits.thermal[name], settings.is_fast(unit)
             self.units[name] = UnitRun(
                 operator, name, planned[name], [(1, own.least_mw, own.rated_mw)], fast=fast
             )

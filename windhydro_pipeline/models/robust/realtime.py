@@ -82,7 +82,7 @@ class UnitRun:
         if not self._ran or (step and self.planned[0, step - 1]):
             return False
         ahead = self.planned[0, step : step + self._down_steps]
-        return bool(ahead.any()) or len(ahead) < self._down_steps
+        return bool(ahead.any()) or (step > 0 and len(ahead) < self._down_steps < self.operator.grid.size)
 
     def _nearest(self, wanted_mw: float, bottom_mw: float, top_mw: float) -> tuple[int, float]:
         """The units and output closest to a wanted one, among those that the ramps reach."""

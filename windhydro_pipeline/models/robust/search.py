@@ -152,9 +152,9 @@ class Search:
                 return cost - before <= self._allowed(_TRIFLE)
             return False
 
-        # A trial that is infeasible leaves the solution as it was.
         if any(map(is_good, self._roundings(choice, generous))):
             return
+        # Infeasible trials have left the solution as it was.
         if not tried and any(map(is_good, list(choice.last_resorts()))):
             return
         if not tried:

@@ -9,7 +9,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, Val
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.matpower import MatpowerCase
 from windhydro_pipeline.models.model import ModelSettings
-from windhydro_pipeline.portfolio import Portfolio, Spec
+from windhydro_pipeline.portfolio import Portfolio, Spec, ThermalUnit
 from windhydro_pipeline.portfolio.network import Network
 from windhydro_pipeline.resources import DATA_DIR
 
@@ -67,6 +67,9 @@ class Settings(ModelSettings):
     def band_penalties(self) -> dict[str, float]:
         """(3): for a MWh of the interval that the band leaves out, above and below the forecast."""
         return {"up": self.curtailment_cost_per_mwh, "down": self.shortfall_penalty_per_mwh}
+
+    def is_fast(self, unit: ThermalUnit) -> bool:
+        return max(unit.min_up_minutes, unit.min_down_minutes) <= self.fast_start_minutes
 
     def water_cost_per_m3s_h(self, plant: str) -> float:
         """(5): the penalty for releasing 1 m³/s for an hour."""

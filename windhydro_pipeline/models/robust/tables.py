@@ -28,7 +28,7 @@ TABLES = {
     "wind_band": _columns(
         {"farm": "VARCHAR"}, "forecast_mw", "low_mw", "high_mw", "outer_low_mw", "outer_high_mw"
     ),
-    "load_band": _columns({}, "forecast_mw", "high_mw"),
+    "load_band": _columns({}, "forecast_mw", "high_mw", "standby_mw"),
     "reserves": _columns({"plant": "VARCHAR"}, "up_mw", "down_mw"),
     "line_loading": _columns(_LINE, "flow_mw", "worst_mw", "limit_mw"),
     "line_loading_operated": _columns(_LINE, "flow_mw", "limit_mw"),
@@ -47,7 +47,11 @@ def plan_tables(
         "outer_low_mw": wind - day.error_down_mw,
         "outer_high_mw": wind + day.error_up_mw,
     }
-    load = {"forecast_mw": day.load_mw, "high_mw": day.load_mw + policy.load_up_mw}
+    load = {
+        "forecast_mw": day.load_mw,
+        "high_mw": day.load_mw + policy.load_up_mw,
+        "standby_mw": policy.standby_mw,
+    }
     reserves = {"up_mw": policy.reserve_up_mw, "down_mw": policy.reserve_down_mw}
     flows = {"flow_mw": flow.flows_mw(flow.outputs_mw(schedule)), "worst_mw": flow.worst_mw(schedule, policy)}
     return {
