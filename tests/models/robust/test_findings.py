@@ -11,11 +11,11 @@ from tests.models.robust.small import Day, highest_flows_mw, storage, thermal
 from tests.real_data import REAL_DATA, needs_real_data
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.models.display import StudyContext
-from windhydro_pipeline.models.robust import Budgets, Settings
+from windhydro_pipeline.models.robust import Budgets, Settings, rounding
 from windhydro_pipeline.models.robust.search import Search
 from windhydro_pipeline.models.robust.settings import check
 from windhydro_pipeline.studies.robust.large_systems import LAYOUTS
-from windhydro_pipeline.studies.robust.study import ieee_118, large_bus_system, thirty_bus_system
+from windhydro_pipeline.studies.robust.study import farm_sweep, ieee_118, large_bus_system, thirty_bus_system
 from windhydro_pipeline.studies.robust.sweeps import SWEEPS
 
 
@@ -70,14 +70,17 @@ def test_the_promise_holds_with_a_line_at_its_limit_and_few_rows_added():
     assert found.line_rows < 0.05 * found.all_line_rows
 
 
-def test_storage_has_a_rounding_when_its_least_output_needs_more_than_it_can_pump():
-    # Half a unit holds the reserve for hours on next to no water, which a whole one cannot.
-    coal = thermal(ramp_up_mw_per_h=1, ramp_down_mw_per_h=1)
+def test_storage_falls_back_on_poorer_roundings_before_it_branches():
+    coal = thermal(reserve_up_cost_per_mwh=50, cost_per_mw2h=0.05)
+    lake = storage(pump_start_cost=50, turbine_start_cost=50)
     day = Day(
-        [100] * 12, 40, 8, units={"coal": coal}, stores={"lake": storage(pump_mw=10)}, branch_and_bound=False
+        [50] * 3 + [150] * 9, 40, 20, units={"coal": coal}, stores={"lake": lake}, branch_and_bound=False
     )
-    with patch.object(Search, "_branch", side_effect=AssertionError("no dive found a plan")):
-        assert day.plan().flags == ()
+    with (
+        patch.object(rounding, "_counts", side_effect=lambda *_: [np.ones(24)]) as infeasible,
+        patch.object(Search, "_branch", side_effect=AssertionError("no dive found a plan")),
+    ):
+        assert day.plan().flags == () and infeasible.called
 
 
 def test_a_larger_budget_costs_more_to_operate_and_less_in_all():
@@ -99,6 +102,18 @@ def test_settings_name_what_is_wrong(tmp_path):
     assert Settings.model_validate_json(system.settings.model_dump_json()) == system.settings
     with pytest.raises(InputError, match="--data"):
         ieee_118(StudyContext(days=iter))
+
+
+@needs_real_data
+def test_the_sweep_over_farms_has_both_cases_and_both_figures():
+    context = StudyContext(days=iter, data_dir=REAL_DATA)
+    study = farm_sweep(118, context, (6,), period_minutes=60)
+    assert [(case["farms"], case["case_number"], case["periods"]) for case in study.cases] == [
+        (6, 1, 24),
+        (6, 2, 24),
+    ]
+    assert max(case["gap"] for case in study.cases) <= 0.005
+    assert [len(chart.figure.data) for chart in study.charts] == [2, 2]
 
 
 @needs_real_data
