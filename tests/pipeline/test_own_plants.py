@@ -71,7 +71,7 @@ def test_an_outage_that_was_not_known_changes_the_real_day_and_not_the_plan(tmp_
 
 
 def test_with_spot_prices_alone_a_big_lake_is_settled_and_the_user_is_told_once(tmp_path):
-    lake = hydro(inflow_m3s=40, max_volume_hm3=600, start_volume_hm3=360)
+    lake = hydro(inflow_m3s=40, max_volume_hm3=600, start_volume_hm3=360, end_volume_hm3=300)
     river_project(tmp_path, {"dam": lake}, inputs={"spot_price": {"files": "inputs/spot_price.csv"}})
     assert "Hint: dam holds 69 days" in windhydro(tmp_path, "check").out
     windhydro(tmp_path, *backfill_words(0, 1))

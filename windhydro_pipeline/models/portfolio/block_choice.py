@@ -76,7 +76,11 @@ def _base(scheduler: Scheduler, paths: Paths, drawn: np.ndarray) -> Candidate:
     trial = Paths(paths.price[sample], paths.factor[sample], paths.weight[sample])
 
     def earned(base: Candidate) -> float:
-        tops = [x for s in sample for x in _either_side(scheduler, paths.price[s], paths.factor[s], base)]
+        tops = [
+            x
+            for price, factor in zip(trial.price, trial.factor, strict=True)
+            for x in _either_side(scheduler, price, factor, base)
+        ]
         values = scheduler.values([base, *tops], trial)
         return float(
             values.max(axis=1).sum() + scheduler.day.settings.block_rejection_chance * values[:, 0].sum()

@@ -84,7 +84,7 @@ class Scheduler:
         if base is None:
             return self._solve(costs, day.least_mw, day.most_mw, exact)
         reach_mw = base.net_mw + side * max(day.rules.max_block_mw - day.rules.lot_mw, 0.0)
-        return self._solve(costs, *np.sort([base.net_mw, reach_mw], axis=0), exact)
+        return self._solve(costs, np.minimum(base.net_mw, reach_mw), np.maximum(base.net_mw, reach_mw), exact)
 
     def base(self, wishes: list[Candidate], price: Floats, own_weight: float, restraint: float) -> Candidate:
         """A schedule that the plants can run alone, and that is least in the way of these ones.
@@ -133,4 +133,5 @@ class Scheduler:
         else:
             problem.solve(relax=True)
         solution = problem.solution[: len(costs)]
-        return Candidate(day.net_mw(), self._cash @ solution, self._water @ solution, problem.solution, gap)
+        cash, water = float(self._cash @ solution), float(self._water @ solution)
+        return Candidate(day.net_mw(), cash, water, problem.solution, gap)

@@ -27,7 +27,7 @@ def plan_blocks(day: Day, scenarios: Scenarios) -> Plan:
     central = expected.case(scenarios.point.spot_price[0], expected.mean_wind_mw)
     margin, flags = day.margin(central), day.flags()
     wind_mw = _offered_wind_mw(day, central)
-    bases, blocks, schedules, groups = [], list[Block](), [], []
+    bases, blocks, schedules, groups = [], list[Block](), list[Schedule](), []
     base_mw, gap = np.zeros(day.grid.size), 0.0
     for group, own in group_days(day, scenarios):
         farms = {farm: wind_mw[farm] for farm in own.portfolio.wind_farms}

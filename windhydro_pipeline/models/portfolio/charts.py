@@ -58,6 +58,8 @@ def _blocks(tables: Mapping[str, pd.DataFrame], group: Any, timezone: str) -> li
 
 def _water_values(tables: Mapping[str, pd.DataFrame]) -> list[Chart]:
     values = tables["marginal_water_values"].dropna(subset="value_per_mwh")
+    # The price of missing a target is not what the water is worth.
+    values = values[values.source.isin(list(_SOURCES))]
     if values.empty:
         return []
     strategy = "curve" if (values.strategy == "curve").any() else values.strategy.iloc[-1]
