@@ -10,7 +10,12 @@ from windhydro_pipeline.planning import State
 from windhydro_pipeline.portfolio import Portfolio, WindFarm
 from windhydro_pipeline.studies.congestion.cases import skellefte_plants
 
-DAYS = (("se2", date(2016, 11, 9)), ("no1", date(2025, 10, 15)), ("no1", date(2025, 11, 20)))
+DAYS = (
+    ("se2", date(2016, 11, 9), 60),
+    ("se2", date(2016, 11, 9), 15),
+    ("no1", date(2025, 10, 15), 15),
+    ("no1", date(2025, 11, 20), 15),
+)
 
 
 def skellefte(market):
@@ -23,14 +28,14 @@ def skellefte(market):
     portfolio = Portfolio(
         market=market, hydro_plants=plants, pumped_storage={"lake": PAPER_STORAGE}, wind_farms=farms
     )
-    return portfolio, Settings(gap=0.005)
+    return portfolio, Settings(gap=0.005, end_condition="water_values")
 
 
 def main():
     for case in (skellefte, demo):
-        for zone, day in DAYS:
+        for zone, day, minutes in DAYS:
             portfolio, settings = case(MARKETS[zone])
-            scenarios, outcome = real_day(zone, day, portfolio.wind_farms, minutes=15)
+            scenarios, outcome = real_day(zone, day, portfolio.wind_farms, minutes=minutes)
             state, began = State.initial(portfolio), time.process_time()
             plan = MODEL.audited_plan(portfolio, scenarios, state, settings, "curve")
             planned = time.process_time()
