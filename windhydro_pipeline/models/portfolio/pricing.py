@@ -20,6 +20,7 @@ _EXCESS_IMBALANCE, _LATER_BREACH = 5.0, 3.0
 # Costs too small to matter, which settle ties: for balance, against moving water for nothing, and for
 # spilling late rather than early.
 _TIE_PER_MWH, _TIE_PER_M3S_HOUR, _TIE_PER_SPILL_HOUR = 1e-4, 2e-6, 5e-5
+_ROOM_MADE = 3.0
 # What water above the band counts for on the real day, as a share of that within it.
 _SURPLUS_WORTH = 0.5
 
@@ -103,7 +104,8 @@ class Pricing:
         costs = np.zeros(len(self._fixed)) if case.probe else self._fixed + self._ties
         barred = (self.no_loss | (case.probe < 0)) & ((case.spot_price < self.fee) | (case.probe < 0))
         if self._turbines.size and case.probe <= 0:
-            costs[self._turbines] -= hours * penalty * barred
+            # A MWh generated makes room for more than one bought, so a probe must pay more for it.
+            costs[self._turbines] -= hours * penalty * barred * (_ROOM_MADE if case.probe else 1.0)
         if len(self._breach):
             costs[self._breach] = -_LATER_BREACH * case.price_scale * self._breach_mwh * (not case.probe)
         if case.probe:
