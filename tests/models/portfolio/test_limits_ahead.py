@@ -101,9 +101,11 @@ def test_a_rising_head_does_not_break_a_derating_or_an_export_limit(line):
 
 
 def test_the_probe_of_the_lowest_prices_gives_up_purchases_and_makes_no_room_for_them():
-    portfolio, scenarios = Portfolio(pumped_storage={"lake": LAKE}), Scenarios.of(around(30))
+    portfolio, scenarios = Portfolio(pumped_storage=LAKE), Scenarios.of(around(30))
     day = Day(portfolio, scenarios, State.initial(portfolio), Settings())
     probe = replace(Expectations(portfolio, scenarios.full).case(np.full(24, 20.0), {}), probe=-1)
-    day.set_recourse(probe, np.zeros(1), np.where(np.arange(24) % 4, -LAKE.pump_mw, LAKE.turbine_mw))
+    day.set_recourse(
+        probe, np.zeros(1), np.where(np.arange(24) % 4, -LAKE["lake"].pump_mw, LAKE["lake"].turbine_mw)
+    )
     day.solve_or_explain(relax=True)
     assert day.problem.values(day.model.storage["lake"].turbine_mw).max() < 1e-6
