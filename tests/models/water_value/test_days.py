@@ -167,8 +167,11 @@ def test_an_emptier_lake_than_planned_is_flagged_and_settled():
     empty = state.model_copy(update={"volume_hm3": {"lake": 0.0}})
     flags = MODEL.evaluate(portfolio, plan, scenarios, outcome, empty, settings).operation.flags
     assert "lake was empty" in flags[0] and "exceed their limit" in flags[1]
+    plan = MODEL.audited_plan(portfolio, scenarios, empty, settings, "stochastic")
+    assert "lake is empty and releases less than its minimum" in plan.flags[0]
+    dry = Portfolio(hydro_plants={"lake": hydro(min_release_m3s=10, inflow_m3s=5, start_volume_hm3=0)})
     with pytest.raises(InfeasibleError, match=r"lake.*min_"):
-        MODEL.plan(portfolio, scenarios, empty, settings, "stochastic")
+        MODEL.plan(dry, scenarios, State.initial(dry), settings, "stochastic")
 
 
 CURVES = [((0, 0), (60, 36), (100, 50)), ((30, 12), (100, 50)), ((0, 0), (40, 10), (70, 36), (100, 45))]
