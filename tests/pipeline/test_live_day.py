@@ -30,7 +30,7 @@ from windhydro_pipeline.pipeline.ledger import Ledger
 from windhydro_pipeline.pipeline.locking import lock_order
 from windhydro_pipeline.pipeline.restoring import restore_files
 from windhydro_pipeline.pipeline.runner import compute
-from windhydro_pipeline.pipeline.standing import header_of
+from windhydro_pipeline.pipeline.statuses import header_of
 from windhydro_pipeline.pipeline.workers import InProcess
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.report.page import write_report

@@ -23,7 +23,7 @@ from windhydro_pipeline.ingest import write_csv
 from windhydro_pipeline.optimize.horizon_end import marginal_values
 from windhydro_pipeline.pipeline.ledger import Ledger, blocks
 from windhydro_pipeline.pipeline.runner import compute
-from windhydro_pipeline.pipeline.standing import header_of
+from windhydro_pipeline.pipeline.statuses import header_of
 from windhydro_pipeline.pipeline.what_if import Sketch
 from windhydro_pipeline.pipeline.workers import InProcess
 from windhydro_pipeline.planning import State

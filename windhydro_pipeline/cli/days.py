@@ -20,7 +20,7 @@ from windhydro_pipeline.pipeline.notify import notify_failure
 from windhydro_pipeline.pipeline.order_desk import orders_folder
 from windhydro_pipeline.pipeline.readiness import fetch_if_possible
 from windhydro_pipeline.pipeline.restoring import restore_files
-from windhydro_pipeline.pipeline.standing import header_of, standing
+from windhydro_pipeline.pipeline.statuses import header_of, standing
 from windhydro_pipeline.pipeline.workers import open_workers
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.project import Project

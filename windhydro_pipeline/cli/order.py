@@ -10,7 +10,7 @@ from windhydro_pipeline.pipeline.locking import lock_order
 from windhydro_pipeline.pipeline.order_desk import OrderDesk, gate, orders_folder
 from windhydro_pipeline.pipeline.order_step import ORDER
 from windhydro_pipeline.pipeline.sent_steps import SENT_SETTLEMENT
-from windhydro_pipeline.pipeline.standing import header_of
+from windhydro_pipeline.pipeline.statuses import header_of
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.report.numbers import whole

@@ -17,7 +17,7 @@ from windhydro_pipeline.pipeline.ledger import MAX_BLOCK_DAYS, Ledger
 from windhydro_pipeline.pipeline.order_desk import orders_folder
 from windhydro_pipeline.pipeline.order_step import ORDER
 from windhydro_pipeline.pipeline.runner import compute
-from windhydro_pipeline.pipeline.standing import header_of, is_unsettled, standing
+from windhydro_pipeline.pipeline.statuses import header_of, is_unsettled, standing
 from windhydro_pipeline.pipeline.step import Partition, Step
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.report.order_files import CSV

@@ -12,7 +12,7 @@ from windhydro_pipeline.pipeline.fingerprints import fill_minutes
 from windhydro_pipeline.pipeline.ledger import Ledger
 from windhydro_pipeline.pipeline.model_day import ModelDay
 from windhydro_pipeline.pipeline.runner import compute, day_inputs
-from windhydro_pipeline.pipeline.standing import header_of
+from windhydro_pipeline.pipeline.statuses import header_of
 from windhydro_pipeline.pipeline.step import Job
 from windhydro_pipeline.pipeline.workers import InProcess
 from windhydro_pipeline.project.config import load_project

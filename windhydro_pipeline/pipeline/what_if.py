@@ -6,7 +6,7 @@ from windhydro_pipeline.errors import InputError, WindhydroError
 from windhydro_pipeline.pipeline.fingerprints import fill_minutes
 from windhydro_pipeline.pipeline.ledger import Ledger
 from windhydro_pipeline.pipeline.runner import day_inputs
-from windhydro_pipeline.pipeline.standing import BAD_INPUT
+from windhydro_pipeline.pipeline.statuses import BAD_INPUT
 from windhydro_pipeline.pipeline.step import Job
 from windhydro_pipeline.store.partitions import Entry
 
