@@ -11,8 +11,9 @@ demo: install
 	@test -f demo/windhydro.yaml || cp $(VENV)/demo/windhydro.yaml demo/
 	$(BIN)/windhydro run --project demo
 
+# Three workers for two cores, since the tests of the daemon and of crashes often wait.
 test: install
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: install
 	$(BIN)/ruff check .
