@@ -18,8 +18,9 @@ _HALF_LIVES_DAYS = (4.0, 8.0, 16.0, 32.0)  # those tried for the mean that is to
 _FORESEEN_DAYS = 28  # which is to foresee the mean price of so many days
 _WEATHER = 0.6  # the share of the last days' distance from the level that is left a week later
 _BLOCK_WEEKS = 13  # dear and cheap hours are those within so long
-_USUAL_WEEKS = 13.0  # the half-life of the mean that is the usual level
-_HOURS_WEEKS = 13.0  # and that of the spread between hours
+_USUAL_WEEKS = (13, 52, 208)  # the half-lives tried for the mean that is the usual level
+_FORESEEN_WEEKS = range(2, 40, 4)  # which is to foresee the level so far ahead
+_HOURS_WEEKS = 52.0  # the half-life of the spread between hours
 _SHAPE_YEARS = 1.0  # a shape seen for so long counts half
 _SPREAD = (0.4, 0.9)  # limits to the standard deviation of the level's logarithm
 _FLOOR = 0.1  # of the mean price: the least that a week counts in a logarithm
@@ -72,11 +73,11 @@ def fit_prices(
     today = max(todays_level(past, half_life), floor)
     shape = _shape(middles, logs, past.years)
     logs -= _harmonics(middles) @ shape
-    weights = 0.5 ** (-middles / 7 / _USUAL_WEEKS)
-    usual = np.log(np.average(np.exp(logs), weights=weights))
+    usual = np.average(logs, weights=0.5 ** (-middles / 7 / _usual_weeks(logs)))
     # From how far the level moves in two months, in which a single week's weather is forgotten.
     apart = min(8, len(logs) - 1)
-    moves = np.average((logs[apart:] - logs[:-apart]) ** 2, weights=weights[apart:])
+    weights = 0.5 ** (-middles[apart:] / 7 / _BLOCK_WEEKS)
+    moves = np.average((logs[apart:] - logs[:-apart]) ** 2, weights=weights)
     spread = np.sqrt(moves / (2 - 2 * PERSISTENCE**apart))
 
     def path(days: Floats, since: float, price: float) -> Floats:
@@ -120,21 +121,34 @@ def _half_life_days(past: Past, floor: float) -> float:
     return min(_HALF_LIVES_DAYS, key=error)
 
 
+def _usual_weeks(logs: Floats) -> int:
+    """The half-life of the mean that the level has best been expected to return to: long where shocks have
+    passed, and short where they have stayed, or where there is too little history to tell."""
+    if len(logs) < 52 * ENOUGH_YEARS:
+        return _USUAL_WEEKS[0]
+    weekly = pd.Series(logs)
+    level = weekly.ewm(halflife=1.5).mean()
+
+    def error(weeks: int) -> float:
+        usual = weekly.ewm(halflife=weeks).mean()
+        misses = [weekly.shift(-n) - usual - (level - usual) * PERSISTENCE**n for n in _FORESEEN_WEEKS]
+        return float(np.nanmean(np.square(misses)[:, _USUAL_WEEKS[0] :]))
+
+    return min(_USUAL_WEEKS, key=error)
+
+
 def _harmonics(days: Floats) -> Floats:
     angles = 2 * np.pi * np.outer(days / YEAR_DAYS, [1, 2])
     return np.hstack([np.cos(angles), np.sin(angles)])
 
 
 def _shape(days: Floats, logs: Floats, years: float) -> Floats:
-    """The weights of the harmonics. The level wanders, so they are fitted to what its persistence leaves."""
+    """The weights of the harmonics. The level wanders, so they are fitted to its changes."""
     from statsmodels.regression.linear_model import OLS
 
     if years < 1:
         return np.zeros(4)
-    design = np.column_stack([_harmonics(days), np.ones(len(days))])
-    kept = PERSISTENCE ** (np.diff(days) / 7)
-    fit = OLS(logs[1:] - kept * logs[:-1], design[1:] - kept[:, None] * design[:-1]).fit()
-    return fit.params[:4] * years / (years + _SHAPE_YEARS)
+    return OLS(np.diff(logs), np.diff(_harmonics(days), axis=0)).fit().params * years / (years + _SHAPE_YEARS)
 
 
 def _chain(count: int, spread: float, weeks: int) -> tuple[Floats, Floats, Floats]:
