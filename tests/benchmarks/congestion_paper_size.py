@@ -44,14 +44,14 @@ def main():
         f"{len(prices.tree.paths)} price leaves of {len(price_fan)}, {len(wind.tree.paths)} wind leaves",
         flush=True,
     )
+    base = base_plan(week, prices, settings)
     if arguments.full:
-        base = base_plan(week, prices, settings)
         for in_full in (False, True):
             began = time.process_time()
             result = replan(week, prices, wind, base, settings, in_full=in_full).solution.result
             print(f"in full: {in_full}, {result.objective:,.0f}, {time.process_time() - began:.1f} s of CPU")
         return
-    plan = plan_on_trees(week, prices, wind, scenarios.point.wind_mw, settings, "coordinated")
+    plan = plan_on_trees(week, prices, wind, scenarios.point.wind_mw, settings, "coordinated", base)
     findings = audit_plan(portfolio, state, scenarios, plan) + MODEL.audit(
         portfolio, plan, None, state, settings
     )

@@ -3,9 +3,11 @@ import time
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.repn import generate_standard_repn
 
 from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.optimize.terms import linear_terms
 
 
 def small(domain=pyo.NonNegativeReals):
@@ -52,3 +54,32 @@ def test_the_time_limit_is_for_each_solve_and_not_for_their_sum(domain):
         turn += 1
         problem.set_costs(model.x, [3, 2] if turn % 2 else [2, 3])
         assert problem.solve(time_limit_s=0.5).status == "optimal"
+
+
+def test_expressions_are_read_as_pyomo_reads_them():
+    m = pyo.ConcreteModel()
+    m.x, m.p = pyo.Var(range(4)), pyo.Param(initialize=3, mutable=True)
+    m.x[3].fix(5)
+    m.part = pyo.Expression(expr=2 * m.x[0] - (m.x[1] + 1) / 4)
+    column = {id(x): k for k, x in m.x.items()}
+    for expression in (
+        7,
+        m.x[1],
+        m.x[3],
+        m.x[0] - m.x[0] + 2 * m.x[3],
+        np.float64(1.5) * m.x[2] + m.p * m.x[0] + m.p,
+        -(3 * m.part - m.x[2] * m.x[3]) + (m.part + m.x[1]) * 2 + m.x[0] / m.p,
+    ):
+        found = generate_standard_repn(expression)
+        expected = {column[id(x)]: c for x, c in zip(found.linear_vars, found.linear_coefs, strict=True)}
+        assert linear_terms(expression, column) == (pytest.approx(expected), pytest.approx(found.constant))
+    with pytest.raises(ValueError, match="not linear"):
+        linear_terms(1 + m.x[0] * m.x[1], column)
+
+
+def test_priced_rows_bound_the_minimum_and_their_duals_reach_it():
+    problem = Problem(model := small())
+    problem.set_objective(-model.gain.expr, maximize=False)
+    rows = problem.rows(model.cap)
+    bounds = [problem.least_cost_at(rows, np.array([price])) for price in (0.0, -1.0, -2.0, 5.0)]
+    assert bounds == pytest.approx([-30, -25, -32, -30])

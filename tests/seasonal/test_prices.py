@@ -63,3 +63,12 @@ def test_little_history_is_flagged_and_less_is_refused():
     assert "2 are enough" in fit(spot(60, lambda days: 40 + 0 * days))[1][0]
     with pytest.raises(InputError, match=r"has 2 weeks.*need 4"):
         fit(spot(15, lambda days: 40 + 0 * days))
+
+
+def test_a_shock_is_expected_to_pass_where_earlier_ones_did_and_to_stay_where_they_stayed():
+    def left_after_a_year(price):
+        return fit(spot(2600, price))[0].expected[-1]
+
+    passing = left_after_a_year(lambda days: np.where((days + 90) % 500 < 90, 80.0, 40.0))
+    staying = left_after_a_year(lambda days: 80 / 2.0 ** np.ceil(-(days + 90) / 700).clip(0))
+    assert 40 < passing < 55 < staying < 80

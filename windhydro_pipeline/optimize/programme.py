@@ -209,14 +209,12 @@ class Programme:
         self._warm = not mixed and (self._warm or status == _STATUS.kOptimal)
         if status in _NO_PLAN:
             raise InfeasibleError("no schedule meets all the limits")
-        info = self.highs.getInfo()
-        feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-        if status != _STATUS.kOptimal and not (status == _STATUS.kTimeLimit and mixed and feasible):
+        if status != _STATUS.kOptimal and not (status == _STATUS.kTimeLimit and mixed and self._is_feasible):
             advice = "; raise time_limit_s" if status == _STATUS.kTimeLimit else ""
             raise SolverError(f"HiGHS found no plan: {self.highs.modelStatusToString(status)}{advice}")
-        self.solution = np.array(self.highs.getSolution().col_value)
-        objective = info.objective_function_value
-        self.bound = info.mip_dual_bound if mixed else objective
+        self.solution = _array(self.highs.getSolution().col_value)
+        objective = self.highs.getObjectiveValue()
+        self.bound = self.highs.getInfo().mip_dual_bound if mixed else objective
         return SolveResult(
             "optimal" if status == _STATUS.kOptimal else "time_limit",
             objective,
@@ -232,14 +230,31 @@ class Programme:
         complete = len(self.solution) == self.column_count
         return bool(complete and np.isfinite(self.solution).all() and np.isfinite(self.duals()).all())
 
+    def least_cost_at(self, rows: Ints, prices: Floats) -> float:
+        """A lower bound on a minimum, from paying these prices for some rows in place of keeping them.
+
+        Any prices give a bound (Lagrange), and the optimal `duals` give that of the linear relaxation.
+        """
+        lp, rest = self.arrays(), Programme({"solver": "simplex"}, maximize=False)
+        limits = np.where(prices > 0, lp.row_lower[rows], lp.row_upper[rows])
+        prices, limits = np.where(np.isfinite(limits), [prices, limits], 0.0)
+        kept = np.setdiff1d(np.arange(self.row_count), rows)
+        rest.add_columns(lp.cost - prices @ lp.matrix[rows], lp.lower, lp.upper)
+        rest.add_rows(lp.matrix[kept], lp.row_lower[kept], lp.row_upper[kept])
+        return float(rest.solve().objective + lp.offset + prices @ limits)
+
     def values(self, variables: Any) -> Floats:
         """The last solution, flat, in the order of the variables' index."""
         return self.solution[self.columns(variables)]
 
     def duals(self, constraints: Any = None) -> Floats:
         """After an LP, the objective's change for a unit more of each row's bound; by default of all."""
-        duals = np.array(self.highs.getSolution().row_dual)
+        duals = _array(self.highs.getSolution().row_dual)
         return duals if constraints is None else duals[self.rows(constraints)]
+
+    @property
+    def _is_feasible(self) -> bool:
+        return self.highs.getInfo().primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
 
     def _run(self, deadline: float, mixed: bool, share: float = 1.0) -> highspy.HighsModelStatus:
         # HiGHS times a MILP from its own start, but an LP from the first run of this object.
@@ -274,9 +289,15 @@ def _checked(status: highspy.HighsStatus) -> None:
         raise SolverError("HiGHS refused a number in the model")
 
 
+def _array(values: list[float]) -> Floats:
+    return np.fromiter(values, float, len(values))
+
+
 def _compressed(matrix: Any) -> tuple[int, np.ndarray, np.ndarray, Floats]:
     return matrix.nnz, matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data
 
 
 def _spread(values: ArrayLike, places: np.ndarray) -> Floats:
-    return np.broadcast_to(np.ravel(np.asarray(values, dtype=float)), places.shape).copy()
+    spread = np.empty(places.shape)
+    spread[:] = np.asarray(values, dtype=float).ravel()
+    return spread

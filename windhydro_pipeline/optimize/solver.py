@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
-from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from windhydro_pipeline.optimize.programme import Programme, positions
+from windhydro_pipeline.optimize.terms import linear_terms
 
 
 class Problem(Programme):
@@ -117,10 +117,8 @@ class Problem(Programme):
         self.require_integers(positions(integers))
 
     def _linear(self, expression: Any) -> tuple[list[int], list[float], float]:
-        terms = generate_standard_repn(expression, quadratic=False)
-        if not terms.is_linear():
-            raise ValueError(f"not linear: {expression}")
-        return [self._column[id(v)] for v in terms.linear_vars], list(terms.linear_coefs), terms.constant
+        terms, constant = linear_terms(expression, self._column)
+        return list(terms), list(terms.values()), constant
 
 
 def _each(components: Any) -> Iterable[Any]:

@@ -4,7 +4,6 @@ from math import inf
 from typing import Self
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
@@ -55,9 +54,7 @@ class Head(Spec):
     ) -> Floats:
         """Forebay less tailrace less losses, with the discharge shared equally by the running units."""
         discharge = np.asarray(discharge_m3s, dtype=float)
-        gross = polyval(np.asarray(volume_hm3, dtype=float), self.forebay_m) - polyval(
-            discharge + np.asarray(spill_m3s, dtype=float), self.tailrace_m
-        )
+        gross = _level_m(self.forebay_m, volume_hm3) - _level_m(self.tailrace_m, discharge + spill_m3s)
         unit_m3s = discharge / np.maximum(units_on, 1)
         return gross - self.fixed_loss_m - self.penstock_loss_m_per_m3s2 * unit_m3s**2
 
@@ -73,3 +70,12 @@ class Head(Spec):
             discharge_m3s, volume_hm3, spill_m3s, self.units if units_on is None else units_on
         )
         return self.productivity_mw_per_m3s_m * np.asarray(discharge_m3s, dtype=float) * head_m
+
+
+def _level_m(polynomial: tuple[float, ...], at: ArrayLike) -> Floats:
+    """By Horner's rule. NumPy's own checks take longer than this, in loops that ask thousands of times."""
+    x = np.asarray(at, dtype=float)
+    level = 0 * x + polynomial[-1]
+    for coefficient in polynomial[-2::-1]:
+        level = level * x + coefficient
+    return level

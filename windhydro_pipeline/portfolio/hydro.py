@@ -14,7 +14,7 @@ from windhydro_pipeline.portfolio.restriction import KINDS
 from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR, Spec
 
 _HEAD_CURVE_POINTS = 5
-_BISECTIONS = 36
+_BISECTIONS = 15
 
 
 class CurvePoint(Spec):
@@ -204,7 +204,9 @@ class HydroPlant(Committable):
         for _ in range(_BISECTIONS):
             width /= 2
             low += width * (self.power_mw(low + width, volume_hm3, spill_m3s, units) <= wanted_mw)
-        return low
+        # So short a stretch is straight to ten digits.
+        low_mw, high_mw = (self.power_mw(m3s, volume_hm3, spill_m3s, units) for m3s in (low, low + width))
+        return low + width * np.clip((wanted_mw - low_mw) / np.maximum(high_mw - low_mw, 1e-300), 0, 1)
 
     def value_points(self) -> tuple[Floats, Floats]:
         """The volumes and values of `water_value_per_mwh`; none if it is not given."""

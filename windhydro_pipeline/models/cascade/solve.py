@@ -61,10 +61,14 @@ class Solver:
     """Solves one case as often as asked; each solve starts from what the earlier ones learnt."""
 
     def __init__(self, case: Case) -> None:
-        self.case, self.began = case, time.perf_counter()
-        self.deadline = self.began + case.settings.time_limit_s
+        self.case = case
+        self.restart_clock()
         self.master = Master(case)
         self.measured: tuple[str, float] | None = None
+
+    def restart_clock(self) -> None:
+        self.began = time.perf_counter()
+        self.deadline = self.began + self.case.settings.time_limit_s
 
     @cached_property
     def neutral(self) -> SolvedCase:

@@ -12,6 +12,7 @@ from windhydro_pipeline.models.cascade.policy import share_out
 from windhydro_pipeline.models.cascade.settings import Settings
 from windhydro_pipeline.models.cascade.solve import SolvedCase, Solver
 from windhydro_pipeline.models.cascade.wind import delivered_mw, net_imbalance_prices
+from windhydro_pipeline.models.handover import Handover
 from windhydro_pipeline.optimize.garbage import without_garbage_collection
 from windhydro_pipeline.planning import Bids, Fan, Plan, Scenarios, Schedule, State, WindFlows
 from windhydro_pipeline.planning.targets import last_weeks_price
@@ -22,6 +23,8 @@ TABLES = {
     "firm_output": {"time_utc": "TIMESTAMP", "minutes": "INTEGER", "plant": "VARCHAR", "firm_mw": "DOUBLE"},
     "payoff_risk": {"measure": "VARCHAR", "target": "DOUBLE", "risk": "DOUBLE", "neutral_risk": "DOUBLE"},
 }
+# A risk-limited strategy goes on from the neutral one's solve.
+_SOLVERS = Handover[Solver](2)
 
 
 def offered_strategies(settings: Settings) -> tuple[str, ...]:
@@ -44,9 +47,16 @@ def planner(
     portfolio: Portfolio, scenarios: Scenarios, state: State, settings: Settings, strategy: str
 ) -> Plan:
     """Plan a day for cascaded hydro plants and wind farms."""
-    solver = Solver(case_for(portfolio, scenarios, state, settings, strategy))
+    inputs = portfolio, scenarios, state, settings, strategy.removesuffix("_risk")
+
+    def new() -> Solver:
+        return Solver(case_for(*inputs))
+
     if not strategy.endswith("_risk") or settings.risk is None:
-        return plan_of(solver.neutral)
+        goes_on = f"{strategy}_risk" in (settings.strategies or offered_strategies(settings))
+        return plan_of((_SOLVERS.leave(inputs, new) if goes_on else new()).neutral)
+    solver = _SOLVERS.take(inputs, new)
+    solver.restart_clock()
     fan = solver.case.fan
     limit, solution = settings.risk, solver.limited(settings.risk)
     target, _ = limit.resolve(solver.neutral.payoffs, fan.probability)

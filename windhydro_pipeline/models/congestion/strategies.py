@@ -28,6 +28,7 @@ from windhydro_pipeline.models.congestion.week import (
     stretches,
     week_end_targets,
 )
+from windhydro_pipeline.models.handover import Handover
 from windhydro_pipeline.optimize.garbage import without_garbage_collection
 from windhydro_pipeline.planning import HydroFlows, Limits, Plan, Scenarios, Schedule, State
 from windhydro_pipeline.planning.targets import last_weeks_price, water_price
@@ -35,6 +36,8 @@ from windhydro_pipeline.portfolio import Portfolio
 
 STRATEGIES = ("uncoordinated", "coordinated")
 _PENALTY_FACTOR = 2.0
+_Base = tuple[Week, PriceTree, WindTree, tuple[str, ...], Solved]
+_BASE_PLANS = Handover[_Base]()
 
 
 def planner(
@@ -44,6 +47,15 @@ def planner(
     named = {"plants": tuple(portfolio.hydro_plants), "farms": tuple(portfolio.wind_farms)}
     if problems := check(portfolio, settings.model_copy(update=named)):
         raise InputError(f"congestion: {'; '.join(problems)}")
+    inputs = portfolio, scenarios, state, settings
+    share = _BASE_PLANS.take if strategy == "coordinated" else _BASE_PLANS.leave
+    week, prices, wind, flags, base = share(inputs, lambda: _with_base_plan(*inputs))
+    made = plan_on_trees(week, prices, wind, scenarios.point.wind_mw, settings, strategy, base)
+    return replace(made, flags=flags + made.flags)
+
+
+@without_garbage_collection
+def _with_base_plan(portfolio: Portfolio, scenarios: Scenarios, state: State, settings: Settings) -> _Base:
     fan = scenarios.full
     prices = price_tree(fan, portfolio.market.on(fan.grid.day), settings.price_tree)
     wind_mw, probability = fan.wind_mw, fan.probability
@@ -54,8 +66,7 @@ def planner(
     total_mw = np.sum([limits.usable_wind_mw(farm, wind_mw[farm]) for farm in portfolio.wind_farms], axis=0)
     wind = wind_tree(total_mw, probability, settings.wind_tree)
     week, flags = outlook(portfolio, scenarios, state, settings, prices)
-    made = plan_on_trees(week, prices, wind, scenarios.point.wind_mw, settings, strategy)
-    return replace(made, flags=flags + made.flags)
+    return week, prices, wind, flags, base_plan(week, prices, settings)
 
 
 def outlook(
@@ -97,10 +108,10 @@ def plan_on_trees(
     forecast_mw: Mapping[str, Floats],
     settings: Settings,
     strategy: str,
+    base: Solved,
 ) -> Plan:
-    """Solve the base plan and, if `coordinated`, the re-plan; then add the wind owner's bid to hydro's."""
+    """Solve the re-plan if `coordinated`; then add the wind owner's bid to hydro's."""
     grid = week.day.grid
-    base = base_plan(week, prices, settings)
     solved = replan(week, prices, wind, base, settings) if strategy == "coordinated" else base
     line, other, base_line = (Curves.at_nodes(grid, prices, mw) for mw in (*solved.bid_mw, base.bid_mw[0]))
     wind_bid_mw = _expected_wind_mw(week, prices, wind, solved.bid_mw[0])

@@ -45,6 +45,13 @@ class Forecast:
         more = settings.load_reserve * load_error_share(scenarios.history, scenarios.grid, level)
         return cls(grid, load, wind, errors[0], errors[1], inflows, more * settings.peak_load_mw)
 
+    def hourly(self) -> "Forecast":
+        grid = self.grid.with_minutes(60)
+        by_step = (self.load_mw, self.wind_mw, self.error_up_mw, self.error_down_mw)
+        load, wind, up, down = (self.grid.convert(mw, grid) for mw in by_step)
+        inflows = {name: self.grid.convert(m3s, grid) for name, m3s in self.inflow_m3s.items()}
+        return Forecast(grid, load, wind, up, down, inflows, self.load_up_mw)
+
     def certain(self) -> "Forecast":
         """The paper's ideal situation, in which the forecast has no error."""
         none = 0 * self.wind_mw

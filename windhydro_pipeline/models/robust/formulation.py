@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
-from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.arrays import Floats, Ints
 from windhydro_pipeline.models.robust.day import Forecast
 from windhydro_pipeline.models.robust.settings import Settings, unit_names
 from windhydro_pipeline.models.robust.standby import add_standby
@@ -74,6 +74,13 @@ def step_costs(problem: Problem) -> sparse.csr_array:
     columns = np.concatenate([problem.columns(variable) for variable in by_step])
     costs = problem.costs_and_bounds()[0]
     return sparse.csr_array((costs[columns], (np.arange(len(columns)) % size, columns)), (size, len(costs)))
+
+
+def system_rows(problem: Problem) -> Ints:
+    """The rows that tie all plants together, each kind by step."""
+    model = problem.model
+    kinds = (model.power_balance, model.shortfall_covered, model.surplus_covered)
+    return np.concatenate([problem.rows(kind) for kind in kinds])
 
 
 def targets_of(limits: Limits, day: Forecast, state: State) -> Targets:

@@ -45,7 +45,9 @@ class LineLimits:
         self.standby = [model.standby_mw] if hasattr(model, "standby_mw") else []
         self.coefficients = _coefficients(factors, len(model.unit), bool(self.standby))
         self.columns = self._columns(model)
-        self.added = np.zeros((len(self.coefficients), len(self.lines), self.columns.shape[1]), dtype=bool)
+        # Each row's position in the problem, and -1 until it is added.
+        self.rows = np.full((len(self.coefficients), len(self.lines), self.columns.shape[1]), -1, np.int32)
+        self.added = np.zeros(self.rows.shape, dtype=bool)
 
     def _columns(self, model: pyo.ConcreteModel) -> Ints:
         """The variables that the coefficients multiply, x steps."""
@@ -80,6 +82,14 @@ class LineLimits:
     def add_all(self) -> None:
         self._add(*np.nonzero(~self.added))
 
+    def add_like(self, coarse: "LineLimits") -> tuple[Ints, Ints]:
+        """Add the rows that the same day needed in longer steps. Returns their positions here and there."""
+        if self.rows.shape[:-1] != coarse.rows.shape[:-1]:
+            return np.empty(0, np.int32), np.empty(0, np.int32)
+        there = coarse.rows.repeat(self.rows.shape[-1] // coarse.rows.shape[-1], axis=-1)
+        self._add(*np.nonzero((there >= 0) & ~self.added))
+        return self.rows[there >= 0], there[there >= 0]
+
     def _add(self, responses: Ints, lines: Ints, steps: Ints) -> None:
         if not len(steps):
             return
@@ -87,7 +97,7 @@ class LineLimits:
         rows = sparse.csr_array(self.coefficients[responses, lines])
         columns = self.columns[rows.indices, np.repeat(steps, np.diff(rows.indptr))]
         matrix = sparse.csr_array((rows.data, columns, rows.indptr), (len(steps), self.problem.column_count))
-        self.problem.add_rows(matrix, -np.inf, self.room_mw[lines])
+        self.rows[responses, lines, steps] = self.problem.add_rows(matrix, -np.inf, self.room_mw[lines])
 
 
 def _coefficients(factors: Floats, units: int, standby: bool) -> Floats:

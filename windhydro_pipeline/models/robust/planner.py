@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -48,17 +49,15 @@ class SolvedDay:
 def solve_day(portfolio: Portfolio, day: Forecast, state: State, settings: Settings) -> SolvedDay:
     """The cheapest commitment, dispatch and band, to within the settings' gap."""
     began = time.perf_counter()
-    segments = settings.flow_segments, settings.volume_segments
-    surfaces = {
-        name: surface(name, portfolio.hydro_plants[name], reach, *segments)
-        for name, reach in reaches(portfolio, day.grid, state, day.inflow_m3s).items()
-    }
-    problem = Problem(build(portfolio, day, state, settings, surfaces))
-    lines = LineLimits(problem, portfolio, settings)
-    if not settings.lazy_lines:
-        lines.add_all()
-    roundings = choices(problem, portfolio, day, state, settings, surfaces)
-    search = Search(problem, lines, roundings, settings)
+    search, surfaces = _prepared(portfolio, day, state, settings)
+    problem, lines = search.problem, search.lines
+    if search.is_large and day.grid.minutes < 60 and day.grid.edges[-1] % 60 == 0:
+        # The simplex method is too slow to round a problem of this size, so the hourly plan shows the way.
+        rough = settings.model_copy(update={"branch_and_bound": False})
+        coarse, _ = _prepared(portfolio, day.hourly(), state, rough)
+        with suppress(InfeasibleError):
+            coarse.run()
+            search.follow(coarse)
     try:
         result = search.run()
     except InfeasibleError:
@@ -75,6 +74,22 @@ def solve_day(portfolio: Portfolio, day: Forecast, state: State, settings: Setti
         int(lines.added.sum()),
         lines.added.size,
     )
+
+
+def _prepared(
+    portfolio: Portfolio, day: Forecast, state: State, settings: Settings
+) -> tuple[Search, dict[str, Surface]]:
+    segments = settings.flow_segments, settings.volume_segments
+    surfaces = {
+        name: surface(name, portfolio.hydro_plants[name], reach, *segments)
+        for name, reach in reaches(portfolio, day.grid, state, day.inflow_m3s).items()
+    }
+    problem = Problem(build(portfolio, day, state, settings, surfaces))
+    lines = LineLimits(problem, portfolio, settings)
+    if not settings.lazy_lines:
+        lines.add_all()
+    roundings = choices(problem, portfolio, day, state, settings, surfaces)
+    return Search(problem, lines, roundings, settings), surfaces
 
 
 def _clean(values: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Solving the MILP: the relaxation gives a bound, dives give plans, and HiGHS branches only if needed."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, get_args
@@ -10,7 +10,7 @@ import numpy as np
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InfeasibleError, SolverError
-from windhydro_pipeline.models.robust.formulation import step_costs
+from windhydro_pipeline.models.robust.formulation import step_costs, system_rows
 from windhydro_pipeline.models.robust.lines import LineLimits
 from windhydro_pipeline.models.robust.rounding import Choice, Kind
 from windhydro_pipeline.models.robust.settings import Settings
@@ -50,21 +50,17 @@ class Search:
         self.deadline = time.perf_counter() + settings.time_limit_s
         self.bound, self.cost = -np.inf, np.inf
         self.best: Floats = np.empty(0)
+        # The duals of the relaxation's rows.
+        self.prices: Floats = np.empty(0)
         self.step_costs = step_costs(problem)
+        if self.is_large:  # exact edge weights would take longer to set up than a warm solve takes
+            problem.set_options({"simplex_dual_edge_weight_strategy": 1})
 
     def run(self) -> SolveResult:
         """Leave the best plan in the problem's `solution`."""
-        if self.problem.column_count > _MANY_COLUMNS:
-            with self.problem.with_options({"solver": "ipm"}):
-                self.relax(all_lines=False)
-        self.bound = self.relax()
         try:
-            self._dive(self.choices)
-            if not self._within(self.aim / 2):
-                self._dive(self.choices, generous=True)
-            self._improve()
-            if not self._within(self.gap) and (self.may_branch or not len(self.best)):
-                self._branch()
+            if not self._within(self.aim):
+                self._search()
         except SolverError:
             if not len(self.best):
                 raise
@@ -72,12 +68,57 @@ class Search:
         gap = relative_gap(self.cost, min(self.bound, self.cost))
         return SolveResult("optimal" if self._within(self.gap) else "time_limit", self.cost, gap)
 
+    @property
+    def is_large(self) -> bool:
+        return self.problem.column_count > _MANY_COLUMNS
+
+    def follow(self, coarse: "Search") -> None:
+        """Start from the same day in longer steps: its prices give a bound, and its plan a plan."""
+        steps_each = self.step_costs.shape[0] // coarse.step_costs.shape[0]
+        own_rows, other_rows = self.lines.add_like(coarse.lines)
+        rows = np.concatenate([system_rows(self.problem), own_rows])
+        like = np.concatenate([system_rows(coarse.problem).repeat(steps_each), other_rows])
+        prices = np.pad(coarse.prices, (0, coarse.problem.row_count - len(coarse.prices)))
+        self.bound = self.problem.least_cost_at(rows, prices[like] / steps_each)
+        held = {}
+        if [(c.kind, c.owner) for c in self.choices] == [(c.kind, c.owner) for c in coarse.choices]:
+            for own, other in zip(self.choices, coarse.choices, strict=True):
+                values = coarse.best[other.columns].round().repeat(steps_each)
+                if len(values) == len(own.columns) and (values == values.clip(own.lower, own.upper)).all():
+                    held[own] = values
+        for kinds in (get_args(Kind), ("commitment", "budget")):
+            free = [choice for choice in self.choices if choice not in held or choice.kind not in kinds]
+            self._hold_all_but(free, held)
+            with suppress(InfeasibleError):
+                self._relax_cold()
+                self._round(free)
+            if len(self.best):
+                return
+
     def relax(self, *, all_lines: bool = True) -> float:
         """The cost of the LP under the present bounds."""
         while True:
             cost = self.problem.solve(time_limit_s=self._left_s(), relax=True).objective
             if not (all_lines and self.lines.add_broken()):
                 return cost
+
+    def _relax_cold(self) -> None:
+        with self.problem.with_options({"solver": "ipm"}):
+            self.relax(all_lines=False)
+
+    def _search(self) -> None:
+        self._hold_all_but(self.choices)
+        if self.is_large:
+            self._relax_cold()
+        self.bound = self.relax()
+        self.prices = self.problem.duals()
+        if not self._within(self.aim):
+            self._dive(self.choices)
+        if not self._within(self.aim / 2):
+            self._dive(self.choices, generous=True)
+        self._improve()
+        if not self._within(self.gap) and (self.may_branch or not len(self.best)):
+            self._branch()
 
     def _within(self, gap: float) -> bool:
         return len(self.best) > 0 and self.cost - self.bound <= (gap + 1e-7) * max(abs(self.cost), 1.0)
@@ -98,31 +139,37 @@ class Search:
         off = np.abs(self.problem.solution - self.problem.solution.round())
         return [choice for choice in choices if off[choice.columns].max() > _WHOLE]
 
-    def _hold_all_but(self, free: list[Choice]) -> None:
+    def _hold_all_but(self, free: list[Choice], held: Mapping[Choice, Floats] | None = None) -> None:
+        """By default, as in the best plan."""
         for choice in self.choices:
-            held = None if choice in free else self.best[choice.columns].round()
-            bounds = (choice.lower, choice.upper) if held is None else (held, held)
-            self.problem.set_bounds(choice.columns, *bounds)
+            if choice in free:
+                self.problem.set_bounds(choice.columns, choice.lower, choice.upper)
+            else:
+                values = self.best[choice.columns].round() if held is None else held[choice]
+                self.problem.set_bounds(choice.columns, values, values)
 
     def _dive(self, free: list[Choice], *, generous: bool = False) -> None:
+        self._hold_all_but(free)
+        with suppress(InfeasibleError):
+            self._round(free, generous)
+
+    def _round(self, free: list[Choice], generous: bool = False) -> None:
         """Fix one plant after another at its cheapest rounding, and let the others adapt.
 
         Rounding a unit down looks cheap while a fraction of another can stand in, so that the last is left
         with a need that it cannot meet. A `generous` dive rounds commitments only up.
         """
-        self._hold_all_but(free)
-        with suppress(InfeasibleError):
-            cost, in_batches = self.relax(), True
-            while fractional := self._fractional(free):
-                if cost >= self.cost - self._allowed(_TRIFLE):
-                    return
-                units = [choice for choice in fractional if choice.kind == "commitment"]
-                if in_batches and len(units) > _MANY_UNITS:
-                    in_batches = self._fix_together(units, cost, generous)
-                else:
-                    self._fix_cheapest(fractional[0], cost, generous)
-                cost = self.relax()
-            self._keep(cost)
+        cost, in_batches = self.relax(), True
+        while fractional := self._fractional(free):
+            if cost >= self.cost - self._allowed(_TRIFLE):
+                return
+            units = [choice for choice in fractional if choice.kind == "commitment"]
+            if in_batches and len(units) > _MANY_UNITS:
+                in_batches = self._fix_together(units, cost, generous)
+            else:
+                self._fix_cheapest(fractional[0], cost, generous)
+            cost = self.relax()
+        self._keep(cost)
 
     def _roundings(self, choice: Choice, generous: bool) -> list[Floats]:
         upwards = generous and choice.kind == "commitment"

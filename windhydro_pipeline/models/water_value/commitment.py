@@ -31,6 +31,7 @@ def best_commitment(
 ) -> Choice:
     """Search from `guess`, with the dispatcher already started in the state."""
     winds_mw, probability = weather.wind_mw, weather.probability
+    weather_number = stage.weathers.index(weather)
     income = stage.day_ahead_income(commitments_mw)
     rising = np.argsort(winds_mw.sum(axis=1), kind="stable").tolist()
     order = list(dict.fromkeys([rising[len(rising) // 2], rising[-1], *rising]))
@@ -41,7 +42,7 @@ def best_commitment(
     while True:
         demand_mw, found = stage.load_mw + commitments_mw[c], solved.setdefault(c, {})
         k = order[len(found)]
-        solution = found[k] = dispatcher.day.solve(demand_mw, winds_mw[k])
+        solution = found[k] = dispatcher.day.solve(demand_mw, winds_mw[k], (weather_number, c, k))
         by_commitment = solution.price.sum() * (commitments_mw[c] - commitments_mw)
         by_wind = (winds_mw - winds_mw[k]) @ np.maximum(solution.price, 0.0)
         np.minimum(ceiling, solution.value + by_commitment[:, None] + by_wind, out=ceiling)

@@ -1,6 +1,8 @@
 """A day's linear program, kept warm in HiGHS while its numbers change."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -68,6 +70,7 @@ class LinearDay:
         self.headed = [p for p, plant in enumerate(system.plants) if plant.head is not None]
         self._terms: dict[int, tuple[Ints, Ints, Floats]] = {}
         self._constant_mw = np.zeros((len(system.plants), grid.size))
+        self._bases: dict[Hashable, Any] = {}
         self._point: dict[int, bytes] = {}
         self.start_hm3 = np.zeros(len(system.plants))
         self.future, self._future_base = np.zeros(len(self.weight)), 0.0
@@ -141,14 +144,21 @@ class LinearDay:
         """Let no more water move in a step that has passed."""
         self.problem.set_bounds(np.concatenate([self._segment[:, step], self._spill[:, step]]), 0.0, 0.0)
 
-    def solve(self, demand_mw: Floats, wind_mw: Floats) -> Dispatch:
-        """The best dispatch that serves `demand_mw`, the load plus the commitment."""
+    def solve(self, demand_mw: Floats, wind_mw: Floats, kind: Hashable = None) -> Dispatch:
+        """The best dispatch that serves `demand_mw`, the load plus the commitment.
+
+        It starts from the last solve of its `kind`, which is often the same dispatch but for the storage.
+        """
         problem, rest_mw = self.problem, demand_mw - self._constant_mw.sum(axis=0)
         problem.set_row_bounds(self._power, rest_mw, rest_mw)
         problem.set_bounds(
             self.wind, 0.0, wind_mw if self._most_wind_mw is None else np.minimum(wind_mw, self._most_wind_mw)
         )
+        if kind in self._bases:
+            problem.basis = self._bases[kind]
         value = problem.solve().objective + self._future_base
+        if kind is not None:
+            self._bases[kind] = problem.basis
         value += float(self._tie_break @ problem.solution[self._releases])
         return Dispatch(value, -problem.duals(self._power), problem.solution)
 
