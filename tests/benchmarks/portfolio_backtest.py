@@ -35,10 +35,13 @@ def main():
     parser.add_argument("year", choices=["se2-2017", "no1-2025"])
     parser.add_argument("--state", choices=["independent", "carried"], default="independent")
     parser.add_argument("--end-condition", choices=["water_values", "targets"], default="water_values")
+    parser.add_argument("--strategies", nargs="+", help="default: all four")
     given = parser.parse_args()
     create_project(given.folder)
     configure(given.folder, **real_keys(given.year[:3].upper()), planning__state=given.state)
     configure(given.folder, models__portfolio__end_condition=given.end_condition)
+    if given.strategies:
+        configure(given.folder, models__portfolio__strategies=given.strategies)
     first, last = YEARS[given.year]
     timed(
         "backfill",

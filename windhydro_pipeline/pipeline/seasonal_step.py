@@ -56,6 +56,7 @@ def seasonal_graph(project: Project, names: SeriesNames) -> list[Step]:
             group="plans",
             description="Water values over the year, weekly: one row per reservoir, week and volume.",
             compute=seasonal_values,
+            version="2",
             settings=SeasonalSetup(
                 portfolio=rivers.model_copy(update={"market": Market()}),
                 settings=settings,

@@ -11,9 +11,10 @@ from windhydro_pipeline.models.portfolio.block_schedules import Candidate, Paths
 from windhydro_pipeline.planning import Fan
 from windhydro_pipeline.portfolio import Rules
 
-_SEEDS, _TRIAL_PATHS, _ROUNDS = 48, 16, 2
-# The `own_weight` and `restraint` of a base that leaves most room, and of one that earns by itself.
-_BASES = ((0.002, 20.0), (0.3, 1.0))
+_SEEDS, _TRIAL_PATHS, _ROUNDS = 64, 32, 1
+# The `own_weight` and `restraint` of a base that leaves most room, of one that generates to pump a second
+# time, and of one that earns by itself.
+_BASES = ((0.002, 20.0), (0.002, 2.0), (0.3, 1.0))
 # Surprises that the fan may lack: prices far up or down, in each part of the day and in all of it.
 _SURPRISE_PARTS, _SURPRISE_WEIGHT = 4, 5e-4
 _TICKS = np.array([0, *(sign * 2**power for power in range(9) for sign in (1, -1))])

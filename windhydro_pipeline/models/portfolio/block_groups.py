@@ -7,6 +7,9 @@ from windhydro_pipeline.optimize.horizon_end import valued_reservoirs
 from windhydro_pipeline.planning import Scenarios
 from windhydro_pipeline.planning.limits import PowerLimits
 
+# A curve cannot help leaving a nightly target. A block can, so it counts this many times the cost.
+_STRAYING = 2.5
+
 
 def group_days(whole: Day, scenarios: Scenarios) -> Iterator[tuple[str, Day]]:
     """Each group's name, which is that of its first plant, and the day of its plants and farms alone."""
@@ -19,6 +22,8 @@ def group_days(whole: Day, scenarios: Scenarios) -> Iterator[tuple[str, Day]]:
             state = state.model_copy(update={"cuts": ()})
             if settings.end_condition == "cuts":
                 settings = settings.model_copy(update={"end_condition": "targets"})
+        if settings.days_seen == 1:
+            settings = settings.model_copy(update={"end_band_cost": _STRAYING * settings.end_band_cost})
         yield names[0], Day(portfolio, scenarios, state, settings)
 
 

@@ -11,7 +11,7 @@ from windhydro_pipeline.models.robust.tables import TABLES
 MODEL = Model(
     name="robust",
     description="Least-cost commitment over a network, with reserve for a band of wind (Xia et al. 2019)",
-    version="3",
+    version="4",
     settings=Settings,
     strategies=lambda _: STRATEGIES,
     default_strategy="robust",

@@ -22,6 +22,8 @@ _WHOLE = 1e-6
 _SWEEPS = 2
 # The first LP of a larger problem stalls in the simplex method, so the interior point method finds its basis.
 _MANY_COLUMNS = 40_000
+# Exact edge weights would take longer to set up than a few pivots take.
+_FEW_PIVOTS = {"simplex_dual_edge_weight_strategy": 1}
 # Dives are cheap, so they aim at this gap even where a wider one is allowed.
 _WIDEST_AIM = 0.01
 # With more fractional units than this, rounding them all at once is tried first.
@@ -53,8 +55,6 @@ class Search:
         # The duals of the relaxation's rows.
         self.prices: Floats = np.empty(0)
         self.step_costs = step_costs(problem)
-        if self.is_large:  # exact edge weights would take longer to set up than a warm solve takes
-            problem.set_options({"simplex_dual_edge_weight_strategy": 1})
 
     def run(self) -> SolveResult:
         """Leave the best plan in the problem's `solution`."""
@@ -86,13 +86,13 @@ class Search:
                 values = coarse.best[other.columns].round().repeat(steps_each)
                 if len(values) == len(own.columns) and (values == values.clip(own.lower, own.upper)).all():
                     held[own] = values
-        for kinds in (get_args(Kind), ("commitment", "budget")):
+        for kinds in (get_args(Kind), ("commitment", "storage", "cells"), ("commitment",)):
             free = [choice for choice in self.choices if choice not in held or choice.kind not in kinds]
             self._hold_all_but(free, held)
-            with suppress(InfeasibleError):
+            with suppress(InfeasibleError), self.problem.with_options(_FEW_PIVOTS):
                 self._relax_cold()
                 self._round(free)
-            if len(self.best):
+            if self._within(self.aim):
                 return
 
     def relax(self, *, all_lines: bool = True) -> float:
