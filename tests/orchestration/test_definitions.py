@@ -37,6 +37,12 @@ def test_the_demo_loads_with_every_model_and_every_sql_file(tmp_path):
         f"{model}_{stage}" for model in REGISTRY for stage in ("plan", "evaluation")
     }
 
+    for model in REGISTRY:  # with no daily asset upstream of a backfill, Dagster has none to warn of
+        job = defs.resolve_job_def(f"backfill_{model}")
+        own = {key.path[0] for key in job.asset_layer.executable_asset_keys}
+        assert set().union(*(needs[name] for name in own)) - own == {"series"}
+        assert {name for name in own if name.endswith("_plan")} == {f"{model}_plan"}
+
 
 def test_a_model_that_is_left_out_has_no_assets(tmp_path):
     names = {spec.key.path[0] for spec in definitions(small_project(tmp_path)).resolve_all_asset_specs()}

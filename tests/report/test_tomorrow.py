@@ -132,7 +132,7 @@ def test_an_order_of_blocks_counts_them(folder):
     configure(folder, models__portfolio__strategies=["blocks"], order="portfolio.blocks")
     refresh(folder, [DAY])
     order = order_of(folder)
-    assert order.mean(order.income(order.sold_mw)) == pytest.approx(order.kept.about.expected_income)
+    assert order.mean(order.income(order.bids)) == pytest.approx(order.kept.about.expected_income)
     assert len(block_tables(order)[0].rows) == len(order.bids.blocks) > 0
     assert "At most one block of a group clears" in text_of(folder)
 

@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs when it runs, so that --help is instant."""
 
 import errno
+import gc
 import os
 import sys
 from datetime import date, datetime
@@ -191,6 +192,8 @@ def study(
 
 def main() -> None:
     """Exit with 2 for bad input and 1 for any other failure; only a bug shows a traceback."""
+    # The libraries load half a million lasting objects, which the default threshold searches again and again.
+    gc.set_threshold(100_000, 20, 20)
     try:
         app()
     except (WindhydroError, OSError) as error:

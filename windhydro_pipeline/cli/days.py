@@ -13,23 +13,25 @@ from windhydro_pipeline.cli.output import model_names, note, print_table, progre
 from windhydro_pipeline.errors import InputError, SolverError, WindhydroError
 from windhydro_pipeline.models import get_model
 from windhydro_pipeline.models.model import is_perfect
-from windhydro_pipeline.orchestration.launch import launch
 from windhydro_pipeline.pipeline import hindsight
 from windhydro_pipeline.pipeline.ledger import Ledger, Wanted
 from windhydro_pipeline.pipeline.notify import notify_failure
 from windhydro_pipeline.pipeline.order_desk import orders_folder
+from windhydro_pipeline.pipeline.publishing import project_warehouse
 from windhydro_pipeline.pipeline.readiness import fetch_if_possible
 from windhydro_pipeline.pipeline.restoring import restore_files
 from windhydro_pipeline.pipeline.statuses import header_of, standing
+from windhydro_pipeline.pipeline.step import Partition
 from windhydro_pipeline.pipeline.workers import open_workers
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.report.backtest import widest_bound
 from windhydro_pipeline.report.figures import backtest_figures
 from windhydro_pipeline.report.numbers import percent, whole
-from windhydro_pipeline.report.page import report_path
+from windhydro_pipeline.report.page import report_path, write_report
 
 _SPANS_SHOWN = 3
+_Range = tuple[date | None, date]
 
 
 def run(folder: Path, day: date | None, models: str | None) -> None:
@@ -65,7 +67,7 @@ def backfill(
         wanted = ledger.asked(days, model_names(models))
         _bring_up_to_date(ledger, wanted, workers or project.execution.workers, scheduler, (first, last))
         if f"{hindsight.MODEL}_evaluation" in wanted and _has_new_bound(project, first, last):
-            launch(ledger, [], None, (first, last), lambda _: None, note)
+            _launch(ledger, [], 1, None, (first, last))
         _print_totals(ledger, wanted, first, last)
         _conclude(ledger, wanted)
 
@@ -81,7 +83,7 @@ def _notifying(project: Project) -> Iterator[None]:
 
 
 def _bring_up_to_date(
-    ledger: Ledger, wanted: Wanted, count: int, scheduler: str | None, report_range: tuple[date | None, date]
+    ledger: Ledger, wanted: Wanted, count: int, scheduler: str | None, report_range: _Range
 ) -> None:
     if written := restore_files(ledger, set().union(*wanted.values())):
         note(f"Wrote {written} missing file{'s' * (written != 1)} again.")
@@ -90,6 +92,18 @@ def _bring_up_to_date(
         note(f"Computing {len(stale)} partitions on {days} day{'s' * (days != 1)}.")
     elif not written:
         note("Everything is up to date.")
+    if stale or project_warehouse(ledger.project, ledger.inputs).stale():
+        _launch(ledger, stale, count, scheduler, report_range)
+    else:
+        write_report(ledger.project, *report_range)
+
+
+def _launch(
+    ledger: Ledger, stale: list[Partition], count: int, scheduler: str | None, report_range: _Range
+) -> None:
+    # Loading Dagster would double the time of a command that finds nothing to do.
+    from windhydro_pipeline.orchestration.launch import launch
+
     with open_workers(*((count, scheduler) if stale else ())) as workers, progress(len(stale)) as advance:
         launch(ledger, stale, workers, report_range, lambda x: advance(f"{x.day} {x.step.name}"), note)
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.planning import Limits, Schedule, State
+from windhydro_pipeline.planning.limits import WORTH_A_FLAG_M3S
 from windhydro_pipeline.planning.reach import with_owed_releases
 from windhydro_pipeline.portfolio import Portfolio
 
 _FULL_HM3 = 1e-5
-_WORTH_A_FLAG = 2e-3
 _SPILL_WORTH_A_FLAG_HM3 = 1e-4
 
 
@@ -21,13 +21,13 @@ def chosen_spill_m3s(limits: Limits, schedule: Schedule) -> dict[str, Floats]:
         own = limits.hydro[name]
         due_m3s = np.maximum(own.due_m3s - flows.discharge_m3s, own.min_spill_m3s)
         has_room = flows.volume_hm3 < own.max_volume_hm3 - _FULL_HM3
-        chosen[name] = flows.spill_m3s * has_room * (flows.spill_m3s > due_m3s + _WORTH_A_FLAG)
+        chosen[name] = flows.spill_m3s * has_room * (flows.spill_m3s > due_m3s + WORTH_A_FLAG_M3S)
     return chosen
 
 
 def spill_flags(portfolio: Portfolio, state: State, schedule: Schedule) -> tuple[str, ...]:
     """A sentence for each reservoir that spills below its brim for another reason than a minimum flow."""
-    if not any(flows.spill_m3s.max() > _WORTH_A_FLAG for flows in schedule.hydro.values()):
+    if not any(flows.spill_m3s.max() > WORTH_A_FLAG_M3S for flows in schedule.hydro.values()):
         return ()
     grid, flags = schedule.grid, []
     dry = dict.fromkeys(portfolio.hydro_plants, np.zeros(grid.size))
@@ -52,7 +52,7 @@ def breach_flags(portfolio: Portfolio, state: State, schedule: Schedule) -> tupl
     return tuple(
         f"{what}, by up to {excess.max():.3g} {unit} at {schedule.grid.label(int(excess.argmax()))}"
         for what, excess, unit in _breaches(Limits.of(portfolio, schedule.grid, state), schedule)
-        if excess.max() > _WORTH_A_FLAG
+        if excess.max() > WORTH_A_FLAG_M3S
     )
 
 

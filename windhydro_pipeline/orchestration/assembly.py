@@ -36,10 +36,21 @@ def build_definitions(project: Project, runtime: Runtime | None = None) -> dg.De
             (automation.EVERYTHING_JOB, [daily, *others], "The whole pipeline for a delivery day."),
         )
     )
+    # Dagster warns of missing upstream data if a backfill leaves any out, although it would be computed.
+    backfills = [
+        dg.define_asset_job(
+            f"backfill_{model}",
+            dg.AssetSelection.assets(f"{model}_evaluation", "forecast_scores").upstream()
+            & dg.AssetSelection.assets(daily),
+            description=f"Plans and evaluates delivery days with {model} alone.",
+            tags={PROJECT_TAG: project.root.name},
+        )
+        for model in project.models
+    ]
     names = {key.path[0] for assets in (daily, *others) for key in assets.keys}
     return dg.Definitions(
         assets=[daily, *others],
-        jobs=[days, publish, everything],
+        jobs=[days, publish, everything, *backfills],
         schedules=[automation.daily_schedule(project)],
         sensors=[
             automation.staleness_sensor(project, [days, publish], names),

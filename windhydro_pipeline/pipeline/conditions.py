@@ -35,7 +35,8 @@ def complete(series: Series, name: str, grid: TimeGrid) -> Floats:
     values = series.on(grid)
     if len(missing := np.flatnonzero(np.isnan(values))):
         span = f"{grid.label(missing[0])} to {grid.label(missing[-1] + 1)}"
-        raise MissingDataError(f"{name} has no value for {len(missing)} of {grid.size} periods, from {span}")
+        some = f" for {len(missing)} of {grid.size} periods," if len(missing) < grid.size else ""
+        raise MissingDataError(f"{name} has no value{some} from {span}")
     return values
 
 

@@ -190,19 +190,12 @@ class ModelDay:
         known = self.inputs.known
         cutoff = replace(self.inputs.cutoff, day=self.inputs.day - timedelta(1))
         scenarios, _ = self._scenarios(1, known.known(cutoff))
-        grid, point = scenarios.grid, scenarios.point
-
-        def or_else(values: np.ndarray, expected: np.ndarray) -> np.ndarray:
-            return np.where(np.isnan(values), expected, values)
-
-        spot = or_else(known["spot_price"].on(grid), point.spot_price[0])
-        spreads = {name: or_else(known[name].on(grid), spot) for name in PRICES[1:]}
-        wind = {
-            f: or_else(known.wind_mw(f, "wind_actual").on(grid), mw[0]) for f, mw in point.wind_mw.items()
-        }
-        inflows = {n: or_else(known[f"inflow.{n}"].on(grid), m3s) for n, m3s in scenarios.inflow_m3s.items()}
-        actual = Fan.of(grid, spot, wind, **spreads)
-        return scenarios, Outcome(actual=actual, inflow_m3s=inflows, load_share=scenarios.load_share)
+        grid = scenarios.grid
+        return scenarios, scenarios.so_far(
+            {name: known[name].on(grid) for name in PRICES},
+            {farm: known.wind_mw(farm, "wind_actual").on(grid) for farm in scenarios.point.wind_mw},
+            {name: known[f"inflow.{name}"].on(grid) for name in scenarios.inflow_m3s},
+        )
 
     def _scenarios(self, days_before: int, known: History) -> tuple[Scenarios, tuple[str, ...]]:
         def for_farms(tree: dict[str, Any]) -> Fan:

@@ -72,10 +72,5 @@ def files_of_order(payload: dict[str, Any]) -> dict[str, bytes]:
 
 def expected_income(bids: Bids, scenarios: Fan, market: Market) -> float:
     """Day-ahead sales less purchases and the trading fee, as the mean over the price scenarios."""
-    spot = scenarios.on(bids.grid).spot_price
-    curves = zip(spot.T, bids.prices, bids.volumes_mw, strict=True)
-    sold_mw = np.array([np.interp(price, np.nan_to_num(prices), mw) for price, prices, mw in curves]).T
-    for path_mw, path in zip(sold_mw, spot, strict=True):
-        path_mw += sum(block.volume_mw for block in bids.accepted(path))
-    income = spot * sold_mw - market.trading_fee_per_mwh * np.abs(sold_mw)
-    return bids.grid.hours * float(scenarios.probability @ income.sum(axis=1))
+    income = bids.income(scenarios.on(bids.grid).spot_price, market.trading_fee_per_mwh)
+    return float(scenarios.probability @ income)

@@ -63,9 +63,20 @@ class Bids:
 
     def clear(self, spot_price: Floats) -> Floats:
         """The volume sold in each period at these prices."""
-        curves = zip(spot_price, self.prices, self.volumes_mw, strict=True)
-        sold_mw = np.array([v[0] if len(v) == 1 else np.interp(spot, p, v) for spot, p, v in curves])
-        return sum((block.volume_mw for block in self.accepted(spot_price)), sold_mw)
+        return self.clear_each(np.asarray(spot_price, dtype=float)[None])[0]
+
+    def clear_each(self, spot_prices: Floats) -> Floats:
+        """The same for many paths, paths x periods."""
+        curves = zip(spot_prices.T, self.prices, self.volumes_mw, strict=True)
+        sold_mw = np.array([np.interp(spot, np.nan_to_num(p), v) for spot, p, v in curves]).T
+        for path_mw, path in zip(sold_mw, spot_prices, strict=True):
+            path_mw += sum(block.volume_mw for block in self.accepted(path))
+        return sold_mw
+
+    def income(self, spot_prices: Floats, fee_per_mwh: float) -> Floats:
+        """On each path: sales less purchases and the trading fee."""
+        sold_mw = self.clear_each(spot_prices)
+        return self.grid.hours * (spot_prices * sold_mw - fee_per_mwh * np.abs(sold_mw)).sum(axis=1)
 
     def accepted(self, spot_price: Floats) -> list[Block]:
         """Each group's block with the most surplus at these prices, if any has some; of equals, the first."""

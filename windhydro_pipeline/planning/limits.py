@@ -14,6 +14,8 @@ from windhydro_pipeline.portfolio.restriction import Restricted
 from windhydro_pipeline.timeseries import MINUTE, TimeGrid
 
 NOISE = 1e-6
+# A flow that is off by less is within the audit's tolerance.
+WORTH_A_FLAG_M3S = 2e-3
 # The least pace at which a level comes down to a dated maximum, as a share of the full discharge.
 _DRAWDOWN = 0.5
 

@@ -7,14 +7,12 @@ from math import ceil
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.planning.limits import NOISE, Limits, steps_within
+from windhydro_pipeline.planning.limits import NOISE, WORTH_A_FLAG_M3S, Limits, steps_within
 from windhydro_pipeline.planning.state import State
 from windhydro_pipeline.planning.transit import delayed, prior_arrivals_m3s
-from windhydro_pipeline.planning.weather import with_drought_eased, with_flood_eased
+from windhydro_pipeline.planning.weather import with_drought_eased, with_flood_eased, within_its_water
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.timeseries import TimeGrid
-
-_WORTH_A_FLAG = 2e-3
 
 
 def day_limits(
@@ -142,23 +140,13 @@ def _with_water_in_reach(limits: Limits, state: State, inflow_m3s: Mapping[str, 
 
 def _with_first_hours_eased(limits: Limits, name: str, start_hm3: float, sure_m3s: Floats) -> Limits:
     """Until water from above can arrive, a plant releases no more than it has."""
-    portfolio, grid, own = limits.portfolio, limits.grid, limits.hydro[name]
-    plants = portfolio.hydro_plants
+    portfolio, grid = limits.portfolio, limits.grid
     if not (steps := min(ceil(_first_help_minutes(portfolio, name) / grid.minutes), grid.size)):
         return limits
-    has_m3s, stored_m3s = (
-        np.full(grid.size, np.inf),
-        (start_hm3 - plants[name].min_volume_hm3) / grid.hm3_per_m3s,
-    )
-    for step in range(steps):
-        has_m3s[step] = max(stored_m3s + sure_m3s[step], 0.0)
-        stored_m3s = min(max(has_m3s[step] - own.due_m3s[step], 0.0), stored_m3s + sure_m3s[step])
-    short_m3s = np.maximum(own.min_release_m3s, own.min_spill_m3s) - has_m3s
-    keys = ("min_release_m3s", "min_spill_m3s", "owed_m3s")
-    limits = limits.with_hydro(name, **{key: np.minimum(getattr(own, key), has_m3s) for key in keys})
-    if short_m3s.max() <= _WORTH_A_FLAG:
+    limits, short_m3s = within_its_water(limits, name, start_hm3, sure_m3s, range(steps))
+    if short_m3s.max() <= WORTH_A_FLAG_M3S:
         return limits
-    above, last = portfolio.upstream(name)[0], int(np.flatnonzero(short_m3s > _WORTH_A_FLAG)[-1])
+    above, last = portfolio.upstream(name)[0], int(np.flatnonzero(short_m3s > WORTH_A_FLAG_M3S)[-1])
     return limits.flagged(
         f"{name} is up to {short_m3s.max():.3g} m³/s short of its minimum release "
         f"until {grid.label(last + 1)}, "

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.planning.fan import Fan
+from windhydro_pipeline.planning.fan import PRICES, Fan
 from windhydro_pipeline.planning.limits import Limits
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.timeseries import Cutoff, History, TimeGrid
@@ -73,6 +73,24 @@ class Scenarios(Conditions):
     def planned_at(self) -> np.datetime64:
         """When the plan is made; without a history, at the default time."""
         return (self.history.cutoff or Cutoff(self.grid.day, self.grid.timezone)).planned_at
+
+    def so_far(
+        self, prices: Mapping[str, Floats], wind_mw: Mapping[str, Floats], inflow_m3s: Mapping[str, Floats]
+    ) -> "Outcome":
+        """A day that is not over: these values where they are known, and else the point forecast.
+
+        An unknown regulating price is the spot price.
+        """
+
+        def or_else(known: Floats, expected: Floats) -> Floats:
+            return np.where(np.isnan(known), expected, known)
+
+        spot = or_else(prices["spot_price"], self.point.spot_price[0])
+        spreads = {name: or_else(prices[name], spot) for name in PRICES[1:]}
+        wind = {farm: or_else(wind_mw[farm], mw[0]) for farm, mw in self.point.wind_mw.items()}
+        inflows = {name: or_else(inflow_m3s[name], m3s) for name, m3s in self.inflow_m3s.items()}
+        actual = Fan.of(self.grid, spot, wind, **spreads)
+        return Outcome(actual=actual, inflow_m3s=inflows, load_share=self.load_share)
 
     def within(self, limits: Limits, *, nominal: bool = True) -> "Scenarios":
         """With each farm's wind cut to what its restrictions leave, and if `nominal` to its capacity."""

@@ -3,25 +3,31 @@
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.planning.limits import NOISE, Limits
+from windhydro_pipeline.planning.limits import NOISE, WORTH_A_FLAG_M3S, Limits
 
 _DAY_MINUTES = 25 * 60
-_WORTH_A_FLAG = 2e-3
 
 
 def with_drought_eased(limits: Limits, name: str, start_hm3: float, entering_m3s: Floats) -> Limits:
     """A plant that no reservoir feeds releases no more than it has."""
-    own, stored_m3s, room_m3s = limits.hydro[name], *_stored_and_room_m3s(limits, name, start_hm3)
-    has_m3s = np.full(limits.grid.size, np.inf)
-    for step in _first_day(limits):
-        has_m3s[step] = max(stored_m3s + entering_m3s[step] - NOISE, 0.0)
-        stored_m3s = min(max(has_m3s[step] - own.due_m3s[step], 0.0), room_m3s)
-    short_m3s = np.maximum(own.min_release_m3s, own.min_spill_m3s) - has_m3s
+    eased, short_m3s = within_its_water(limits, name, start_hm3, entering_m3s - NOISE, _first_day(limits))
     if short_m3s.max() <= NOISE:
         return limits
+    return _with_flag(eased, name, short_m3s, "is empty and releases less than its minimum")
+
+
+def within_its_water(
+    limits: Limits, name: str, start_hm3: float, entering_m3s: Floats, steps: range
+) -> tuple[Limits, Floats]:
+    """The limits with a plant's least releases cut to what it has in these first steps, and what it lacks."""
+    own, stored_m3s, room_m3s = limits.hydro[name], *_stored_and_room_m3s(limits, name, start_hm3)
+    has_m3s = np.full(limits.grid.size, np.inf)
+    for step in steps:
+        has_m3s[step] = max(stored_m3s + entering_m3s[step], 0.0)
+        stored_m3s = min(max(has_m3s[step] - own.due_m3s[step], 0.0), room_m3s)
     keys = ("min_release_m3s", "min_spill_m3s", "owed_m3s")
-    limits = limits.with_hydro(name, **{key: np.minimum(getattr(own, key), has_m3s) for key in keys})
-    return _with_flag(limits, name, short_m3s, "is empty and releases less than its minimum")
+    eased = limits.with_hydro(name, **{key: np.minimum(getattr(own, key), has_m3s) for key in keys})
+    return eased, np.maximum(own.min_release_m3s, own.min_spill_m3s) - has_m3s
 
 
 def with_flood_eased(limits: Limits, name: str, start_hm3: float, entering_m3s: Floats) -> Limits:
@@ -54,9 +60,9 @@ def _first_day(limits: Limits) -> range:
 
 
 def _with_flag(limits: Limits, name: str, off_m3s: Floats, what: str) -> Limits:
-    if off_m3s.max() <= _WORTH_A_FLAG:
+    if off_m3s.max() <= WORTH_A_FLAG_M3S:
         return limits
-    when = limits.grid.label(int((off_m3s > _WORTH_A_FLAG).argmax()))
+    when = limits.grid.label(int((off_m3s > WORTH_A_FLAG_M3S).argmax()))
     return limits.flagged(
         f"on the expected inflow, {name} {what} from {when}, by up to {off_m3s.max():.3g} m³/s"
     )

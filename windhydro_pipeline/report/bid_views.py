@@ -68,7 +68,7 @@ def bid_chart(order: StandingOrder) -> Chart:
     heatmap = go.Heatmap(
         x=times,
         y=prices.tolist(),
-        z=mw.tolist(),
+        z=mw,
         zmin=min(mw.min(), 0),
         zmax=max(mw.max(), 1),
         colorscale=colours,

@@ -29,8 +29,7 @@ def changes(order: StandingOrder) -> Section:
     if before.plan.bids.grid != order.bids.grid:
         return Section(_TITLE, [f"The periods are not those of {name}."], open=True)
     bids = rounded(before.plan.bids, order.market)
-    sold_mw = order.cleared_mw(bids)
-    old, new = _figures(order, before, sold_mw), _figures(order, order.version, order.sold_mw)
+    old, new = _figures(order, before, bids), _figures(order, order.version, order.bids)
     rows = []
     for what, digits in dict.fromkeys([*new, *old]):
         was, now = (round(x.get((what, digits), np.nan), digits) for x in (old, new))
@@ -39,10 +38,11 @@ def changes(order: StandingOrder) -> Section:
             rows.append([what, *("" if np.isnan(x) else f"{x:{sign}z,.{digits}f}" for x, sign in cells)])
     caption = "Both versions are cleared at this order's price scenarios. What is the same is left out."
     table = Table.of("", pd.DataFrame(rows, columns=["", "before", "now", "change"]), caption, text_columns=1)
-    return Section(_TITLE, [_sentence(order, bids, sold_mw, name)], [table] * bool(rows), open=True)
+    return Section(_TITLE, [_sentence(order, bids, name)], [table] * bool(rows), open=True)
 
 
-def _sentence(order: StandingOrder, bids: Bids, sold_mw: np.ndarray, name: str) -> str:
+def _sentence(order: StandingOrder, bids: Bids, name: str) -> str:
+    sold_mw = order.cleared_mw(bids)
     differs = np.abs(order.sold_mw - sold_mw).max(axis=0) > order.market.lot_mw
     for step, (old, new) in enumerate(zip(bids.prices, order.bids.prices, strict=True)):
         prices = np.union1d(old, new)
@@ -60,12 +60,12 @@ def _sentence(order: StandingOrder, bids: Bids, sold_mw: np.ndarray, name: str) 
     )
 
 
-def _figures(order: StandingOrder, version: Version, sold_mw: np.ndarray) -> dict[tuple[str, int], float]:
+def _figures(order: StandingOrder, version: Version, bids: Bids) -> dict[tuple[str, int], float]:
     """By name and number of decimals."""
     currency = order.market.currency
     return {
-        (f"expected income, {currency}", 0): order.mean(order.income(sold_mw)),
-        ("expected sales, MWh", 0): order.mean(order.mwh(sold_mw)),
+        (f"expected income, {currency}", 0): order.mean(order.income(bids)),
+        ("expected sales, MWh", 0): order.mean(order.mwh(order.cleared_mw(bids))),
         **{(f"{name}, planned MWh", 0): mwh for name, mwh in version.energy_mwh().items()},
         **{(f"{name}, hm³ at the start", 2): hm3 for name, hm3 in version.state.volume_hm3.items()},
         **{(f"{name}, water in {currency}/MWh", 2): x for name, x in order.water_values(version).items()},

@@ -82,15 +82,13 @@ class StandingOrder:
 
     def cleared_mw(self, bids: Bids) -> Floats:
         """What any bids for the day would sell in this order's scenarios."""
-        return np.array([bids.clear(prices) for prices in self.fan.spot_price])
+        return bids.clear_each(self.fan.spot_price)
 
     def mwh(self, sold_mw: Floats) -> Floats:
         return self.bids.grid.hours * sold_mw.sum(axis=1)
 
-    def income(self, sold_mw: Floats) -> Floats:
-        """By scenario: sales less purchases and the trading fee."""
-        per_hour = self.fan.spot_price * sold_mw - self.market.trading_fee_per_mwh * np.abs(sold_mw)
-        return self.bids.grid.hours * per_hour.sum(axis=1)
+    def income(self, bids: Bids) -> Floats:
+        return bids.income(self.fan.spot_price, self.market.trading_fee_per_mwh)
 
     def mean(self, by_scenario: Floats) -> float:
         return float(self.fan.probability @ by_scenario)

@@ -133,7 +133,7 @@ def _tiles(order: StandingOrder) -> list[Tile]:
     def likely(by_scenario: Floats) -> str:
         return " to ".join(whole(order.fan.quantile(by_scenario, level)) for level in (0.1, 0.9))
 
-    income, mwh, forecast = order.income(order.sold_mw), order.mwh(order.sold_mw), order.forecast
+    income, mwh, forecast = order.income(order.bids), order.mwh(order.sold_mw), order.forecast
     least, most = order.mwh(offered_mw(order.bids, np.array([market.price_floor, market.price_ceiling])))
     tiles = [
         Tile(

@@ -101,10 +101,10 @@ def _shares(history: History, grid: TimeGrid, source: str, fit: SourceFit, score
 
 def _no_forecast(source: str, grid: TimeGrid, missing: np.ndarray) -> str:
     whose = "wind_forecast" if source == SHARED else f"the wind forecast of {source}"
-    return (
-        f"{whose} lacks {missing.sum()} of the {grid.size} periods of {grid.day}, the first at "
-        f"{grid.label(int(missing.argmax()))}; add the day's forecast to the inputs"
-    )
+    first = grid.label(int(missing.argmax()))
+    some = f"{missing.sum()} of the {grid.size} periods of {grid.day}, the first at {first}"
+    lacking = f"all of {grid.day}" if missing.all() else some
+    return f"{whose} lacks {lacking}; add the day's forecast to the inputs"
 
 
 def _without_forecast(history: History, grid: TimeGrid, source: str, scores: Floats) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy.special import stdtrit
 
 from windhydro_pipeline.arrays import Floats, Ints
 from windhydro_pipeline.optimize.programme import Arrays
@@ -99,7 +99,7 @@ class Policy:
                 at = _draw(stage.transition[at], rng)
                 here = self._step(t, at, _draw(stage.probability, rng), here)
                 losses[path] += self.value(t + 1, at, here) - self._expected(t + 1, at, here)
-        mean, margin = bound - losses.mean(), stats.t.ppf(0.975, paths - 1) * stats.sem(losses)
+        mean, margin = bound - losses.mean(), stdtrit(paths - 1, 0.975) * losses.std(ddof=1) / paths**0.5
         return Estimate(bound, float(mean), float(mean - margin), float(min(mean + margin, max(bound, mean))))
 
     def _step(self, t: int, node: int, opening: int, state: Floats) -> Floats:

@@ -1,4 +1,9 @@
-"""The search for curves: take them from a relaxation, dispatch each scenario exactly, prove a gap."""
+"""The search for curves: take them from a relaxation, dispatch each scenario exactly, prove a gap.
+
+The relaxation of all scenarios goes to an interior point method, or if large first to a first-order one with
+a Lagrangian bound. While the gap is open, the curves are refitted to the scenarios' commitments, and then
+HiGHS branches if there are at most `max_integers`.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace

@@ -1,4 +1,8 @@
-"""Function B's reserve: what each plant holds back, and the limits that this leaves it. Section 4.2."""
+"""Function B's reserve: what each plant holds back, and the limits that this leaves it. Section 4.2.
+
+The day ends inside the energy margins even if `end_mwh` is outside them, and a plant that starts outside gets
+inside at full power.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""The best reserve quantile, found by running each candidate over the days before. Section 6.3."""
+"""The best reserve quantile, found by running each candidate over the days before. Section 6.3.
+
+A past day's reserve comes from the known errors of wind forecasts at a similar level, not from the user's
+quantile inputs. The highest joint profit wins.
+"""
 
 from dataclasses import dataclass, replace
 from datetime import timedelta

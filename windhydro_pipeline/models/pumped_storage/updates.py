@@ -1,4 +1,8 @@
-"""Forecasts made during the delivery day, for function C's strategic operation."""
+"""Forecasts made during the delivery day, for function C's strategic operation.
+
+At the start of a window, the day-ahead scenarios are conditioned, by linear regression, on each farm's wind
+and on the two penalties over the last three measured hours. The first window has seen nothing of the day.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,8 @@
-"""Solving the MILP: the relaxation gives a bound, dives give plans, and HiGHS branches only if needed."""
+"""Solving the MILP: the relaxation gives a bound, dives give plans, and HiGHS branches only if needed.
+
+The relaxation takes the line limits that it breaks, in rounds. A dive then rounds one plant after another on
+the warm LP, and further dives improve parts of that plan. A large day first follows its hourly plan.
+"""
 
 import time
 from collections.abc import Iterator, Mapping

@@ -8,7 +8,7 @@ from windhydro_pipeline.models.water_value.tables import TABLES
 MODEL = Model(
     name="water_value",
     description="Water values by stochastic dynamic programming (Tan and Shoemaker 2013)",
-    version="2",
+    version="3",
     settings=Settings,
     strategies=lambda _: STRATEGIES,
     default_strategy="stochastic",

@@ -1,4 +1,9 @@
-"""Markov chains and hourly shapes from history. Tan and Shoemaker, section 3."""
+"""Markov chains and hourly shapes from history. Tan and Shoemaker, section 3.
+
+Wind states are equal intervals of the month's daily forecasts, each at the mean of its days. Transitions are
+counts of consecutive days, and deviations the means of equally likely slices of outcome less forecast. A
+month or a state with too few days is topped up with those nearest in season or in forecast.
+"""
 
 from calendar import month_name
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""The benchmark: the paper's system on scenarios from a folder."""
+"""The benchmark: the paper's system on scenarios from a folder.
+
+It has four segments a curve, 100 $ a start, ramps on paired units only, a balancing price of 30 $/MWh and no
+value on water in transit.
+"""
 
 import time
 from pathlib import Path

@@ -1,4 +1,8 @@
-"""Section III-B: seven plants and three farms over a day, with and without coordination and a risk limit."""
+"""Section III-B: seven plants and three farms over a day, with and without coordination and a risk limit.
+
+Each pair of cases has its own target, its expected payoff to the nearest 1,000 $. The risk limit lies a
+quarter of the way from the least reachable risk to the risk-neutral plan's.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace

@@ -15,7 +15,7 @@ from windhydro_pipeline.evaluate.water import state_after
 from windhydro_pipeline.models.congestion import MODEL, STRATEGIES
 from windhydro_pipeline.models.congestion.charts import charts
 from windhydro_pipeline.models.display import Study, StudyContext, StudyDay
-from windhydro_pipeline.planning import Fan, Outcome, Plan, Scenarios, SolveResult, State
+from windhydro_pipeline.planning import Plan, Scenarios, SolveResult, State
 from windhydro_pipeline.planning.fan import PRICES
 from windhydro_pipeline.timeseries import MINUTE, Cutoff
 from windhydro_pipeline.timeseries.kinds import Known
@@ -92,14 +92,12 @@ def expected_end(before: RolledDay, today: Scenarios) -> State:
     real, forecast = given.outcome, given.scenarios
     measured_until = (today.history.cutoff or Cutoff(grid.day, grid.timezone)).end(Known.MEASURED)
     seen = real.grid.times + real.grid.minutes * MINUTE <= measured_until
-    actual, spot = real.actual, real.actual.spot_price[0]
-    wind = {f: np.where(seen, mw[0], forecast.point.wind_mw[f][0]) for f, mw in actual.wind_mw.items()}
-    spreads = {name: np.where(seen, getattr(actual, name)[0], spot) for name in PRICES[1:]}
-    measured_m3s, expected_m3s = (x.inflows(given.portfolio, real.grid) for x in (real, forecast))
-    outcome = Outcome(
-        actual=Fan.of(real.grid, spot, wind, **spreads),
-        inflow_m3s={name: np.where(seen, m3s, expected_m3s[name]) for name, m3s in measured_m3s.items()},
-        load_share=forecast.load_share,
+    prices = {name: np.where(seen, getattr(real.actual, name)[0], np.nan) for name in PRICES[1:]}
+    expected = replace(forecast, inflow_m3s=forecast.inflows(given.portfolio, real.grid))
+    outcome = expected.so_far(
+        prices | {"spot_price": real.actual.spot_price[0]},
+        {farm: np.where(seen, mw[0], np.nan) for farm, mw in real.actual.wind_mw.items()},
+        {name: np.where(seen, m3s, np.nan) for name, m3s in real.inflows(given.portfolio, real.grid).items()},
     )
     known = given.portfolio.known_at(today.planned_at, grid.timezone)
     return state_after(

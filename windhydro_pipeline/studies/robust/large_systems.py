@@ -1,4 +1,11 @@
-"""The 118-bus and 2,736-bus systems: the paper's counts, with what it leaves out drawn from a seed."""
+"""The 118-bus and 2,736-bus systems: the paper's counts, with what it leaves out drawn from a seed.
+
+- Thermal units are the file's largest generators, each the nearest unit of Table 3 scaled to its size, with b
+  changed by up to 15 %. Hydro and storage are copies of the 30-bus plants.
+- Buses that the paper does not name are drawn among those whose lines carry twice the plant's rating.
+- Each farm's wind is the 30-bus shape times 0.6 to 1, shifted by up to 3 hours.
+- The file's load is the peak, and ratings that evenly loaded thermal units would break are raised.
+"""
 
 from collections import Counter
 from dataclasses import dataclass, replace
