@@ -18,7 +18,7 @@ from windhydro_pipeline.pipeline.locking import lock_order
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.report import standing_order
 from windhydro_pipeline.report.bid_views import bid_table, block_tables, clock
-from windhydro_pipeline.report.page import write_report
+from windhydro_pipeline.report.page import refresh_report, report_path, write_report
 from windhydro_pipeline.timeseries import TimeGrid
 
 ORDER = f"output/orders/{DAY}/portfolio.curve.order.csv"
@@ -87,6 +87,29 @@ def test_the_figures_are_those_of_the_order_file(folder):
     ]
     assert all(mark in text for mark in marks)
     assert "objective" not in text
+
+
+def test_the_page_is_written_again_only_when_it_could_differ(folder, monkeypatch):
+    page = report_path(load_project(folder))
+
+    def is_rewritten(last=DAY):
+        before = page.stat().st_mtime_ns
+        refresh_report(load_project(folder), None, last)
+        return page.stat().st_mtime_ns != before
+
+    write_report(load_project(folder), None, DAY)
+    assert not is_rewritten()
+    for change in (
+        lambda: configure(folder, hydro_plants__dam__restrictions=OUTAGE),
+        lambda: (folder / ORDER).write_text("edited"),
+        lambda: set_clock(monkeypatch, "12:01"),
+        lambda: page.write_bytes(page.read_bytes()[:1000]),
+        lambda: publish(folder),
+    ):
+        change()
+        assert is_rewritten()
+        assert not is_rewritten()
+    assert is_rewritten(day(-2))
 
 
 def test_an_outage_shows_as_a_change_before_the_gate_and_as_a_warning_after_it(folder, monkeypatch):

@@ -28,7 +28,7 @@ from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.report.backtest import widest_bound
 from windhydro_pipeline.report.figures import backtest_figures
 from windhydro_pipeline.report.numbers import percent, whole
-from windhydro_pipeline.report.page import report_path, write_report
+from windhydro_pipeline.report.page import refresh_report, report_path
 
 _SPANS_SHOWN = 3
 _Range = tuple[date | None, date]
@@ -95,7 +95,7 @@ def _bring_up_to_date(
     if stale or project_warehouse(ledger.project, ledger.inputs).stale():
         _launch(ledger, stale, count, scheduler, report_range)
     else:
-        write_report(ledger.project, *report_range)
+        refresh_report(ledger.project, *report_range)
 
 
 def _launch(

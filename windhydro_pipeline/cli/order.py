@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from windhydro_pipeline.pipeline.cleared_step import CLEARED, CLEARED_FILE
 from windhydro_pipeline.pipeline.ledger import Ledger, Wanted
 from windhydro_pipeline.pipeline.locking import lock_order
-from windhydro_pipeline.pipeline.order_desk import OrderDesk, gate, orders_folder
+from windhydro_pipeline.pipeline.order_desk import OrderDesk, orders_folder
 from windhydro_pipeline.pipeline.order_step import ORDER
 from windhydro_pipeline.pipeline.sent_steps import SENT_SETTLEMENT
 from windhydro_pipeline.pipeline.statuses import header_of
@@ -42,8 +42,9 @@ def print_order(ledger: Ledger, wanted: Wanted, day: date) -> list[str]:
     elif header and header.status == "done":
         summary, flags = header.summary, list(header.summary["notes"])
         _print_lead(project, day, summary["strategy"] + CSV, summary["expected income"], flags)
+        closed = _local(project, project.market.gate(day))
         print(
-            f"  Not locked: it was made after the gate closed at {_local(project, gate(project, day))}. "
+            f"  Not locked: it was made after the gate closed at {closed}. "
             f"If you sent it: windhydro lock --date {day}"
         )
     else:
@@ -73,10 +74,12 @@ def _print_kept(desk: OrderDesk, kept: Lock) -> list[str]:
     about = order.about
     _print_lead(project, day, about.file, about.expected_income, list(about.flags))
     if kept.status == "draft":
-        print(f"  It is locked when the gate closes, at {_local(project, gate(project, day))}.")
+        print(f"  It is locked when the gate closes, at {_local(project, project.market.gate(day))}.")
     else:
         how = "by hand" if about.locked_by == "hand" else "by the gate"
-        moment = about.locked_at if about.locked_by == "hand" else min(about.locked_at, gate(project, day))
+        moment = (
+            about.locked_at if about.locked_by == "hand" else min(about.locked_at, project.market.gate(day))
+        )
         print(f"  Locked {how} at {_local(project, moment)}{', as edited' * about.edited}.")
     for path in desk.differs(day, order):
         print(f"  {path.name} has been edited. If you sent that: windhydro lock --date {day} --order FILE")

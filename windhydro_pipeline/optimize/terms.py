@@ -42,9 +42,9 @@ def _add_other(node: Any, factor: float, terms: dict[int, float], column: dict[i
     kind = node.__class__
     if kind is nodes.NegationExpression:
         return _add(node.args[0], -factor, terms, column)
-    if kind is nodes.ProductExpression and node.args[0].__class__ in _NUMBERS:
+    if kind is nodes.ProductExpression and isinstance(node.args[0], float | int):
         return _add(node.args[1], factor * node.args[0], terms, column)
-    if kind is nodes.DivisionExpression and node.args[1].__class__ in _NUMBERS:
+    if kind is nodes.DivisionExpression and isinstance(node.args[1], float | int):
         return _add(node.args[0], factor / node.args[1], terms, column)
     if hasattr(node, "is_named_expression_type") and node.is_named_expression_type():
         return _add(node.expr, factor, terms, column)

@@ -5,9 +5,8 @@ them. At the gate the draft is locked, and none of its files is written over or 
 """
 
 from collections.abc import Iterable, Mapping
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 from windhydro_pipeline.errors import InputError, WindhydroError
 from windhydro_pipeline.files import write_atomically
@@ -22,12 +21,6 @@ from windhydro_pipeline.store.record import decode
 
 def now() -> datetime:
     return datetime.now(UTC)
-
-
-def gate(project: Project, day: date) -> datetime:
-    """When the auction for a delivery day closes."""
-    market = project.market.on(day)
-    return datetime.combine(day - timedelta(1), market.gate_closure, ZoneInfo(market.timezone))
 
 
 def orders_folder(project: Project, day: date) -> Path:
@@ -53,7 +46,7 @@ class OrderDesk:
         try:
             drafts = {lock: self.locks.read(lock) for lock in reversed(kept)}
         except WindhydroError:  # whatever needs it will say that it is damaged; other days go on
-            if now() >= gate(self.project, day):
+            if now() >= self.project.market.gate(day):
                 self.locks.seal(kept[-1])
             self.locks.drop_drafts(day)
             return
@@ -62,7 +55,7 @@ class OrderDesk:
         if len(drafts) > 1:
             self.write(day, drafts[last].files)
             self.locks.drop_drafts(day, but=last)
-        if now() >= min(drafts[last].about.locked_at, gate(self.project, day)):
+        if now() >= min(drafts[last].about.locked_at, self.project.market.gate(day)):
             self.locks.seal(last)
 
     def differs(self, day: date, order: KeptOrder) -> list[Path]:
@@ -77,7 +70,7 @@ class OrderDesk:
         A backtest's order that no longer follows from the inputs must not stay where somebody could send it.
         """
         # In this order, so that a gate that closes in between has locked the earlier draft.
-        is_open = now() < gate(self.project, day)
+        is_open = now() < self.project.market.gate(day)
         lock, folder = self.standing(day).get(day), orders_folder(self.project, day)
         done, before = finished.header.status == "done", self.store.current(step.name, day)
         outdated = set(
@@ -104,7 +97,7 @@ class OrderDesk:
 
     def draft_again(self, day: date, partition: Path) -> None:
         """Replace a draft that was lost, while the gate is open."""
-        if now() < gate(self.project, day):
+        if now() < self.project.market.gate(day):
             self.locks.add(day, self.keep(day, partition.read_bytes()), "draft")
 
     def held(self, day: date, lock: Lock | None) -> set[str]:
@@ -127,7 +120,7 @@ class OrderDesk:
             strategy=setup["strategy"],
             file=header.summary["strategy"] + CSV,
             made_at=datetime.fromisoformat(header.computed_at).replace(tzinfo=UTC),
-            locked_at=gate(self.project, day),
+            locked_at=self.project.market.gate(day),
             locked_by="gate",
             expected_income=header.summary["expected income"],
             flags=header.summary["notes"],

@@ -1,7 +1,7 @@
 """The market and its rules, which go by date."""
 
 from contextlib import suppress
-from datetime import date, time
+from datetime import date, datetime, time, timedelta
 from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -85,6 +85,10 @@ class Market(Rules):
             if change.since <= day:
                 rules |= change.model_dump(exclude_unset=True, exclude={"since"})
         return Market(**rules) if self.change_days() else self
+
+    def gate(self, day: date) -> datetime:
+        """When the auction for a delivery day closes."""
+        return datetime.combine(day - timedelta(1), self.on(day).gate_closure, ZoneInfo(self.timezone))
 
     def change_days(self) -> list[date]:
         """The days on which any rule changes, as configured or by default, in order."""

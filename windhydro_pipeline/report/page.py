@@ -15,6 +15,7 @@ from windhydro_pipeline.report.day import day_section
 from windhydro_pipeline.report.figures import backtest_figures, last_day_in
 from windhydro_pipeline.report.html import Section, Table, render
 from windhydro_pipeline.report.leads import further_scores
+from windhydro_pipeline.report.mark import bears, mark_of
 from windhydro_pipeline.report.seasonal import seasonal_sections
 from windhydro_pipeline.report.sent import sent_section
 from windhydro_pipeline.report.standing_order import last_order_day
@@ -23,6 +24,12 @@ from windhydro_pipeline.report.tomorrow import SYNTHETIC, order_part
 
 def report_path(project: Project) -> Path:
     return project.output / "report.html"
+
+
+def refresh_report(project: Project, first: date | None, last: date | None) -> None:
+    """Write the report, unless it would come out as it is."""
+    if not bears(report_path(project), mark_of(project, first, last)):
+        write_report(project, first, last)
 
 
 def write_report(
@@ -34,6 +41,7 @@ def write_report(
     strict: bool = False,
 ) -> Path:
     """A range's last order, its last settled day and its backtest. If `strict`, it must have a plan."""
+    mark = mark_of(project, first, last)
     day, figures = last_day_in("solves", project, first, last), backtest_figures(project, first, last)
     if day is None and strict:
         raise InputError("no day in that range has a plan; make some with `windhydro backfill`")
@@ -66,7 +74,7 @@ def write_report(
     if failed := problems[problems.problem == "failed"].day.nunique():
         notes.append(f"Something failed on {failed} day{'s' * (failed != 1)}; the last section says what.")
     page = render(f"windhydro: {market.zone or project.root.name}", lead, notes, sections, front)
-    write_atomically(path, page.encode(), durable=False)
+    write_atomically(path, page.encode() + mark, durable=False)
     return path
 
 

@@ -1,10 +1,9 @@
 """The top of the report: the order, whether anything speaks against sending it, and what it stands on."""
 
 import os
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from pathlib import Path
 from urllib.parse import quote
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -51,7 +50,7 @@ def order_part(project: Project, day: date, page: Path) -> tuple[str, Front, lis
     limits = _restrictions(project, order)
     doubts = [f"A restriction on {x['plant']} is {x['']}: {x['limit']}." for x in limits if x[""]]
     doubts += _doubts(order) + [SYNTHETIC] * project.is_synthetic
-    gate = datetime.combine(day - timedelta(1), order.market.gate_closure, ZoneInfo(order.market.timezone))
+    gate = order.market.gate(day)
     status, count = f"Made {local(order, order.version.made_at)}", len(doubts)
     if order.kept and not order.is_locked:
         things = "One thing speaks" if count == 1 else f"{count} things speak" if count else "Nothing speaks"

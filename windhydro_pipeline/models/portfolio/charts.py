@@ -36,11 +36,13 @@ def _blocks(tables: Mapping[str, pd.DataFrame], group: Any, timezone: str) -> li
         return []
     periods = tables["bids"][tables["bids"].strategy == group.strategy].drop_duplicates("time_utc")
     accepted, figure = set(results.block[results.accepted]), go.Figure()
-    for name, rows in sorted(offers.groupby("block"), key=lambda block: block[0] in accepted):
-        volume_mw = periods.time_utc.map(rows.set_index("time_utc").volume_mw).fillna(0.0)
-        label = f"{escape(str(name))} at {rows.limit_price.iloc[0]:,.2f}" + ", cleared" * (name in accepted)
+    volume_mw = offers.pivot(index="time_utc", columns="block", values="volume_mw")
+    volume_mw = volume_mw.reindex(periods.time_utc.sort_values()).fillna(0.0)
+    steps, limits = staircase(periods, periods.minutes, timezone), offers.groupby("block").limit_price.first()
+    for name in sorted(limits.index, key=lambda name: name in accepted):
+        label = f"{escape(str(name))} at {limits[name]:,.2f}" + ", cleared" * (name in accepted)
         figure.add_scatter(
-            **staircase(periods, volume_mw, timezone),
+            **steps | {"y": [*volume_mw[name], volume_mw[name].iloc[-1]]},
             name=label,
             line=_CLEARED if name in accepted else _OFFERED,
             showlegend=name in accepted,

@@ -85,7 +85,7 @@ class LineLimits:
     def add_like(self, coarse: "LineLimits") -> tuple[Ints, Ints]:
         """Add the rows that the same day needed in longer steps. Returns their positions here and there."""
         if self.rows.shape[:-1] != coarse.rows.shape[:-1]:
-            return np.empty(0, np.int32), np.empty(0, np.int32)
+            return np.empty(0, np.int64), np.empty(0, np.int64)
         there = coarse.rows.repeat(self.rows.shape[-1] // coarse.rows.shape[-1], axis=-1)
         self._add(*np.nonzero((there >= 0) & ~self.added))
         return self.rows[there >= 0], there[there >= 0]
