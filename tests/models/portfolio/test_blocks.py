@@ -11,7 +11,17 @@ from hypothesis import strategies as st
 
 from tests.builders import grid_of, hydro
 from tests.models.companies import company
-from tests.models.portfolio.cases import FARM, LAKE, MIX, RIVER, planned, random_fan, settled, sold_mw
+from tests.models.portfolio.cases import (
+    CONCAVE,
+    FARM,
+    LAKE,
+    MIX,
+    RIVER,
+    planned,
+    random_fan,
+    settled,
+    sold_mw,
+)
 from tests.models.test_ordinary_companies import assert_sense
 from windhydro_pipeline.models.portfolio import MODEL, Connection, Settings
 from windhydro_pipeline.planning import Bids, Block, Cut, Fan, State
@@ -131,7 +141,9 @@ def test_blocks_beat_one_schedule_on_days_that_they_have_not_seen():
 
 def test_the_exchanges_limits_hold():
     market = Market(max_block_groups=1, max_blocks_per_group=5, max_block_mw=30, lot_mw=1, price_tick=0.5)
-    (own,) = groups(planned(MIX.model_copy(update={"market": market}), FAN, "blocks")).values()
+    plan = planned(MIX.model_copy(update={"market": market}), FAN, "blocks")
+    (own,) = groups(plan).values()
+    assert any("stop at max_block_mw" in flag for flag in plan.flags)
     assert len(own) == 5
     for block in own:
         assert np.abs(block.volume_mw).max() <= 30
@@ -185,3 +197,46 @@ def test_ordinary_companies_make_sense(seed):
             settings=firm.settings.model_copy(update={"strategies": ("blocks",)}),
         )
     )
+
+
+def falls(**keys):
+    return hydro(**{"max_volume_hm3": 0, "start_volume_hm3": 0, "inflow_m3s": 30} | keys)
+
+
+AROUND_ZERO = random_fan(3, count=20, mean_price=0).with_wind({})
+
+
+@pytest.mark.parametrize(
+    ("plants", "always_mw", "paid_mw"),
+    [
+        ({"falls": falls()}, 0, 15),
+        ({"falls": falls(min_spill_m3s=10)}, 0, 10),
+        ({"falls": falls(curve=CONCAVE, inflow_m3s=150)}, 0, 52),
+        ({"falls": falls(restrictions=[{"min_power_mw": 4}])}, 4, 15),
+        ({"falls": falls(max_spill_m3s=0)}, 15, 15),
+        (
+            {"top": falls(downstream="falls", delay_minutes=90, prior_discharge_m3s=30), "falls": falls()},
+            0,
+            45,
+        ),
+        ({"lake": hydro(min_release_m3s=20, water_value_per_mwh=900)}, 0, 10),
+    ],
+)
+def test_water_that_must_pass_sells_in_just_the_periods_that_pay(plants, always_mw, paid_mw):
+    plan = planned(Portfolio(hydro_plants=plants), AROUND_ZERO, "blocks", end_condition="water_values")
+    price = np.array([5.0, -5.0] * 3)
+    assert plan.bids.clear(price) == pytest.approx([paid_mw, always_mw] * 3)
+
+
+def test_a_plant_below_a_lake_keeps_its_own_inflow_in_the_curve():
+    lake = hydro(downstream="falls", delay_minutes=60, water_value_per_mwh=10)
+    portfolio = Portfolio(hydro_plants={"lake": lake, "falls": falls(max_spill_m3s=500)})
+    plan = planned(portfolio, AROUND_ZERO, "blocks", end_condition="water_values")
+    curve = plan.bids.without_blocks()
+    assert curve.clear(np.full(6, 1.0)) - curve.clear(np.full(6, -1.0)) == pytest.approx([15] * 6)
+    assert plan.bids.blocks
+    for block in plan.bids.blocks:
+        assert (curve.clear(np.full(6, -1.0)) + block.volume_mw).min() > -1e-9
+    for path in range(4):
+        day = settled(portfolio, plan, AROUND_ZERO, AROUND_ZERO.take([path]), end_condition="water_values")
+        assert day.settlement.delivered_mw == pytest.approx(day.settlement.sold_mw, abs=0.1)

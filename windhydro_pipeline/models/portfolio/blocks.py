@@ -12,6 +12,7 @@ from windhydro_pipeline.models.portfolio.block_groups import group_days
 from windhydro_pipeline.models.portfolio.block_schedules import Paths, Scheduler
 from windhydro_pipeline.models.portfolio.cases import Case, Expectations
 from windhydro_pipeline.models.portfolio.day import Day
+from windhydro_pipeline.models.portfolio.must_pass import run_what_must_pass, spillable_mw
 from windhydro_pipeline.models.portfolio.tables import group_table, margin_table, offer_table
 from windhydro_pipeline.models.portfolio.thresholds import wind_blocks
 from windhydro_pipeline.planning import Bids, Block, Plan, Scenarios, Schedule, SolveResult, WindFlows
@@ -28,10 +29,11 @@ def plan_blocks(day: Day, scenarios: Scenarios) -> Plan:
     margin, flags = day.margin(central), day.flags()
     wind_mw = _offered_wind_mw(day, central)
     bases, blocks, schedules, groups = [], list[Block](), list[Schedule](), []
-    base_mw, gap = np.zeros(day.grid.size), 0.0
+    base_mw, passing_mw, gap = np.zeros(day.grid.size), np.zeros(day.grid.size), 0.0
     for group, own in group_days(day, scenarios):
         farms = {farm: wind_mw[farm] for farm in own.portfolio.wind_farms}
         scheduler = Scheduler(own, replace(central, wind_mw=farms))
+        spare_mw = run_what_must_pass(own)
         try:
             base, offers = choose(scheduler, full)
         except InfeasibleError:
@@ -42,9 +44,18 @@ def plan_blocks(day: Day, scenarios: Scenarios) -> Plan:
             Block(group, f"{group}-{k:02}", offer.limit_price, offer.volume_mw)
             for k, offer in enumerate(offers, start=1)
         ]
+        if any(
+            np.abs(block.volume_mw).max() > day.rules.max_block_mw - 2 * day.rules.lot_mw for block in offered
+        ):
+            flags += (
+                f"the blocks of {group} stop at max_block_mw, so some of its power is not offered at "
+                "any price; curve offers all of it",
+            )
         candidates = [base, *(offer.candidate for offer in offers)]
         blocks += offered
-        schedules += map(scheduler.schedule, candidates[1:])
+        tops = [scheduler.schedule(offer.candidate) for offer in offers]
+        schedules += tops
+        passing_mw += in_lots(spillable_mw(own, spare_mw, [bases[-1], *tops]), day.rules)
         gap = max(gap, *(candidate.gap for candidate in candidates))
         paths = Paths(full.spot_price, scheduler.factors(full.spot_price), full.probability)
         values = scheduler.values(candidates, paths)
@@ -53,7 +64,7 @@ def plan_blocks(day: Day, scenarios: Scenarios) -> Plan:
     wind = Schedule(day.grid, wind={farm: WindFlows(mw, mw) for farm, mw in wind_mw.items()})
     alone = _joined(wind, bases)
     recourse = (alone, *(_joined(alone, [schedule]) for schedule in schedules))
-    bids = replace(_curves(day, base_mw, wind_mw, recourse), blocks=tuple(blocks))
+    bids = replace(_curves(day, base_mw, passing_mw, wind_mw, recourse), blocks=tuple(blocks))
     # What rounding to lots adds is ordinary imbalance, and no reason to spill or to start a unit.
     rounding_mw = len(groups) * day.rules.lot_mw / 2
     day.settings = day.settings.with_deviation(rounding_mw)
@@ -96,8 +107,14 @@ def _joined(whole: Schedule, parts: Sequence[Schedule]) -> Schedule:
     return whole
 
 
-def _curves(day: Day, base_mw: Floats, wind_mw: Mapping[str, Floats], schedules: Sequence[Schedule]) -> Bids:
-    """The bases at any price, and the wind from the price at which it pays.
+def _curves(
+    day: Day,
+    base_mw: Floats,
+    passing_mw: Floats,
+    wind_mw: Mapping[str, Floats],
+    schedules: Sequence[Schedule],
+) -> Bids:
+    """The bases at any price, but their `passing_mw` and the wind from the prices at which they pay.
 
     Wind that feeds a pump behind an import limit, in any of the `schedules`, is offered at any price too.
     """
@@ -110,10 +127,10 @@ def _curves(day: Day, base_mw: Floats, wind_mw: Mapping[str, Floats], schedules:
         spare_mw, all_mw = behind_mw - day.limits.connections[key].min_mw, sum(wind_mw[f] for f in farms)
         for farm in farms:
             needed[farm] = np.maximum(needed[farm], 1 - (spare_mw / np.maximum(all_mw, 1e-9)).clip(0, 1))
-    if not wind_mw:
+    if not wind_mw and not passing_mw.any():
         return Bids.fixed(day.grid, base_mw)
-    steps = wind_blocks(day, {farm: (1 - needed[farm]) * mw for farm, mw in wind_mw.items()})
+    steps = wind_blocks(day, {farm: (1 - needed[farm]) * mw for farm, mw in wind_mw.items()}, passing_mw)
     prices = np.unique(np.round([[price - day.rules.price_tick, price] for price in steps], 10))
-    firm_mw = base_mw + sum(needed[farm] * mw for farm, mw in wind_mw.items())
+    firm_mw = base_mw - passing_mw + sum(needed[farm] * mw for farm, mw in wind_mw.items())
     volumes_mw = firm_mw[:, None] + sum(mw[:, None] * (prices >= price) for price, mw in steps.items())
     return Bids(day.grid, (prices,) * day.grid.size, tuple(volumes_mw))

@@ -18,10 +18,10 @@ _NEIGHBOURS = (0.92, 0.98, 1.02, 1.08)
 Blocks = dict[float, Floats]  # price -> the MW that begin to pay there, by period
 
 
-def wind_blocks(day: Day, wind_mw: Mapping[str, Floats]) -> Blocks:
+def wind_blocks(day: Day, wind_mw: Mapping[str, Floats], passing_mw: Floats | float = 0.0) -> Blocks:
     """A farm runs if price and support pay the fees. Water that cannot be kept has the trading fee alone."""
     fee, blocks = day.rules.trading_fee_per_mwh, defaultdict[float, Floats](lambda: np.zeros(day.grid.size))
-    blocks[_on_tick(day, fee)] += 0.0
+    blocks[_on_tick(day, fee)] += passing_mw
     for name, farm in day.portfolio.wind_farms.items():
         blocks[_on_tick(day, day.rules.least_wind_price(farm.support_per_mwh))] += wind_mw[name]
     return dict(blocks)
