@@ -97,3 +97,25 @@ def test_a_river_without_a_gauge_is_flagged_and_only_reservoirs_are_named():
     assert "no plant down to falls has an inflow series" in result.flags[0]
     cuts = result.values.cuts_for(both, known(), DAY, 7, {"top": 360})
     assert marginal_values(cuts, {"top": 360}) == {"top": pytest.approx(2 * 42 / 0.0036, rel=0.2)}
+
+
+def test_after_the_last_week_a_lake_of_several_years_is_no_harder_to_empty_than_one_of_a_year():
+    """A lake twice the size has twice the time, so its plant runs as many hours at the same filling."""
+    lakes = (river(max_volume_hm3=hm3) for hm3 in (2000, 4000))
+    small, big = (valued(lake, price_states=1, max_iterations=24).per_mwh[51, :, 0] for lake in lakes)
+    assert big[[3, 9, 17]] == pytest.approx(small[[3, 9, 17]], rel=0.1)
+    assert big[17] > 0.5 * big[3]
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({"start_volume_hm3": 10, "min_release_m3s": 25}, "from 10 hm³, lake may lack the water"),
+        (
+            {"max_spill_m3s": 0, "restrictions": [{"from": "2024-01-20", "max_volume_hm3": 100}]},
+            "may get more water",
+        ),
+    ],
+)
+def test_a_value_that_a_limit_forces_is_flagged(changes, said):
+    assert any(said in flag for flag in valued(river(**changes)).flags)

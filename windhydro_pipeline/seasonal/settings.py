@@ -15,4 +15,4 @@ class SeasonalSettings(Spec):
     price_states: int = Field(3, ge=1, le=9)
     inflow_outcomes: int = Field(4, ge=1, le=30)
     gap: float = Field(0.01, gt=0, lt=1)
-    max_iterations: int = Field(100, ge=1, le=5000)
+    max_iterations: int = Field(200, ge=1, le=5000)

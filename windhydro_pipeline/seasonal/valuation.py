@@ -1,6 +1,6 @@
 """One week's computation: fit inflow and prices, train the policy, and see how good it is."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import astuple, dataclass
 from datetime import date
 
@@ -20,7 +20,7 @@ from windhydro_pipeline.timeseries import History
 FAN_QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 _FAN_FILLS, _FAN_PATHS = (0.0, 1 / 3, 2 / 3, 1.0), 16
 _TABLE_FILLS = np.arange(21)  # twentieths
-_ROUND, _CHECK_PATHS = 12, 6  # iterations before the first check, and the paths of a check
+_ROUND, _CHECK_PATHS = 12, 6  # iterations before the first check, and the fewest paths of a check
 _SHORT_PASSES = 32
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly over 0 to 1, however many are taken
 
@@ -76,7 +76,8 @@ def value_water(
             explores = (count % 4 != 3) == (count < _ROUND)
             state, node = anywhere(count) if explores else (start, middle)
             policy.improve(state, node, rng)
-        done, estimate = goal, policy.estimate(start, middle, rng, _CHECK_PATHS)
+        # The longer it has taken, the more a narrow interval is worth its paths.
+        done, estimate = goal, policy.estimate(start, middle, rng, max(_CHECK_PATHS, goal // 4))
         if estimate.gap <= settings.gap or done == settings.max_iterations:
             break
     # Days use the cuts of the first weeks alone, so those get more.
@@ -88,6 +89,7 @@ def value_water(
             f"after {done} iterations the simulated value may be {estimate.gap:.1%} below its bound, where "
             f"{settings.gap:.1%} was asked for; raise seasonal.max_iterations"
         )
+    flags += _forced_values(year, policy.cuts[0][middle], start)
 
     def fan(fill: float) -> Floats:
         state, same = np.array([*(low + fill * (high - low)), *flow_m3s]), np.random.default_rng(seed)
@@ -146,6 +148,24 @@ def _fitted(
     year = Year(portfolio, day, gauges, inflow, prices)
     flags += [*doubts, *year.limits.conflicts]
     return year, np.where(np.isnan(flow_m3s), inflow.mean_m3s[0], flow_m3s), flags
+
+
+def _forced_values(year: Year, cuts: Floats, start: Floats) -> Iterator[str]:
+    """A flag for each reservoir whose value at the start comes from a limit, since no price could give it."""
+    slopes = year.unit * cuts[(cuts[:, 0] + cuts[:, 1:] @ start).argmin(), 1:]
+    for name, hm3, per_hm3 in zip(year.reservoirs, start, slopes, strict=False):
+        if not (mwh := year.portfolio.mwh_per_hm3(name)):
+            continue
+        if per_hm3 > 1.01 * mwh * max(year.all_prices.max(), 0.0):
+            yield (
+                f"from {hm3:.4g} hm³, {name} may lack the water for a minimum release or level, so its water "
+                f"is valued at {per_hm3 / mwh:.0f} a MWh, above any expected price"
+            )
+        elif per_hm3 < mwh * min(year.all_prices.min(), 0.0) - 0.01 * year.unit:
+            yield (
+                f"from {hm3:.4g} hm³, {name} may get more water than it can store or release, so its water "
+                f"is valued at {per_hm3 / mwh:.0f} a MWh"
+            )
 
 
 def _padded(cuts: list[list[Floats]]) -> Floats:

@@ -28,7 +28,7 @@ from windhydro_pipeline.timeseries import TimeGrid, utc_moment
 
 _BREACH = 2.0  # water that a limit lacks costs this many times the most that it could earn
 _SPILL = 1e-5  # of a typical hm³'s worth: enough that nothing is spilled while there is room
-_END_SLICES = 8
+_END_SLICES, _MOST_END_YEARS = 8, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +102,7 @@ class Year:
         return max(1.0, *map(self.portfolio.mwh_per_hm3, self.portfolio.hydro_plants))
 
     @cached_property
-    def _all_prices(self) -> Floats:
+    def all_prices(self) -> Floats:
         """Weeks x states x levels."""
         return np.array([self.prices.prices(t) for t in range(len(self.prices.expected))])
 
@@ -148,7 +148,7 @@ class Year:
         add_given_values(model.end, end_values, end_hm3)
         model.end_value = pyo.Var()
         model.valued = pyo.Constraint(expr=model.end_value == model.end.given_value / self.unit)
-        breach = _BREACH * max(np.abs(self._all_prices).max() * self._most_mwh_per_hm3 / self.unit, 1.0)
+        breach = _BREACH * max(np.abs(self.all_prices).max() * self._most_mwh_per_hm3 / self.unit, 1.0)
         charges = sum(
             hm3_per_m3s[j]
             * (
@@ -170,22 +170,24 @@ class Year:
 
     def end_values(self) -> dict[str, WaterValue]:
         """After the last week, each plant runs in the dearest hours of a year like the last, for as long as
-        it takes to pass the mean inflow and to leave the reservoir half full."""
+        it takes to pass the mean inflow and to leave the reservoir half full. One that holds several years'
+        inflow gets as many years for that."""
         plants, year_hm3 = self.portfolio.hydro_plants, 52 * WEEK_HOURS * HM3_PER_M3S_HOUR
         prices = np.outer(np.maximum(self.prices.expected[-52:], 0), np.maximum(self.prices.ratio, 0))
         falling = -np.sort(-np.repeat(prices, self.prices.hours.astype(int), axis=1).ravel())
         local_m3s = {name: plant.inflow_m3s for name, plant in plants.items()}
         local_m3s |= dict(zip(self.gauges, self.inflow.mean_m3s[-52:].mean(axis=0), strict=True))
+        mean_m3s = {
+            r: sum(m3s for n, m3s in local_m3s.items() if r in self.portfolio.course(n)) for r in plants
+        }
         values = {}
         for name in self.reservoirs:
             edges = np.linspace(plants[name].min_volume_hm3, plants[name].max_volume_hm3, _END_SLICES + 1)
-            extra_m3s, per_hm3 = (
-                ((edges[1:] + edges[:-1]) / 2 - edges.mean()) / year_hm3,
-                np.zeros(_END_SLICES),
-            )
+            years = np.clip(np.ptp(edges) / max(mean_m3s[name] * year_hm3, 1e-9), 1, _MOST_END_YEARS)
+            extra_m3s = ((edges[1:] + edges[:-1]) / 2 - edges.mean()) / (years * year_hm3)
+            per_hm3 = np.zeros(_END_SLICES)
             for below in self.portfolio.course(name):
-                mean_m3s = sum(m3s for n, m3s in local_m3s.items() if below in self.portfolio.course(n))
-                running = (mean_m3s + extra_m3s) / plants[below].max_discharge_m3s
+                running = (mean_m3s[below] + extra_m3s) / plants[below].max_discharge_m3s
                 price = np.interp(running, np.linspace(0, 1, len(falling)), falling, right=0.0)
                 per_hm3 += price * plants[below].full_load_mw_per_m3s / HM3_PER_M3S_HOUR
             values[name] = WaterValue(edges, per_hm3)
