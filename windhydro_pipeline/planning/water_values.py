@@ -33,12 +33,18 @@ class WaterValue:
 
 
 def given_values(
-    portfolio: Portfolio, history: History, day: TimeGrid, state: State
+    portfolio: Portfolio,
+    history: History,
+    day: TimeGrid,
+    state: State,
+    others: Mapping[str, float] | None = None,
 ) -> tuple[dict[str, WaterValue], tuple[str, ...]]:
     """The value of each reservoir that has a `water_value` series or `water_value_per_mwh`, and any flags.
 
     With both, the series gives the value at the day's starting level, and the key how it changes from there.
+    `others` has what a hm³ is worth in reservoirs that are valued in another way.
     """
+    marginal = dict(others or {})
     values: dict[str, WaterValue] = {}
     flags: list[str] = []
     for name in portfolio.river_order()[::-1]:
@@ -60,14 +66,14 @@ def given_values(
             edges = np.unique(np.clip([*edges, *volumes, *(start_hm3 - away), *(start_hm3 + away)], *edges))
         per_hm3 = mwh_per_hm3 * np.interp((edges[1:] + edges[:-1]) / 2, volumes, per_mwh)
         value = WaterValue(edges, per_hm3)
-        below = next((n for n in portfolio.course(name)[1:] if n in values), None)
-        if below and value.marginal(start_hm3) < (there := values[below].marginal(state.volume_hm3[below])):
+        below = next((n for n in portfolio.course(name)[1:] if n in marginal), None)
+        if below and value.marginal(start_hm3) < (there := marginal[below]):
             flags.append(
                 f"the water in {name} is valued below what it is worth in {below}, so it counts at that, "
                 "plus its own value for the energy in between"
             )
             value = WaterValue(edges, there + per_hm3 * (1 - portfolio.mwh_per_hm3(below) / mwh_per_hm3))
-        values[name] = value
+        values[name], marginal[name] = value, value.marginal(start_hm3)
     return values, tuple(flags)
 
 

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 from tests.builders import grid_of, hydro
 from tests.models.portfolio.cases import LAKE, MIX, RIVER, planned, random_fan, settled, sold_mw
 from windhydro_pipeline.models.portfolio import MODEL, Settings
-from windhydro_pipeline.planning import Fan, Scenarios, State
+from windhydro_pipeline.planning import Cut, Fan, Scenarios, State
 from windhydro_pipeline.portfolio import Market, Portfolio, WindFarm
 from windhydro_pipeline.timeseries import History, Series
 
@@ -229,3 +229,23 @@ def test_a_lake_far_above_a_distant_target_is_not_sold_for_a_song():
     plan = planned(Portfolio(hydro_plants={"lake": lake(end_volume_hm3=200)}), around(40), **VALUES)
     assert (sold_mw(plan, 10).max(), sold_mw(plan, 30).min()) == pytest.approx((0, 80), abs=1e-3)
     assert list(plan.tables["marginal_water_values"].source) == ["target out of reach"]
+
+
+@pytest.mark.parametrize(
+    ("keyed", "value", "steps"),
+    [
+        ("lower", 70, {29: 0, 31: 80, 69: 80, 71: 200}),
+        ("lower", 10, {9: 0, 11: 120, 29: 120, 31: 200}),
+        ("upper", 15, {14: 0, 16: 80, 39: 80, 41: 200}),
+    ],
+)
+def test_a_given_value_and_cuts_on_one_river_do_not_give_water_away(keyed, value, steps):
+    """The cuts give a MWh 30 in the upper plant and 40 in the lower."""
+    keys = {"upper": {"downstream": "lower"}, "lower": {"curve": ((0, 0), (120, 120))}}
+    keys[keyed]["water_value_per_mwh"] = value
+    portfolio = Portfolio(hydro_plants={name: lake(**own) for name, own in keys.items()})
+    cut = Cut(intercept=0, slope_per_hm3={"upper": 70 / 0.0036, "lower": 40 / 0.0036})
+    state = State.initial(portfolio).model_copy(update={"cuts": (cut,)})
+    plan = planned(portfolio, around(35), state=state, horizon_days=1, **VALUES)
+    assert {price: sold_mw(plan, price).mean() for price in steps} == pytest.approx(steps, abs=1e-6)
+    assert any("valued below" in flag for flag in plan.flags) == (keyed == "upper")

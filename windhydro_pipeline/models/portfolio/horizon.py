@@ -56,10 +56,11 @@ class Horizon:
         portfolio, grid = limits.portfolio, limits.grid
         given: dict[str, WaterValue] = {}
         flags: tuple[str, ...] = ()
-        if settings.end_condition == "water_values":
-            given, flags = given_values(portfolio, scenarios.history, grid, state)
-        cuts = () if settings.end_condition == "targets" else _without(state.cuts, given, state)
         volumes = {name: state.volume_hm3[name] for name in portfolio.hydro_plants}
+        if settings.end_condition == "water_values":
+            others = marginal_values(state.cuts, state.volume_hm3) if state.cuts else {}
+            given, flags = given_values(portfolio, scenarios.history, grid, state, others)
+        cuts = () if settings.end_condition == "targets" else _without(portfolio, given, state)
         per_hm3 = marginal_values(cuts, volumes) if cuts or settings.end_condition == "cuts" else {}
         per_hm3 |= {name: value.marginal(volumes[name]) for name, value in given.items()}
         open_ended = [
@@ -100,18 +101,26 @@ class Horizon:
         return self.later is not None and name in {**self.later.limits.hydro, **self.later.limits.storage}
 
 
-def _without(cuts: tuple[Cut, ...], given: Mapping[str, WaterValue], state: State) -> tuple[Cut, ...]:
-    """The cuts with the reservoirs that have a given value held at their levels."""
-    if not set(valued_reservoirs(cuts)) - set(given):
+def _without(portfolio: Portfolio, given: Mapping[str, WaterValue], state: State) -> tuple[Cut, ...]:
+    """The state's cuts with the reservoirs that have a given value held at their levels.
+
+    Water above such a reservoir keeps what the cuts give it on the way there, and then has the given value.
+    """
+    named, volume_hm3 = valued_reservoirs(state.cuts), state.volume_hm3
+    if not set(named) - set(given):
         return ()
-    return tuple(
-        Cut(
-            intercept=cut.intercept
-            + sum(x * state.volume_hm3[n] for n, x in cut.slope_per_hm3.items() if n in given),
-            slope_per_hm3={name: slope for name, slope in cut.slope_per_hm3.items() if name not in given},
-        )
-        for cut in cuts
-    )
+    courses = {name: portfolio.course(name) for name in named if name in portfolio.hydro_plants}
+    ends = {name: next((n for n in course if n in given), "") for name, course in courses.items()}
+    cuts = []
+    for cut in state.cuts:
+        old = cut.slope_per_hm3
+        new = {name: slope for name, slope in old.items() if name not in given}
+        for name in new:
+            if (end := ends.get(name, "")) in old:
+                new[name] += given[end].marginal(volume_hm3[end]) - old[end]
+        moved = sum((x - new.get(n, 0.0)) * volume_hm3[n] for n, x in old.items() if x != new.get(n))
+        cuts.append(Cut(intercept=cut.intercept + moved, slope_per_hm3=new))
+    return tuple(cuts)
 
 
 def _transit_values(portfolio: Portfolio, per_hm3: Mapping[str, float]) -> dict[str, float]:
