@@ -99,6 +99,11 @@ def test_a_plan_values_its_water_as_the_table_does(done):
     ) == [(2,)]
 
 
+def test_the_water_that_a_day_leaves_counts_at_its_seasonal_value(done):
+    ((price,),) = query(done, f"SELECT water_price FROM operations WHERE day = '{day(3)}'")
+    assert price == pytest.approx(water_price(done, day(3)))
+
+
 def test_another_day_of_the_week_computes_no_values(folder):
     assert not stale(folder)
     assert not weeks(refresh(folder, [day(5)]))

@@ -1,5 +1,6 @@
 """What a day leaves behind: the next day's state, and the energy in its water."""
 
+from collections.abc import Mapping
 from math import ceil
 
 import numpy as np
@@ -61,6 +62,16 @@ def stored_mwh(portfolio: Portfolio, state: State) -> float:
                 plant.downstream
             )
     return total
+
+
+def mean_water_price(portfolio: Portfolio, per_hm3: Mapping[str, float]) -> float | None:
+    """The price of a stored MWh at these reservoirs' values; None unless they hold most of the storage."""
+    sizes_hm3 = {n: p.max_volume_hm3 - p.min_volume_hm3 for n, p in portfolio.hydro_plants.items()}
+    sizes_mwh = {name: hm3 * portfolio.stored_mwh_per_hm3(name) for name, hm3 in sizes_hm3.items()}
+    all_mwh = sum(sizes_mwh.values()) + sum(p.capacity_mwh for p in portfolio.pumped_storage.values())
+    if 2 * (valued_mwh := sum(sizes_mwh[name] for name in per_hm3)) <= all_mwh:
+        return None
+    return sum(sizes_hm3[name] * value for name, value in per_hm3.items()) / valued_mwh
 
 
 def _releases_after(plant: HydroPlant, before: Releases, flows: HydroFlows, minutes: int) -> Releases:

@@ -9,9 +9,10 @@ import numpy as np
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError, WindhydroError
-from windhydro_pipeline.evaluate.water import state_after
+from windhydro_pipeline.evaluate.water import mean_water_price, state_after
 from windhydro_pipeline.models import get_model
 from windhydro_pipeline.models.model import ModelSettings
+from windhydro_pipeline.optimize.horizon_end import marginal_values
 from windhydro_pipeline.pipeline.conditions import (
     complete,
     expected_conditions,
@@ -20,7 +21,7 @@ from windhydro_pipeline.pipeline.conditions import (
     real_wind_share,
 )
 from windhydro_pipeline.pipeline.restrictions import View
-from windhydro_pipeline.pipeline.seasonal_step import seasonal_cuts
+from windhydro_pipeline.pipeline.seasonal_step import SEASONAL, seasonal_cuts
 from windhydro_pipeline.pipeline.step import DayInputs, day_seed
 from windhydro_pipeline.planning import Cut, Fan, Outcome, Releases, Scenarios, Schedule, State
 from windhydro_pipeline.planning.fan import PRICES
@@ -145,6 +146,12 @@ class ModelDay:
     def water_price_before(self, strategy: str) -> float | None:
         """The price of yesterday's water, if this day carries on from it."""
         return (self._stored("evaluation", 1) or {}).get(WATER_PRICES, {}).get(strategy)
+
+    def seasonal_water_price(self, state: State) -> float | None:
+        """What the seasonal values give a stored MWh in this state, if they cover most of the storage."""
+        if self.inputs.payload(SEASONAL) is None or not state.cuts:
+            return None
+        return mean_water_price(self.portfolio, marginal_values(state.cuts, state.volume_hm3))
 
     def _cuts_near(self, state: State) -> tuple[Cut, ...]:
         days = self.model.horizon_days(self.settings, self.inputs.day)

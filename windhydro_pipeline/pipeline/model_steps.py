@@ -62,6 +62,9 @@ def evaluation(inputs: DayInputs, setup: ModelSetup) -> Result:
         result = day.model.evaluate(day.portfolio, made, scenarios, outcome, state, day.settings)
         if setup.carried:
             result = carried_on(result, day.portfolio, state, day.water_price_before(strategy))
+        elif result.operation.water_price is None and (price := day.seasonal_water_price(state)) is not None:
+            # Carried strategies have levels of their own, and so no one value by which to compare them.
+            result = replace(result, water_price=price)
         rows.add_evaluation(strategy, result, state)
         payload[strategy] = result.end_state.model_dump(mode="json")
         payload.setdefault(WATER_PRICES, {})[strategy] = float(result.water_price)

@@ -64,8 +64,8 @@ def fit_prices(
     known = np.isfinite(weekly)
     if known.sum() < LEAST_WEEKS or np.isnan(latest):
         raise InputError(
-            f"spot_price has {known.sum()} weeks of history; seasonal values need {LEAST_WEEKS}, "
-            f"some of them in the last 20 days, and {ENOUGH_YEARS} years or more are enough"
+            f"spot_price has {known.sum()} weeks of history; seasonal values need {LEAST_WEEKS} weeks that "
+            f"reach into the last 20 days, and are best with {ENOUGH_YEARS} years or more"
         )
     floor = max(_FLOOR * float(np.abs(weekly[known]).mean()), 0.01)
     middles, logs = firsts[known].astype(np.float64) + 3.5, np.log(np.maximum(weekly[known], floor))

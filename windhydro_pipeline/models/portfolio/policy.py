@@ -9,6 +9,7 @@ from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.evaluate.operator import Operator
 from windhydro_pipeline.evaluate.set_points import SetPoints
 from windhydro_pipeline.evaluate.settlement import running_cost, support_income
+from windhydro_pipeline.evaluate.water import mean_water_price
 from windhydro_pipeline.models.portfolio.cases import Expectations
 from windhydro_pipeline.models.portfolio.day import Day
 from windhydro_pipeline.models.portfolio.settings import Settings
@@ -59,19 +60,8 @@ def _given_price(portfolio: Portfolio, scenarios: Scenarios, settings: Settings)
         return None
     start = State.initial(portfolio)
     values, _ = given_values(portfolio, scenarios.history, scenarios.grid, start)
-    sizes_hm3 = {n: p.max_volume_hm3 - p.min_volume_hm3 for n, p in portfolio.hydro_plants.items()}
-    sizes_mwh = {name: hm3 * portfolio.stored_mwh_per_hm3(name) for name, hm3 in sizes_hm3.items()}
-    valued_mwh = sum(sizes_mwh[name] for name in values)
-    if (
-        valued_mwh
-        <= sum(sizes_mwh.values())
-        + sum(p.capacity_mwh for p in portfolio.pumped_storage.values())
-        - valued_mwh
-    ):
-        return None
-    return (
-        sum(sizes_hm3[name] * value.marginal(start.volume_hm3[name]) for name, value in values.items())
-        / valued_mwh
+    return mean_water_price(
+        portfolio, {n: value.marginal(start.volume_hm3[n]) for n, value in values.items()}
     )
 
 

@@ -88,7 +88,7 @@ class LineLimits:
             return np.empty(0, np.int64), np.empty(0, np.int64)
         there = coarse.rows.repeat(self.rows.shape[-1] // coarse.rows.shape[-1], axis=-1)
         self._add(*np.nonzero((there >= 0) & ~self.added))
-        return self.rows[there >= 0], there[there >= 0]
+        return self.rows[there >= 0].astype(np.int64), there[there >= 0].astype(np.int64)
 
     def _add(self, responses: Ints, lines: Ints, steps: Ints) -> None:
         if not len(steps):
