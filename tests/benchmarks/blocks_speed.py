@@ -13,9 +13,9 @@ from windhydro_pipeline.planning import State
 
 
 def main():
-    for (zone, day), end_condition in product(DAYS, ("targets", "water_values")):
+    for (zone, day, minutes), end_condition in product(DAYS, ("targets", "water_values")):
         portfolio, settings = demo(MARKETS[zone], end_condition=end_condition)
-        scenarios, _ = real_day(zone, day, portfolio.wind_farms)
+        scenarios, _ = real_day(zone, day, portfolio.wind_farms, minutes=minutes)
         began = time.process_time()
         plan = MODEL.audited_plan(portfolio, scenarios, State.initial(portfolio), settings, "blocks")
         size = f"{scenarios.grid.size} periods, {len(plan.bids.blocks)} blocks"
