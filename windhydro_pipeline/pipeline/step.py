@@ -4,14 +4,16 @@ A step is handed only what it declares, and its fingerprint covers all that it d
 look ahead nor go stale unnoticed.
 """
 
+import sys
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
 from typing import Any, Literal
 
 import pyarrow as pa
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from windhydro_pipeline.digest import digest
 from windhydro_pipeline.errors import MissingDataError, WindhydroError
@@ -118,6 +120,12 @@ class Finished:
     trace: str = ""
 
 
+@lru_cache(maxsize=1)
+def _thread_pools(imported_modules: int) -> ThreadpoolController:
+    """Finding them is slow, and only an import can add one."""
+    return ThreadpoolController()
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
     """One step for one day, with all that it needs, so that it can run on any machine."""
@@ -130,7 +138,7 @@ class Job:
     def __call__(self) -> Finished:
         try:
             # Threaded BLAS sums in an order that depends on the machine, and so would the bids.
-            with threadpool_limits(1):
+            with _thread_pools(len(sys.modules)).limit(limits=1):
                 inputs, flags = self.filled()
                 inputs, doubts = self.screened(inputs) if self.step.screened else (inputs, [])
                 result = self.step.compute(inputs, self.step.settings)
