@@ -11,6 +11,7 @@ from windhydro_pipeline.report import standing_order
 from windhydro_pipeline.store.locks import Locks
 
 _CODE = Path(__file__).parent.parent
+_END = "</html>"
 
 
 def mark_of(project: Project, first: date | None, last: date | None) -> bytes:
@@ -25,7 +26,11 @@ def mark_of(project: Project, first: date | None, last: date | None) -> bytes:
             parts.append(f"{path.name!a} {status.st_size} {status.st_mtime_ns}")
     if day:
         parts.append(str(standing_order.now() >= project.market.gate(day)))
-    return f"\n<!-- {digest(*parts)} -->\n".encode()
+    return f"<!-- {digest(*parts)} -->\n{_END}".encode()
+
+
+def marked(page: str, mark: bytes) -> bytes:
+    return page.removesuffix(_END).encode() + mark
 
 
 def bears(path: Path, mark: bytes) -> bool:

@@ -15,7 +15,7 @@ from windhydro_pipeline.report.day import day_section
 from windhydro_pipeline.report.figures import backtest_figures, last_day_in
 from windhydro_pipeline.report.html import Section, Table, render
 from windhydro_pipeline.report.leads import further_scores
-from windhydro_pipeline.report.mark import bears, mark_of
+from windhydro_pipeline.report.mark import bears, mark_of, marked
 from windhydro_pipeline.report.seasonal import seasonal_sections
 from windhydro_pipeline.report.sent import sent_section
 from windhydro_pipeline.report.standing_order import last_order_day
@@ -74,7 +74,7 @@ def write_report(
     if failed := problems[problems.problem == "failed"].day.nunique():
         notes.append(f"Something failed on {failed} day{'s' * (failed != 1)}; the last section says what.")
     page = render(f"windhydro: {market.zone or project.root.name}", lead, notes, sections, front)
-    write_atomically(path, page.encode() + mark, durable=False)
+    write_atomically(path, marked(page, mark), durable=False)
     return path
 
 
