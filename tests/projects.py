@@ -14,10 +14,10 @@ import yaml
 
 from tests.builders import PAPER_STORAGE, hydro
 from windhydro_pipeline.ingest import write_csv
-from windhydro_pipeline.pipeline.ledger import Ledger
+from windhydro_pipeline.pipeline.engine.ledger import Ledger
+from windhydro_pipeline.pipeline.engine.runner import compute
+from windhydro_pipeline.pipeline.engine.workers import InProcess
 from windhydro_pipeline.pipeline.publishing import project_warehouse
-from windhydro_pipeline.pipeline.runner import compute
-from windhydro_pipeline.pipeline.workers import InProcess
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.synthetic import SYNTHETIC_WIND_CAPACITY_MW, synthetic_series
 from windhydro_pipeline.timeseries import Series, TimeGrid

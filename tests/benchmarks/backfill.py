@@ -21,7 +21,7 @@ import psutil
 from tests.projects import configure
 from tests.real_data import real_keys
 from windhydro_pipeline.cli import days
-from windhydro_pipeline.pipeline import model_steps, shared_steps
+from windhydro_pipeline.pipeline.steps import model_steps, shared_steps
 from windhydro_pipeline.project.template import create_project
 
 PAPERS = "pumped_storage,cascade,congestion,water_value,robust"

@@ -16,7 +16,7 @@ import pandas as pd
 
 from windhydro_pipeline.evaluate.evaluation import carried_on
 from windhydro_pipeline.models.portfolio import MODEL
-from windhydro_pipeline.pipeline.ledger import Ledger
+from windhydro_pipeline.pipeline.engine.ledger import Ledger
 from windhydro_pipeline.pipeline.studies import project_days
 from windhydro_pipeline.planning import State
 from windhydro_pipeline.project.config import load_project

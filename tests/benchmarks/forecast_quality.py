@@ -16,7 +16,7 @@ from windhydro_pipeline.forecast import ForecastSettings, fit_regulation, fit_sp
 from windhydro_pipeline.forecast.later_days import later_prices
 from windhydro_pipeline.ingest import InputSpec
 from windhydro_pipeline.ingest.load import load_input
-from windhydro_pipeline.pipeline.conditions import market_grid
+from windhydro_pipeline.pipeline.steps.conditions import market_grid
 from windhydro_pipeline.planning.fan import PRICES, Fan, derive_prices
 from windhydro_pipeline.portfolio import Market
 from windhydro_pipeline.scenarios import ScenarioSettings, generate, reduce_fan

@@ -46,7 +46,8 @@ def peak_mb():
 
 
 def measure(path):
-    from windhydro_pipeline.ingest import InputSpec, load_input, reader  # noqa: F401
+    from windhydro_pipeline.ingest import InputSpec, load_input
+    from windhydro_pipeline.ingest.tables import reader  # noqa: F401
     from windhydro_pipeline.portfolio.market import Market
 
     market, before_mb, seconds = Market(zone="NO1", timezone="Europe/Oslo"), peak_mb(), []

@@ -20,7 +20,7 @@ from tests.benchmarks.backfill import timed
 from tests.projects import ZONE, configure, publish, refresh
 from windhydro_pipeline.ingest import write_csv
 from windhydro_pipeline.orchestration.assembly import build_definitions
-from windhydro_pipeline.pipeline.ledger import Ledger
+from windhydro_pipeline.pipeline.engine.ledger import Ledger
 from windhydro_pipeline.pipeline.publishing import daily_tables
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.synthetic import synthetic_series

@@ -10,7 +10,7 @@ from tests.real_data import REAL_DATA, se2_history
 from windhydro_pipeline.forecast import ForecastSettings, fit_regulation, fit_spot, fit_wind
 from windhydro_pipeline.ingest import InputSpec, load_input
 from windhydro_pipeline.models.portfolio import Settings
-from windhydro_pipeline.pipeline.conditions import market_grid, real_prices, real_wind_share
+from windhydro_pipeline.pipeline.steps.conditions import market_grid, real_prices, real_wind_share
 from windhydro_pipeline.planning import Outcome, Scenarios
 from windhydro_pipeline.portfolio import Market, Portfolio
 from windhydro_pipeline.resources import DATA_DIR

@@ -11,9 +11,9 @@ import yaml
 
 from tests.builders import PAPER_STORAGE
 from tests.real_data import REAL_DATA
-from windhydro_pipeline.pipeline.ledger import Ledger
-from windhydro_pipeline.pipeline.runner import compute
-from windhydro_pipeline.pipeline.workers import InProcess
+from windhydro_pipeline.pipeline.engine.ledger import Ledger
+from windhydro_pipeline.pipeline.engine.runner import compute
+from windhydro_pipeline.pipeline.engine.workers import InProcess
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.store.record import decode
 from windhydro_pipeline.timeseries import TimeGrid

@@ -11,7 +11,7 @@ import yaml
 
 from tests.real_data import real_keys
 from windhydro_pipeline.models.robust import MODEL, STRATEGIES
-from windhydro_pipeline.pipeline.ledger import Ledger
+from windhydro_pipeline.pipeline.engine.ledger import Ledger
 from windhydro_pipeline.pipeline.studies import project_days
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.resources import DATA_DIR

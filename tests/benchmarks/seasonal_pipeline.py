@@ -14,9 +14,9 @@ import yaml
 
 from tests.benchmarks.seasonal_lake import LAKE, hindsight
 from tests.projects import publish, query
-from windhydro_pipeline.pipeline.ledger import Ledger
-from windhydro_pipeline.pipeline.runner import compute
-from windhydro_pipeline.pipeline.workers import InProcess
+from windhydro_pipeline.pipeline.engine.ledger import Ledger
+from windhydro_pipeline.pipeline.engine.runner import compute
+from windhydro_pipeline.pipeline.engine.workers import InProcess
 from windhydro_pipeline.project.config import load_project
 
 TOTALS = """

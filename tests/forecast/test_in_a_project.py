@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from tests.projects import DAY, ZONE, configure, day, days, publish, query, small_project
-from windhydro_pipeline.pipeline.ledger import Ledger
-from windhydro_pipeline.pipeline.runner import compute
-from windhydro_pipeline.pipeline.workers import InProcess
+from windhydro_pipeline.pipeline.engine.ledger import Ledger
+from windhydro_pipeline.pipeline.engine.runner import compute
+from windhydro_pipeline.pipeline.engine.workers import InProcess
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.timeseries import TimeGrid
 

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from tests.ingest.layout_samples import assert_same
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.ingest import InputSpec, fill_gaps, load_input, reader, write_csv
-from windhydro_pipeline.ingest.merge import merge
+from windhydro_pipeline.ingest import InputSpec, fill_gaps, load_input, write_csv
+from windhydro_pipeline.ingest.series.merge import merge
+from windhydro_pipeline.ingest.tables import reader
 from windhydro_pipeline.portfolio.market import Market
 from windhydro_pipeline.timeseries import Series, TimeGrid
 

@@ -9,7 +9,8 @@ import pytest
 
 from tests.ingest.test_layouts import as_workbook
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.ingest import read_file, size_guards
+from windhydro_pipeline.ingest import read_file
+from windhydro_pipeline.ingest.text import size_guards
 
 
 def two_hours(header, first="1", second="2"):

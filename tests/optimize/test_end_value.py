@@ -2,8 +2,8 @@ import pyomo.environ as pyo
 import pytest
 
 from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.horizon_end import add_end_value, end_value
-from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.planning import Cut
 
 # 30 a hm³ up to 4 hm³, and 10 beyond.

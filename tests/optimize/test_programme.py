@@ -8,7 +8,7 @@ import pytest
 
 import windhydro_pipeline
 from windhydro_pipeline.errors import InfeasibleError, SolverError
-from windhydro_pipeline.optimize.programme import Programme
+from windhydro_pipeline.optimize.highs.programme import Programme
 
 
 def programme(upper, row_upper, *, integer=True):
@@ -67,7 +67,7 @@ other = highspy.Highs()
 other.setOptionValue("output_flag", False), other.setOptionValue("threads", 2)
 other.addVar(0, 1), other.run()
 import numpy as np
-from windhydro_pipeline.optimize.programme import Programme
+from windhydro_pipeline.optimize.highs.programme import Programme
 made = Programme()
 made.add_columns(np.ones(1), np.zeros(1), np.full(1, 7.0))
 print(made.solve().objective)

@@ -2,8 +2,8 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.ramps import add_ramps
-from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.planning import UnitState
 
 

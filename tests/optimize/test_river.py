@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from tests.builders import grid_of, hydro
 from windhydro_pipeline.evaluate.audit import audit_schedule
 from windhydro_pipeline.optimize.commitment import add_commitment
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.river import add_river, river_flows
-from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.optimize.turbine import add_turbine
 from windhydro_pipeline.planning import Schedule, State, UnitState
 from windhydro_pipeline.portfolio import Committable, Portfolio

@@ -6,8 +6,8 @@ import pytest
 from pyomo.repn import generate_standard_repn
 
 from windhydro_pipeline.errors import InfeasibleError
-from windhydro_pipeline.optimize.solver import Problem
-from windhydro_pipeline.optimize.terms import linear_terms
+from windhydro_pipeline.optimize.highs.problem import Problem
+from windhydro_pipeline.optimize.highs.terms import linear_terms
 
 
 def small(domain=pyo.NonNegativeReals):

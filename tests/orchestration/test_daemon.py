@@ -26,8 +26,8 @@ from tests.projects import (
 )
 from tests.servers import free_port, webhook
 from windhydro_pipeline.orchestration.instance import open_instance
-from windhydro_pipeline.pipeline.ledger import Ledger
-from windhydro_pipeline.pipeline.order_desk import orders_folder
+from windhydro_pipeline.pipeline.desk.order_desk import orders_folder
+from windhydro_pipeline.pipeline.engine.ledger import Ledger
 from windhydro_pipeline.pipeline.publishing import project_warehouse
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.timeseries import utc_moment

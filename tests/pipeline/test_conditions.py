@@ -5,7 +5,7 @@ import pytest
 
 from tests.builders import grid_of, hydro
 from windhydro_pipeline.errors import InputError, MissingDataError
-from windhydro_pipeline.pipeline.conditions import (
+from windhydro_pipeline.pipeline.steps.conditions import (
     expected_conditions,
     market_grid,
     measured_state,

@@ -8,10 +8,10 @@ import pytest
 
 from tests.projects import ZONE, add_series, configure, query
 from windhydro_pipeline.models import REGISTRY, get_model
-from windhydro_pipeline.pipeline.ledger import Ledger
+from windhydro_pipeline.pipeline.engine.ledger import Ledger
+from windhydro_pipeline.pipeline.engine.runner import compute
+from windhydro_pipeline.pipeline.engine.workers import InProcess
 from windhydro_pipeline.pipeline.publishing import project_warehouse
-from windhydro_pipeline.pipeline.runner import compute
-from windhydro_pipeline.pipeline.workers import InProcess
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.synthetic import synthetic_series
 from windhydro_pipeline.project.template import create_project

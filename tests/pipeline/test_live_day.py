@@ -25,13 +25,13 @@ from tests.projects import (
     refresh,
 )
 from windhydro_pipeline.errors import InputError, WindhydroError
-from windhydro_pipeline.pipeline import order_desk
-from windhydro_pipeline.pipeline.ledger import Ledger
-from windhydro_pipeline.pipeline.locking import lock_order
+from windhydro_pipeline.pipeline.desk import order_desk
+from windhydro_pipeline.pipeline.desk.locking import lock_order
+from windhydro_pipeline.pipeline.engine.ledger import Ledger
+from windhydro_pipeline.pipeline.engine.runner import compute
+from windhydro_pipeline.pipeline.engine.statuses import header_of
+from windhydro_pipeline.pipeline.engine.workers import InProcess
 from windhydro_pipeline.pipeline.restoring import restore_files
-from windhydro_pipeline.pipeline.runner import compute
-from windhydro_pipeline.pipeline.statuses import header_of
-from windhydro_pipeline.pipeline.workers import InProcess
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.report.page import write_report
 

@@ -8,7 +8,7 @@ from tests.projects import DAY, ZONE, day
 from tests.real_data import REAL_DATA, needs_real_data
 from windhydro_pipeline.errors import MissingDataError
 from windhydro_pipeline.ingest import InputSpec, load_input
-from windhydro_pipeline.pipeline.screening import Screen
+from windhydro_pipeline.pipeline.steps.screening import Screen
 from windhydro_pipeline.portfolio import Market, Portfolio
 from windhydro_pipeline.project.bidding import Overrule
 from windhydro_pipeline.project.synthetic import synthetic_series

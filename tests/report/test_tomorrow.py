@@ -13,8 +13,8 @@ import pytest
 
 from tests.projects import DAY, ZONE, configure, day, edit_series, end_series, live_project, publish, refresh
 from tests.servers import browser_page
-from windhydro_pipeline.pipeline import order_desk
-from windhydro_pipeline.pipeline.locking import lock_order
+from windhydro_pipeline.pipeline.desk import order_desk
+from windhydro_pipeline.pipeline.desk.locking import lock_order
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.report import standing_order
 from windhydro_pipeline.report.bid_views import bid_table, block_tables, clock

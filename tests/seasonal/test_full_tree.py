@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.portfolio import Market, Portfolio
 from windhydro_pipeline.seasonal.inflow import InflowModel
 from windhydro_pipeline.seasonal.prices import PriceModel

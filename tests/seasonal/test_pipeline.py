@@ -21,11 +21,11 @@ from tests.seasonal.cases import LAKE, QUICK
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest import write_csv
 from windhydro_pipeline.optimize.horizon_end import marginal_values
-from windhydro_pipeline.pipeline.ledger import Ledger, blocks
-from windhydro_pipeline.pipeline.runner import compute
-from windhydro_pipeline.pipeline.statuses import header_of
+from windhydro_pipeline.pipeline.engine.ledger import Ledger, blocks
+from windhydro_pipeline.pipeline.engine.runner import compute
+from windhydro_pipeline.pipeline.engine.statuses import header_of
+from windhydro_pipeline.pipeline.engine.workers import InProcess
 from windhydro_pipeline.pipeline.what_if import Sketch
-from windhydro_pipeline.pipeline.workers import InProcess
 from windhydro_pipeline.planning import State
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.synthetic_inflow import synthetic_inflow

@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 import pytest
 
 from tests.real_data import REAL_DATA, needs_real_data
-from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.seasonal.sddp import Policy, Stage
 
 

@@ -14,15 +14,15 @@ from windhydro_pipeline.errors import InputError, SolverError, WindhydroError
 from windhydro_pipeline.models import get_model
 from windhydro_pipeline.models.model import is_perfect
 from windhydro_pipeline.pipeline import hindsight
-from windhydro_pipeline.pipeline.ledger import Ledger, Wanted
+from windhydro_pipeline.pipeline.desk.order_desk import orders_folder
+from windhydro_pipeline.pipeline.engine.ledger import Ledger, Wanted
+from windhydro_pipeline.pipeline.engine.statuses import header_of, standing
+from windhydro_pipeline.pipeline.engine.workers import open_workers
 from windhydro_pipeline.pipeline.notify import notify_failure
-from windhydro_pipeline.pipeline.order_desk import orders_folder
 from windhydro_pipeline.pipeline.publishing import project_warehouse
 from windhydro_pipeline.pipeline.readiness import fetch_if_possible
 from windhydro_pipeline.pipeline.restoring import restore_files
-from windhydro_pipeline.pipeline.statuses import header_of, standing
-from windhydro_pipeline.pipeline.step import Partition
-from windhydro_pipeline.pipeline.workers import open_workers
+from windhydro_pipeline.pipeline.steps.step import Partition
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.report.backtest import widest_bound

@@ -4,17 +4,17 @@ from datetime import date, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from windhydro_pipeline.pipeline.cleared_step import CLEARED, CLEARED_FILE
-from windhydro_pipeline.pipeline.ledger import Ledger, Wanted
-from windhydro_pipeline.pipeline.locking import lock_order
-from windhydro_pipeline.pipeline.order_desk import OrderDesk, orders_folder
-from windhydro_pipeline.pipeline.order_step import ORDER
-from windhydro_pipeline.pipeline.sent_steps import SENT_SETTLEMENT
-from windhydro_pipeline.pipeline.statuses import header_of
+from windhydro_pipeline.exchange.order_files import CSV
+from windhydro_pipeline.pipeline.desk.cleared_step import CLEARED, CLEARED_FILE
+from windhydro_pipeline.pipeline.desk.locking import lock_order
+from windhydro_pipeline.pipeline.desk.order_desk import OrderDesk, orders_folder
+from windhydro_pipeline.pipeline.desk.order_step import ORDER
+from windhydro_pipeline.pipeline.desk.sent_steps import SENT_SETTLEMENT
+from windhydro_pipeline.pipeline.engine.ledger import Ledger, Wanted
+from windhydro_pipeline.pipeline.engine.statuses import header_of
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.report.numbers import whole
-from windhydro_pipeline.report.order_files import CSV
 from windhydro_pipeline.store.locks import Lock
 from windhydro_pipeline.store.partitions import Store
 

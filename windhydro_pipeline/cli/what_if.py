@@ -6,8 +6,8 @@ from pathlib import Path
 
 from windhydro_pipeline.cli.output import model_names, note, print_table
 from windhydro_pipeline.errors import WindhydroError
-from windhydro_pipeline.pipeline.ledger import Ledger
-from windhydro_pipeline.pipeline.order_step import expected_income
+from windhydro_pipeline.pipeline.desk.order_step import expected_income
+from windhydro_pipeline.pipeline.engine.ledger import Ledger
 from windhydro_pipeline.pipeline.what_if import Sketch
 from windhydro_pipeline.planning import Plan
 from windhydro_pipeline.project.config import load_project

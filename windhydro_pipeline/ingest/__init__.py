@@ -1,11 +1,11 @@
 """From files and services to clean series."""
 
-from windhydro_pipeline.ingest.cells import read_numbered_rows, read_rows
-from windhydro_pipeline.ingest.gaps import fill_gaps
 from windhydro_pipeline.ingest.load import load_input, load_runs, read_file, read_runs
-from windhydro_pipeline.ingest.plain import write_csv
-from windhydro_pipeline.ingest.quality import Finding, quality_findings
-from windhydro_pipeline.ingest.spec import InputSpec
+from windhydro_pipeline.ingest.series.gaps import fill_gaps
+from windhydro_pipeline.ingest.series.plain import write_csv
+from windhydro_pipeline.ingest.series.quality import Finding, quality_findings
+from windhydro_pipeline.ingest.series.spec import InputSpec
+from windhydro_pipeline.ingest.text.cells import read_numbered_rows, read_rows
 
 __all__ = [
     "Finding",

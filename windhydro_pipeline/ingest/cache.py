@@ -26,7 +26,7 @@ _UNUSED_SECONDS = 30 * 24 * 3600
 @cache
 def reader_version() -> str:
     """Changes with the reader's code, so that no correction to it is hidden by an old entry."""
-    return digest(*(_hash(path) for path in sorted(Path(__file__).parent.glob("*.py"))))
+    return digest(*(_hash(path) for path in sorted(Path(__file__).parent.rglob("*.py"))))
 
 
 def content_hash(path: Path) -> str:

@@ -9,12 +9,12 @@ import numpy as np
 
 from windhydro_pipeline.digest import digest
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.ingest.auction import as_hours
 from windhydro_pipeline.ingest.cache import Kept, cached, content_hash, reader_version, sweep
-from windhydro_pipeline.ingest.levels import Reservoir
-from windhydro_pipeline.ingest.merge import merge, merge_runs
-from windhydro_pipeline.ingest.size_guards import check_file
-from windhydro_pipeline.ingest.spec import InputSpec, Wanted
+from windhydro_pipeline.ingest.series.auction import as_hours
+from windhydro_pipeline.ingest.series.levels import Reservoir
+from windhydro_pipeline.ingest.series.merge import merge, merge_runs
+from windhydro_pipeline.ingest.series.spec import InputSpec, Wanted
+from windhydro_pipeline.ingest.text.size_guards import check_file
 from windhydro_pipeline.portfolio import Market, Portfolio
 from windhydro_pipeline.timeseries import Runs, Series
 from windhydro_pipeline.timeseries.kinds import is_forecast
@@ -91,7 +91,7 @@ def load_runs(name: str, spec: InputSpec, root: Path, market: Market, cache_dir:
 
 def _series(path: Path, wanted: Wanted) -> Series:
     # Imported here because a warm cache needs neither pandas nor Arrow.
-    from windhydro_pipeline.ingest.reader import parse_file
+    from windhydro_pipeline.ingest.tables.reader import parse_file
 
     if wanted.spec.issued_column:
         raise ValueError("a forecast with issued_column is read by read_runs or load_runs")
@@ -99,7 +99,7 @@ def _series(path: Path, wanted: Wanted) -> Series:
 
 
 def _runs(path: Path, wanted: Wanted) -> Runs:
-    from windhydro_pipeline.ingest.reader import parse_runs
+    from windhydro_pipeline.ingest.tables.reader import parse_runs
 
     if not is_forecast(wanted.name):
         raise InputError(f"{wanted.name} is no forecast, and so has no runs; remove issued_column")

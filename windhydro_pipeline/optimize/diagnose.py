@@ -7,8 +7,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.river import add_river
-from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.planning import Limits, State
 from windhydro_pipeline.planning.limits import steps_within
 from windhydro_pipeline.planning.reach import day_limits

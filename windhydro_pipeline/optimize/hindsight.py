@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from windhydro_pipeline.arrays import Floats, Ints
-from windhydro_pipeline.optimize.programme import Programme
+from windhydro_pipeline.optimize.highs.programme import Programme
 from windhydro_pipeline.optimize.turbine import concave_hull
 from windhydro_pipeline.planning import Limits
 from windhydro_pipeline.portfolio import Portfolio

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from windhydro_pipeline.arrays import Bools, Floats
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.planning import Cut
 from windhydro_pipeline.planning.stretches import Steps, step_hours
 from windhydro_pipeline.planning.targets import ABOVE, BELOW, WORTH_A_FLAG_MWH, EndPrices, Targets

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.planning import HydroFlows, State
 from windhydro_pipeline.planning.limits import Limits
 from windhydro_pipeline.planning.reach import day_limits

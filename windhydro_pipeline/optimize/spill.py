@@ -7,8 +7,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from windhydro_pipeline.errors import InfeasibleError
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.river import add_river
-from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.planning import Limits, Schedule, State
 
 

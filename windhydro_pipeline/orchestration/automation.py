@@ -13,7 +13,7 @@ from windhydro_pipeline.orchestration.input_asset import SERIES
 from windhydro_pipeline.orchestration.instance import active_runs
 from windhydro_pipeline.orchestration.published_assets import REPORT
 from windhydro_pipeline.orchestration.runtime import COMMAND_TAG, SCHEDULED_TAG, SENSOR_TAG, range_tags
-from windhydro_pipeline.pipeline.ledger import Ledger, blocks
+from windhydro_pipeline.pipeline.engine.ledger import Ledger, blocks
 from windhydro_pipeline.pipeline.notify import notify_failure
 from windhydro_pipeline.pipeline.publishing import project_warehouse
 from windhydro_pipeline.pipeline.readiness import late_inputs, planning_time

@@ -10,17 +10,17 @@ from typing import Any
 
 import dagster as dg
 
+from windhydro_pipeline.exchange.order_files import CSV
 from windhydro_pipeline.orchestration.input_asset import SERIES
 from windhydro_pipeline.orchestration.runtime import SCHEDULED_TAG, SENSOR_TAG, Runtime, markdown_table
-from windhydro_pipeline.pipeline.graph import project_steps
-from windhydro_pipeline.pipeline.ledger import MAX_BLOCK_DAYS, Ledger
-from windhydro_pipeline.pipeline.order_desk import orders_folder
-from windhydro_pipeline.pipeline.order_step import ORDER
-from windhydro_pipeline.pipeline.runner import compute
-from windhydro_pipeline.pipeline.statuses import header_of, is_unsettled, standing
-from windhydro_pipeline.pipeline.step import Partition, Step
+from windhydro_pipeline.pipeline.desk.order_desk import orders_folder
+from windhydro_pipeline.pipeline.desk.order_step import ORDER
+from windhydro_pipeline.pipeline.engine.graph import project_steps
+from windhydro_pipeline.pipeline.engine.ledger import MAX_BLOCK_DAYS, Ledger
+from windhydro_pipeline.pipeline.engine.runner import compute
+from windhydro_pipeline.pipeline.engine.statuses import header_of, is_unsettled, standing
+from windhydro_pipeline.pipeline.steps.step import Partition, Step
 from windhydro_pipeline.project.project import Project
-from windhydro_pipeline.report.order_files import CSV
 from windhydro_pipeline.store.record import Header
 
 _CHECKS = {

@@ -18,11 +18,11 @@ from windhydro_pipeline.orchestration.instance import (
 )
 from windhydro_pipeline.orchestration.published_assets import REPORT
 from windhydro_pipeline.orchestration.runtime import COMMAND_TAG, REPORT_TAGS, Runtime, range_tags
-from windhydro_pipeline.pipeline.ledger import Ledger, blocks
+from windhydro_pipeline.pipeline.engine.ledger import Ledger, blocks
+from windhydro_pipeline.pipeline.engine.runner import Computed
+from windhydro_pipeline.pipeline.engine.workers import Workers
 from windhydro_pipeline.pipeline.publishing import project_warehouse
-from windhydro_pipeline.pipeline.runner import Computed
-from windhydro_pipeline.pipeline.step import Partition
-from windhydro_pipeline.pipeline.workers import Workers
+from windhydro_pipeline.pipeline.steps.step import Partition
 
 # The command prints its own progress and errors; the instance still gets the whole log.
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}

@@ -9,7 +9,7 @@ import dagster as dg
 from windhydro_pipeline.errors import WindhydroError
 from windhydro_pipeline.orchestration.daily_assets import direct_needs
 from windhydro_pipeline.orchestration.runtime import REPORT_TAGS, Runtime, markdown_table
-from windhydro_pipeline.pipeline.graph import project_steps
+from windhydro_pipeline.pipeline.engine.graph import project_steps
 from windhydro_pipeline.pipeline.publishing import project_sql, project_warehouse
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.report.figures import MARTS

@@ -10,8 +10,8 @@ from typing import Any
 import dagster as dg
 
 from windhydro_pipeline.errors import WindhydroError
-from windhydro_pipeline.pipeline.runner import Computed
-from windhydro_pipeline.pipeline.workers import Workers, open_workers
+from windhydro_pipeline.pipeline.engine.runner import Computed
+from windhydro_pipeline.pipeline.engine.workers import Workers, open_workers
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.project import Project
 

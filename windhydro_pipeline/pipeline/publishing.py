@@ -2,8 +2,8 @@
 
 from windhydro_pipeline.models import REGISTRY, get_model
 from windhydro_pipeline.models.model import is_perfect
-from windhydro_pipeline.pipeline.graph import project_steps
-from windhydro_pipeline.pipeline.rows import model_tables
+from windhydro_pipeline.pipeline.engine.graph import project_steps
+from windhydro_pipeline.pipeline.steps.rows import model_tables
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.resources import SQL_DIR
 from windhydro_pipeline.store.schema import DAILY_TABLES, STRATEGIES, Columns, conform

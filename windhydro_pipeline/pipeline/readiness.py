@@ -7,8 +7,8 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 
 from windhydro_pipeline.errors import InputError, MissingDataError, WindhydroError
-from windhydro_pipeline.pipeline.conditions import complete
-from windhydro_pipeline.pipeline.graph import project_steps
+from windhydro_pipeline.pipeline.engine.graph import project_steps
+from windhydro_pipeline.pipeline.steps.conditions import complete
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.timeseries import History, TimeGrid
 from windhydro_pipeline.timeseries.kinds import Known, kind_of

@@ -3,9 +3,9 @@
 from collections.abc import Collection
 from datetime import date
 
-from windhydro_pipeline.pipeline.ledger import Ledger
-from windhydro_pipeline.pipeline.order_step import ORDER
-from windhydro_pipeline.report.order_files import plan_files
+from windhydro_pipeline.exchange.order_files import plan_files
+from windhydro_pipeline.pipeline.desk.order_step import ORDER
+from windhydro_pipeline.pipeline.engine.ledger import Ledger
 from windhydro_pipeline.store.partitions import Entry
 from windhydro_pipeline.store.payloads import load_plan
 from windhydro_pipeline.store.record import decode

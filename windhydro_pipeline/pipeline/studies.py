@@ -8,13 +8,13 @@ from tempfile import TemporaryDirectory
 
 from windhydro_pipeline.errors import InputError, MissingDataError, WindhydroError
 from windhydro_pipeline.models.display import Study, StudyContext, StudyDay
-from windhydro_pipeline.pipeline.fingerprints import fill_minutes
-from windhydro_pipeline.pipeline.ledger import Ledger
-from windhydro_pipeline.pipeline.model_day import ModelDay
-from windhydro_pipeline.pipeline.runner import compute, day_inputs
-from windhydro_pipeline.pipeline.statuses import header_of
-from windhydro_pipeline.pipeline.step import Job
-from windhydro_pipeline.pipeline.workers import InProcess
+from windhydro_pipeline.pipeline.engine.fingerprints import fill_minutes
+from windhydro_pipeline.pipeline.engine.ledger import Ledger
+from windhydro_pipeline.pipeline.engine.runner import compute, day_inputs
+from windhydro_pipeline.pipeline.engine.statuses import header_of
+from windhydro_pipeline.pipeline.engine.workers import InProcess
+from windhydro_pipeline.pipeline.steps.model_day import ModelDay
+from windhydro_pipeline.pipeline.steps.step import Job
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.document import CONFIG_NAME
 from windhydro_pipeline.project.template import create_project

@@ -3,11 +3,11 @@
 from datetime import date
 
 from windhydro_pipeline.errors import InputError, WindhydroError
-from windhydro_pipeline.pipeline.fingerprints import fill_minutes
-from windhydro_pipeline.pipeline.ledger import Ledger
-from windhydro_pipeline.pipeline.runner import day_inputs
-from windhydro_pipeline.pipeline.statuses import BAD_INPUT
-from windhydro_pipeline.pipeline.step import Job
+from windhydro_pipeline.pipeline.engine.fingerprints import fill_minutes
+from windhydro_pipeline.pipeline.engine.ledger import Ledger
+from windhydro_pipeline.pipeline.engine.runner import day_inputs
+from windhydro_pipeline.pipeline.engine.statuses import BAD_INPUT
+from windhydro_pipeline.pipeline.steps.step import Job
 from windhydro_pipeline.store.partitions import Entry
 
 

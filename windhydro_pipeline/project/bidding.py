@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.exchange.ids import Exchange
 from windhydro_pipeline.models import get_model
 from windhydro_pipeline.models.model import ModelSettings, is_perfect
 from windhydro_pipeline.portfolio import Spec
@@ -16,28 +17,6 @@ from windhydro_pipeline.project.validation import unknown, validated
 
 BIDDING_KEYS = ("order", "exchange", "overrule")
 _DEFAULT_ORDER = "portfolio.curve"
-
-
-class Exchange(Spec):
-    """What the exchange calls the sender and the auction. Ids that are left out follow Nord Pool's habit."""
-
-    member: str = ""
-    portfolio: str = ""
-    area: str | None = None
-    auction_id: str | None = None
-    contract_id: str | None = None
-
-    @field_validator("member", "portfolio", "area", mode="before")
-    @classmethod
-    def _as_text(cls, value: Any) -> Any:
-        return str(value) if isinstance(value, int) else value
-
-    @field_validator("contract_id")
-    @classmethod
-    def _one_for_each_period(cls, pattern: str | None) -> str | None:
-        if pattern is not None and not ("{period}" in pattern and "{day}" in pattern):
-            raise ValueError('must hold {day} and {period}, such as "CWE_H_DA_1-{day}-{period}"')
-        return pattern
 
 
 class Overrule(Spec):

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.ingest.cells import read_numbered_rows
+from windhydro_pipeline.ingest.text.cells import read_numbered_rows
 from windhydro_pipeline.portfolio import Restriction
 from windhydro_pipeline.portfolio.portfolio import KINDS
 from windhydro_pipeline.project.document import Document, Key

@@ -1,1 +1,1 @@
-"""What people read: the report, order files and plant schedules."""
+"""What people read: the HTML report."""

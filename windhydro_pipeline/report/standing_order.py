@@ -14,11 +14,11 @@ import pandas as pd
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import WindhydroError
+from windhydro_pipeline.exchange.order_csv import order_csv
+from windhydro_pipeline.exchange.order_files import CSV, bids_of
 from windhydro_pipeline.planning import Bids, Fan, Plan, State
 from windhydro_pipeline.portfolio import Market, Portfolio
 from windhydro_pipeline.project.project import Project
-from windhydro_pipeline.report.order_files import CSV, bids_of
-from windhydro_pipeline.report.orders import order_csv
 from windhydro_pipeline.store.locks import KeptOrder, Locks
 from windhydro_pipeline.store.partitions import Entry, Store
 from windhydro_pipeline.store.payloads import load_fan, load_plan

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.exchange.order_files import CSV, JSON, SCHEDULE, SHEET
 from windhydro_pipeline.portfolio import Restriction
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.report.bid_views import (
@@ -22,7 +23,6 @@ from windhydro_pipeline.report.bid_views import (
 from windhydro_pipeline.report.changes import changes, local
 from windhydro_pipeline.report.html import Front, Section, Table, Tile
 from windhydro_pipeline.report.numbers import percent, whole
-from windhydro_pipeline.report.order_files import CSV, JSON, SCHEDULE, SHEET
 from windhydro_pipeline.report.standing_order import StandingOrder, standing_order
 from windhydro_pipeline.timeseries import utc_moment
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from windhydro_pipeline.arrays import Floats, Ints
-from windhydro_pipeline.optimize.programme import Arrays
-from windhydro_pipeline.optimize.repeated import Repeated
+from windhydro_pipeline.optimize.highs.programme import Arrays
+from windhydro_pipeline.optimize.highs.repeated import Repeated
 
 _SAME = 1e-9  # a cut that lowers the value by a smaller share is not worth its row
 

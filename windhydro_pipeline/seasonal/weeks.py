@@ -11,10 +11,10 @@ import pyomo.environ as pyo
 
 from windhydro_pipeline.arrays import Floats, Ints
 from windhydro_pipeline.optimize.connections import add_connections
+from windhydro_pipeline.optimize.highs.problem import Problem
+from windhydro_pipeline.optimize.highs.programme import Arrays
 from windhydro_pipeline.optimize.horizon_end import add_given_values
-from windhydro_pipeline.optimize.programme import Arrays
 from windhydro_pipeline.optimize.river import add_river
-from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.optimize.turbine import add_turbine, concave_hull
 from windhydro_pipeline.planning import Limits, State
 from windhydro_pipeline.planning.stretches import Stretches

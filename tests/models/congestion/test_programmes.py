@@ -23,8 +23,8 @@ from windhydro_pipeline.models.congestion.formulation import base_plan, replan
 from windhydro_pipeline.models.congestion.stations import RiverColumns
 from windhydro_pipeline.models.congestion.strategies import outlook
 from windhydro_pipeline.models.congestion.trees import price_tree, wind_tree
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.river import add_river
-from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.optimize.turbine import add_turbine
 from windhydro_pipeline.planning import Fan, Scenarios, State
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from tests.builders import grid_of, hydro
 from tests.models.portfolio.cases import FARM, LAKE, MIX, RIVER, planned, random_fan, settled
+from windhydro_pipeline.exchange.order_csv import order_csv
 from windhydro_pipeline.planning import Fan, State, UnitState
 from windhydro_pipeline.portfolio import Head, HydroPlant, Market, Portfolio
-from windhydro_pipeline.report.orders import order_csv
 from windhydro_pipeline.timeseries import TimeGrid
 
 PAIR = Portfolio(hydro_plants={"dam": hydro(inflow_m3s=50)}, wind_farms=FARM)

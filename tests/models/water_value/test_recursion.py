@@ -16,7 +16,7 @@ from windhydro_pipeline.models.water_value.commitment import best_commitment
 from windhydro_pipeline.models.water_value.linear_day import LinearDay
 from windhydro_pipeline.models.water_value.recursion import solve_backwards, terminal_values
 from windhydro_pipeline.models.water_value.storage_grid import StorageGrid
-from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.optimize.highs.problem import Problem
 
 
 def tree_value(system, stages, start_mwh, weather, target_mwh, short_price, beyond_price):

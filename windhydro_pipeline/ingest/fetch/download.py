@@ -14,9 +14,9 @@ from windhydro_pipeline.files import write_atomically
 from windhydro_pipeline.ingest.fetch.energinet import Energinet
 from windhydro_pipeline.ingest.fetch.web import ServiceError, Web
 from windhydro_pipeline.ingest.load import download_folder, load_input, read_file
-from windhydro_pipeline.ingest.merge import merge, outside
-from windhydro_pipeline.ingest.plain import write_csv
-from windhydro_pipeline.ingest.spec import InputSpec
+from windhydro_pipeline.ingest.series.merge import merge, outside
+from windhydro_pipeline.ingest.series.plain import write_csv
+from windhydro_pipeline.ingest.series.spec import InputSpec
 from windhydro_pipeline.portfolio.market import Market
 from windhydro_pipeline.timeseries import MINUTE, Series, local_moment, utc_moment
 from windhydro_pipeline.timeseries.kinds import split_name

@@ -10,8 +10,8 @@ import numpy as np
 
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.fetch.web import ServiceError, Web
-from windhydro_pipeline.ingest.merge import add_up, merge
-from windhydro_pipeline.ingest.zones import zone_name
+from windhydro_pipeline.ingest.series.merge import add_up, merge
+from windhydro_pipeline.ingest.text.zones import zone_name
 from windhydro_pipeline.timeseries import MINUTE, Series, local_moment
 
 Records = list[dict[str, Any]]

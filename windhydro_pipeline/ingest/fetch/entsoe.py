@@ -14,12 +14,12 @@ from entsoe import Area, EntsoeRawClient
 from entsoe.exceptions import NoMatchingDataError
 
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.ingest.auction import QUARTER_HOUR_AUCTIONS, as_hours
 from windhydro_pipeline.ingest.fetch.entsoe_xml import MALFORMED, Block, blocks, time_series
 from windhydro_pipeline.ingest.fetch.imbalance import one_price, publishes_one_leg
 from windhydro_pipeline.ingest.fetch.web import ServiceError, Web
-from windhydro_pipeline.ingest.merge import add_up, merge, outside
-from windhydro_pipeline.ingest.zones import zone_name
+from windhydro_pipeline.ingest.series.auction import QUARTER_HOUR_AUCTIONS, as_hours
+from windhydro_pipeline.ingest.series.merge import add_up, merge, outside
+from windhydro_pipeline.ingest.text.zones import zone_name
 from windhydro_pipeline.timeseries import MINUTE, Series
 
 KEY_VARIABLE = "ENTSOE_API_KEY"

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from windhydro_pipeline.ingest.size_guards import check_unpacked
+from windhydro_pipeline.ingest.text.size_guards import check_unpacked
 from windhydro_pipeline.timeseries import MINUTE, Series
 
 _VALUE_TAGS = ("price.amount", "quantity", "imbalance_Price.amount")

@@ -6,7 +6,7 @@ import numpy as np
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.ingest.merge import add_up, merge, outside
+from windhydro_pipeline.ingest.series.merge import add_up, merge, outside
 from windhydro_pipeline.timeseries import Series
 
 # Prices this close are one price, rounded twice.

@@ -4,7 +4,7 @@ from typing import Any
 
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.fetch.energinet import DANISH_ZONES
-from windhydro_pipeline.ingest.zones import CENTRAL_EUROPE, zone_name
+from windhydro_pipeline.ingest.text.zones import CENTRAL_EUROPE, zone_name
 from windhydro_pipeline.portfolio.market import Market
 
 # Orders of magnitude to start from, not statistics: the user is told to put in the installed capacity.

@@ -26,7 +26,7 @@ from windhydro_pipeline.models.cascade.recourse import (
 )
 from windhydro_pipeline.models.cascade.second_stage import add_catchment, add_scenario, tie_to_first_stage
 from windhydro_pipeline.models.cascade.water_need import WaterNeed
-from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.optimize.highs.problem import Problem
 
 
 class Catchment:

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from windhydro_pipeline.models.cascade.case import Case
 from windhydro_pipeline.models.cascade.formulation import first_stage
 from windhydro_pipeline.models.cascade.second_stage import add_scenario
-from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.planning import Fan
 
 _NOISE_M3S = 1e-4

@@ -9,9 +9,9 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.cascade.case import Case, Decision, commitment_grid
 from windhydro_pipeline.models.cascade.unit import Unit
 from windhydro_pipeline.optimize.commitment import add_commitment, add_next_day
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.horizon_end import add_targets, target_value
 from windhydro_pipeline.optimize.ramps import add_ramps
-from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.optimize.turbine import add_turbine
 from windhydro_pipeline.timeseries import TimeGrid
 

@@ -12,7 +12,7 @@ from windhydro_pipeline.models.cascade.case import Case, Decision
 from windhydro_pipeline.models.cascade.catchment import Catchment
 from windhydro_pipeline.models.cascade.formulation import first_stage, read_decision
 from windhydro_pipeline.models.cascade.recourse import Flows
-from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.optimize.highs.problem import Problem
 
 _ROUGH_M3S = 0.05  # good enough for a bound
 _EXACT_M3S = 1e-6

@@ -11,7 +11,7 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.models.cascade.case import Case, Decision
 from windhydro_pipeline.models.cascade.second_stage import add_catchment, add_follower
-from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.spill import least_spill
 from windhydro_pipeline.optimize.turbine import add_segment_order, is_concave
 from windhydro_pipeline.planning import HydroFlows

@@ -17,7 +17,7 @@ from windhydro_pipeline.models.cascade.master import Candidate, Master
 from windhydro_pipeline.models.cascade.search import Found, search
 from windhydro_pipeline.models.cascade.wind import add_wind_seller
 from windhydro_pipeline.optimize.diagnose import explain_river
-from windhydro_pipeline.optimize.programme import relative_gap
+from windhydro_pipeline.optimize.highs.programme import relative_gap
 from windhydro_pipeline.optimize.risk import RiskLimit, add_risk
 from windhydro_pipeline.planning import SolveResult
 

@@ -13,7 +13,7 @@ from windhydro_pipeline.models.cascade.settings import Settings
 from windhydro_pipeline.models.cascade.solve import SolvedCase, Solver
 from windhydro_pipeline.models.cascade.wind import delivered_mw, net_imbalance_prices
 from windhydro_pipeline.models.handover import Handover
-from windhydro_pipeline.optimize.garbage import without_garbage_collection
+from windhydro_pipeline.optimize.highs.garbage import without_garbage_collection
 from windhydro_pipeline.planning import Bids, Fan, Plan, Scenarios, Schedule, State, WindFlows
 from windhydro_pipeline.planning.targets import last_weeks_price
 from windhydro_pipeline.portfolio import Portfolio

@@ -16,7 +16,7 @@ from windhydro_pipeline.models.congestion.stations import GROUPS, RiverColumns, 
 from windhydro_pipeline.models.congestion.trees import PriceTree, WindTree
 from windhydro_pipeline.models.congestion.week import Week
 from windhydro_pipeline.optimize.diagnose import explain_river
-from windhydro_pipeline.optimize.programme import relative_gap
+from windhydro_pipeline.optimize.highs.programme import relative_gap
 from windhydro_pipeline.scenarios.tree import Tree, cross
 
 

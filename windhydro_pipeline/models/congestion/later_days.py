@@ -22,8 +22,8 @@ from windhydro_pipeline.models.congestion.stations import (
     river_model,
 )
 from windhydro_pipeline.models.congestion.week import Week
-from windhydro_pipeline.optimize.programme import Arrays
-from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.optimize.highs.problem import Problem
+from windhydro_pipeline.optimize.highs.programme import Arrays
 from windhydro_pipeline.planning import Limits, State
 from windhydro_pipeline.planning.state import Releases
 from windhydro_pipeline.planning.transit import arrival_minutes, prior_arrivals_m3s

@@ -14,7 +14,7 @@ from windhydro_pipeline.models.congestion.replanning import Period, RealDay
 from windhydro_pipeline.models.congestion.settings import Settings
 from windhydro_pipeline.models.congestion.trees import defined_prices
 from windhydro_pipeline.models.congestion.week import Week, room_mw, stretches
-from windhydro_pipeline.optimize.garbage import without_garbage_collection
+from windhydro_pipeline.optimize.highs.garbage import without_garbage_collection
 from windhydro_pipeline.planning import Bids, Limits, Operation, Outcome, Plan, Scenarios, Schedule, State
 from windhydro_pipeline.planning.reach import as_learnt
 from windhydro_pipeline.portfolio import Portfolio, Rules

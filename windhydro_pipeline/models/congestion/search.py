@@ -16,8 +16,8 @@ from scipy import sparse
 from windhydro_pipeline.arrays import Bools, Floats, Ints
 from windhydro_pipeline.models.congestion.later_days import Bounds, LaterDays
 from windhydro_pipeline.models.congestion.stations import RiverColumns
-from windhydro_pipeline.optimize.programme import Programme, relative_gap
-from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.optimize.highs.problem import Problem
+from windhydro_pipeline.optimize.highs.programme import Programme, relative_gap
 from windhydro_pipeline.planning import SolveResult
 from windhydro_pipeline.scenarios.tree import Tree
 

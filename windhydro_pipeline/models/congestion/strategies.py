@@ -29,7 +29,7 @@ from windhydro_pipeline.models.congestion.week import (
     week_end_targets,
 )
 from windhydro_pipeline.models.handover import Handover
-from windhydro_pipeline.optimize.garbage import without_garbage_collection
+from windhydro_pipeline.optimize.highs.garbage import without_garbage_collection
 from windhydro_pipeline.planning import HydroFlows, Limits, Plan, Scenarios, Schedule, State
 from windhydro_pipeline.planning.targets import last_weeks_price, water_price
 from windhydro_pipeline.portfolio import Portfolio

@@ -5,7 +5,7 @@ import numpy as np
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.portfolio.day import Day
 from windhydro_pipeline.models.portfolio.stack import Auction, Stack, best_curves_at
-from windhydro_pipeline.optimize.programme import Programme
+from windhydro_pipeline.optimize.highs.programme import Programme
 
 _ITERATIONS = 2000
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.turbine import is_concave
 from windhydro_pipeline.planning import Limits, State
 

@@ -7,8 +7,8 @@ from windhydro_pipeline.arrays import Bools, Floats
 from windhydro_pipeline.models.portfolio.cases import Case
 from windhydro_pipeline.models.portfolio.horizon import Horizon
 from windhydro_pipeline.models.portfolio.settings import Settings
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.horizon_end import waste_costs
-from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.planning import Limits
 from windhydro_pipeline.planning.stretches import Steps, step_hours
 from windhydro_pipeline.planning.targets import ABOVE, BELOW, EndPrices, water_price

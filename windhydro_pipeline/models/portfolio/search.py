@@ -15,7 +15,7 @@ from windhydro_pipeline.errors import InfeasibleError, SolverError
 from windhydro_pipeline.models.portfolio.day import Day
 from windhydro_pipeline.models.portfolio.first_order import lagrangian_bound, solve_roughly
 from windhydro_pipeline.models.portfolio.stack import Auction, Stack
-from windhydro_pipeline.optimize.programme import relative_gap
+from windhydro_pipeline.optimize.highs.programme import relative_gap
 from windhydro_pipeline.optimize.risk import RiskLimit
 
 # From this many columns on, a first-order method is tried before the interior point method.

@@ -13,9 +13,9 @@ from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.models.portfolio.cases import Case
 from windhydro_pipeline.models.portfolio.day import Day
 from windhydro_pipeline.optimize.bidding import add_bid_curves
-from windhydro_pipeline.optimize.programme import MAX_VARIABLES
+from windhydro_pipeline.optimize.highs.problem import Problem
+from windhydro_pipeline.optimize.highs.programme import MAX_VARIABLES
 from windhydro_pipeline.optimize.risk import RiskLimit, add_risk
-from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.planning import Bids
 from windhydro_pipeline.timeseries import TimeGrid
 

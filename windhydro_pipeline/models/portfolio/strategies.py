@@ -8,7 +8,7 @@ from windhydro_pipeline.models.portfolio.curves import plan_curves
 from windhydro_pipeline.models.portfolio.day import Day
 from windhydro_pipeline.models.portfolio.settings import Settings
 from windhydro_pipeline.models.portfolio.tables import margin_table
-from windhydro_pipeline.optimize.garbage import without_garbage_collection
+from windhydro_pipeline.optimize.highs.garbage import without_garbage_collection
 from windhydro_pipeline.planning import Bids, Plan, Scenarios, State
 from windhydro_pipeline.portfolio import Portfolio
 

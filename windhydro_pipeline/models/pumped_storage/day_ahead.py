@@ -10,9 +10,9 @@ import pyomo.environ as pyo
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.pumped_storage.formulation import solve_one_mode, storage_model
 from windhydro_pipeline.models.pumped_storage.settings import Settings
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.horizon_end import add_targets, missed_targets, target_value
 from windhydro_pipeline.optimize.pump import storage_flows
-from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.planning import Bids, Limits, Plan, Schedule, State, WindFlows
 from windhydro_pipeline.planning.targets import Targets
 from windhydro_pipeline.portfolio import Portfolio

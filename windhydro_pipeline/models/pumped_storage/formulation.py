@@ -7,8 +7,8 @@ import pyomo.environ as pyo
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.pumped_storage.settings import Settings
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.pump import add_storage, does_both, forbid_both
-from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.planning import Limits, SolveResult
 from windhydro_pipeline.portfolio import PumpedStorage
 

@@ -10,8 +10,8 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.pumped_storage.formulation import storage_model
 from windhydro_pipeline.models.pumped_storage.margins import Margins, bounds_of
 from windhydro_pipeline.models.pumped_storage.settings import Settings
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.horizon_end import add_targets
-from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.planning import Limits, State, StorageFlows
 from windhydro_pipeline.planning.targets import Targets
 from windhydro_pipeline.portfolio import Portfolio

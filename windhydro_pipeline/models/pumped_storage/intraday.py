@@ -10,7 +10,7 @@ from windhydro_pipeline.models.pumped_storage.cluster import capacity_mw
 from windhydro_pipeline.models.pumped_storage.formulation import solve_one_mode, storage_model
 from windhydro_pipeline.models.pumped_storage.settings import Settings
 from windhydro_pipeline.models.pumped_storage.updates import Update
-from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.planning import Limits
 from windhydro_pipeline.portfolio import PumpedStorage
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.optimize.highs.programme import Programme
 from windhydro_pipeline.optimize.network import ShiftFactors
-from windhydro_pipeline.optimize.programme import Programme
 
 _NOISE_MW = 1e-5
 # The order of last resorts, as multiples of what it costs to move a unit.

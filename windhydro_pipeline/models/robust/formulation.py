@@ -13,12 +13,12 @@ from windhydro_pipeline.models.robust.day import Forecast
 from windhydro_pipeline.models.robust.settings import Settings, unit_names
 from windhydro_pipeline.models.robust.standby import add_standby
 from windhydro_pipeline.optimize.commitment import add_next_day
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.horizon_end import add_targets
 from windhydro_pipeline.optimize.hydro_units import add_hydro_units, add_reserve_water
 from windhydro_pipeline.optimize.loading import Surface
 from windhydro_pipeline.optimize.pump_units import add_daily_cycle, add_storage_units
 from windhydro_pipeline.optimize.river import add_river
-from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.optimize.thermal import add_response_limit, add_thermal
 from windhydro_pipeline.planning import Limits, State
 from windhydro_pipeline.planning.reach import day_limits

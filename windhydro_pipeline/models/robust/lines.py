@@ -14,8 +14,8 @@ from scipy import sparse
 
 from windhydro_pipeline.arrays import Floats, Ints
 from windhydro_pipeline.models.robust.settings import Settings, unit_names
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.network import ShiftFactors, shift_factors
-from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.portfolio import Portfolio
 
 _BROKEN_MW = 1e-5

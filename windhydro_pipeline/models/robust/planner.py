@@ -17,11 +17,11 @@ from windhydro_pipeline.models.robust.rounding import choices
 from windhydro_pipeline.models.robust.search import Search
 from windhydro_pipeline.models.robust.settings import Settings
 from windhydro_pipeline.optimize.diagnose import explain_river
-from windhydro_pipeline.optimize.garbage import without_garbage_collection
+from windhydro_pipeline.optimize.highs.garbage import without_garbage_collection
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.loading import Surface, reaches, surface
 from windhydro_pipeline.optimize.pump import storage_flows
 from windhydro_pipeline.optimize.river import river_flows
-from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.planning import Limits, Schedule, SolveResult, State, ThermalFlows, WindFlows
 from windhydro_pipeline.portfolio import Portfolio
 

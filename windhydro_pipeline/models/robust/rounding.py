@@ -14,8 +14,8 @@ from windhydro_pipeline.models.robust.day import Forecast
 from windhydro_pipeline.models.robust.formulation import budget_limits
 from windhydro_pipeline.models.robust.settings import Settings
 from windhydro_pipeline.optimize.commitment import steps_of
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.loading import Surface
-from windhydro_pipeline.optimize.solver import Problem
 from windhydro_pipeline.planning import State, UnitState
 from windhydro_pipeline.portfolio import Committable, Portfolio
 from windhydro_pipeline.timeseries import TimeGrid

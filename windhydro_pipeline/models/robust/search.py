@@ -18,8 +18,8 @@ from windhydro_pipeline.models.robust.formulation import step_costs, system_rows
 from windhydro_pipeline.models.robust.lines import LineLimits
 from windhydro_pipeline.models.robust.rounding import Choice, Kind
 from windhydro_pipeline.models.robust.settings import Settings
-from windhydro_pipeline.optimize.programme import relative_gap
-from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.optimize.highs.problem import Problem
+from windhydro_pipeline.optimize.highs.programme import relative_gap
 from windhydro_pipeline.planning import SolveResult
 
 _WHOLE = 1e-6

@@ -10,7 +10,7 @@ from windhydro_pipeline.arrays import Bools, Floats, Ints
 from windhydro_pipeline.models.water_value.formulation import concave_curve, day_model, forced_discharge_m3s
 from windhydro_pipeline.models.water_value.storage_grid import StorageGrid
 from windhydro_pipeline.models.water_value.system import Prices, System
-from windhydro_pipeline.optimize.solver import Problem
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.planning import Limits
 from windhydro_pipeline.timeseries import TimeGrid
 

@@ -23,7 +23,7 @@ from windhydro_pipeline.models.water_value.storage_grid import StorageGrid, stor
 from windhydro_pipeline.models.water_value.system import Stage, System
 from windhydro_pipeline.models.water_value.tables import value_tables, wind_table
 from windhydro_pipeline.optimize.diagnose import explain_river
-from windhydro_pipeline.optimize.garbage import without_garbage_collection
+from windhydro_pipeline.optimize.highs.garbage import without_garbage_collection
 from windhydro_pipeline.planning import (
     Bids,
     Limits,

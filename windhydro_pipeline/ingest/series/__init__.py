@@ -1,0 +1,1 @@
+"""Series once they are read: how they are specified, merged, filled, checked and written."""

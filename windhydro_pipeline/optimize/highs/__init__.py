@@ -1,0 +1,1 @@
+"""The seam to HiGHS: the only code that touches it."""

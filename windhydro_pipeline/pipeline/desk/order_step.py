@@ -1,0 +1,76 @@
+"""The order that is sent: one strategy's plan, in three formats, with what it takes to operate it."""
+
+from typing import Any
+
+import numpy as np
+
+from windhydro_pipeline.exchange.ids import Exchange
+from windhydro_pipeline.exchange.order_files import CSV, bids_of, plan_files
+from windhydro_pipeline.exchange.order_sheet import shared_prices
+from windhydro_pipeline.pipeline.steps.model_day import ModelSetup
+from windhydro_pipeline.pipeline.steps.step import DayInputs, Result
+from windhydro_pipeline.planning import Bids, Fan
+from windhydro_pipeline.portfolio import Market, Spec
+from windhydro_pipeline.store.payloads import load_fan, load_plan
+from windhydro_pipeline.store.record import Header, Record, decode
+
+ORDER = "order"
+
+
+class OrderSetup(Spec):
+    """`reads` are the steps that the plan needs, and `sources` says whose wind each farm has in them."""
+
+    model: ModelSetup
+    strategy: str
+    exchange: Exchange
+    reads: tuple[str, ...]
+    sources: dict[str, str]
+
+    @property
+    def stem(self) -> str:
+        return f"{self.model.name}.{self.strategy}"
+
+
+def order(inputs: DayInputs, setup: OrderSetup) -> Result:
+    plans = inputs.payload(f"{setup.model.name}_plan")
+    payload = plans[setup.strategy] | {
+        "setup": dump_setup(setup),
+        "market": inputs.market.model_dump(mode="json"),
+    }
+    files = files_of_order(payload)
+    bids = bids_of(files[setup.stem + CSV].decode(), inputs.market.timezone)
+    others = tuple(f"{strategy}: " for strategy in plans if strategy != setup.strategy)
+    headers = [decode(content).header for content in inputs.upstream.values()]
+    flags = [flag for header in headers for flag in header.flags if not flag.startswith(others)]
+    _, volumes_mw, missed_mw = shared_prices(bids, inputs.market.lot_mw)
+    if missed_mw > max(inputs.market.lot_mw, 0.01 * np.abs(volumes_mw).max()):
+        flags.append(
+            f"the Excel sheet has no room for all the prices, and is up to {missed_mw:.1f} MW off; "
+            "if you send the sheet, lock it with --order"
+        )
+    summary = {
+        "strategy": setup.stem,
+        "expected income": expected_income(
+            bids, load_fan(inputs.payload("scenarios")["full"]), inputs.market
+        ),
+        "notes": list(dict.fromkeys(flag.removeprefix(f"{setup.strategy}: ") for flag in flags)),
+    }
+    return Result(Record(Header(summary=summary), payload=payload), files)
+
+
+def dump_setup(setup: OrderSetup) -> dict[str, Any]:
+    """Only the keys that were set, so that it is read back as the configuration was."""
+    return setup.model_dump(mode="json", by_alias=True, exclude_unset=True)
+
+
+def files_of_order(payload: dict[str, Any]) -> dict[str, bytes]:
+    setup, market = payload["setup"], Market(**payload["market"])
+    return plan_files(
+        setup["model"]["name"], load_plan(payload["plan"]), market, Exchange(**setup["exchange"])
+    )
+
+
+def expected_income(bids: Bids, scenarios: Fan, market: Market) -> float:
+    """Day-ahead sales less purchases and the trading fee, as the mean over the price scenarios."""
+    income = bids.income(scenarios.on(bids.grid).spot_price, market.trading_fee_per_mwh)
+    return float(scenarios.probability @ income)

@@ -1,0 +1,1 @@
+"""What each planning asset reads and computes."""

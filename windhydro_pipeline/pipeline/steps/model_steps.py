@@ -1,0 +1,95 @@
+"""The two steps of every model: its plans before the day, and their evaluation after it."""
+
+from dataclasses import replace
+from typing import Any
+
+from windhydro_pipeline.errors import WindhydroError
+from windhydro_pipeline.evaluate.evaluation import carried_on
+from windhydro_pipeline.exchange.order_csv import limit_flags
+from windhydro_pipeline.exchange.order_files import plan_files
+from windhydro_pipeline.models.model import is_perfect
+from windhydro_pipeline.pipeline.steps.model_day import IN_TRANSIT, WATER_PRICES, ModelDay, ModelSetup
+from windhydro_pipeline.pipeline.steps.rows import Rows
+from windhydro_pipeline.pipeline.steps.step import DayInputs, Result
+from windhydro_pipeline.planning import Plan, Scenarios, State
+from windhydro_pipeline.store.payloads import dump_plan, load_plan
+from windhydro_pipeline.store.record import Header, Record
+
+
+def plan(inputs: DayInputs, setup: ModelSetup) -> Result:
+    """Plan and audit every strategy that needs no hindsight, and write its order and plant schedule."""
+    day = ModelDay(inputs, setup)
+    rows = Rows(inputs.day, day.model, day.portfolio, f"{setup.name}_plan")
+    payload, files = {}, dict[str, bytes]()
+    table: list[dict[str, Any]] = []
+    for strategy in day.model.chosen_strategies(day.settings):
+        if is_perfect(strategy):
+            continue
+        state = day.planning_state(strategy)
+        made = _planned(day, day.scenarios, state, strategy)
+        made = replace(made, schedule=made.schedule.with_levels(day.portfolio))
+        rows.add_plan(made)
+        payload[strategy] = {"plan": dump_plan(made), "state": state.model_dump(mode="json")}
+        payload[strategy][IN_TRANSIT] = day.in_transit_after(state, made.schedule)
+        files |= plan_files(setup.name, made, inputs.market)
+        offered_mwh = made.bids.grid.hours * made.bids.clear(day.scenarios.point.spot_price[0]).sum()
+        solve = made.solve
+        table.append(
+            {"strategy": strategy, "status": solve.status, "objective": float(solve.objective)}
+            | {"gap": float(solve.gap), "seconds": float(solve.seconds), "offered_mwh": float(offered_mwh)}
+        )
+    day.flags += limit_flags(inputs.market)
+    summary: dict[str, Any] = {"gap": max((row["gap"] for row in table), default=0.0), "preview": table}
+    return Result(_record(day, rows, summary, payload), files)
+
+
+def evaluation(inputs: DayInputs, setup: ModelSetup) -> Result:
+    """Operate, audit and settle every strategy; those with hindsight are planned first."""
+    day = ModelDay(inputs, setup)
+    outcome, plans = day.outcome, inputs.payload(f"{setup.name}_plan")
+    day.flags[:] = day.real_flags  # the plan has reported its own guesses
+    rows = Rows(inputs.day, day.model, day.portfolio, f"{setup.name}_evaluation")
+    payload, table = {}, []
+    for strategy in day.model.chosen_strategies(day.settings):
+        if is_perfect(strategy):
+            scenarios = outcome.foreseen(inputs.known, day.scenarios.seed)
+            state = day.real_state(strategy, None)
+            made = _planned(day, scenarios, state, strategy)
+            rows.add_plan(made)
+        else:
+            scenarios, made = day.scenarios, load_plan(plans[strategy]["plan"])
+            state = day.real_state(strategy, State(**plans[strategy]["state"]))
+        result = day.model.evaluate(day.portfolio, made, scenarios, outcome, state, day.settings)
+        if setup.carried:
+            result = carried_on(result, day.portfolio, state, day.water_price_before(strategy))
+        elif result.operation.water_price is None and (price := day.seasonal_water_price(state)) is not None:
+            # Carried strategies have levels of their own, and so no one value by which to compare them.
+            result = replace(result, water_price=price)
+        rows.add_evaluation(strategy, result, state)
+        payload[strategy] = result.end_state.model_dump(mode="json")
+        payload.setdefault(WATER_PRICES, {})[strategy] = float(result.water_price)
+        table.append(
+            {
+                "strategy": strategy,
+                "profit": result.profit,
+                "profit_with_water": float(result.profit_with_water),
+            }
+        )
+    summary: dict[str, Any] = {f"profit, {row['strategy']}": row["profit"] for row in table} | {
+        "preview": table
+    }
+    return Result(_record(day, rows, summary, payload))
+
+
+def _planned(day: ModelDay, scenarios: Scenarios, state: State, strategy: str) -> Plan:
+    try:
+        return day.model.audited_plan(day.portfolio, scenarios, state, day.settings, strategy)
+    except WindhydroError as error:
+        if strategy not in str(error):
+            error.args = (f"{strategy}: {error}",)
+        raise
+
+
+def _record(day: ModelDay, rows: Rows, summary: dict[str, Any], payload: dict[str, Any]) -> Record:
+    rows.add_flags(None, tuple(dict.fromkeys(day.flags)))
+    return Record(Header(flags=tuple(rows.flags), summary=summary), rows.tables(), payload)

@@ -1,0 +1,211 @@
+"""A daily step: what it reads, and the function that computes one day of it.
+
+A step is handed only what it declares, and its fingerprint covers all that it declares. So it can neither
+look ahead nor go stale unnoticed.
+"""
+
+import sys
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
+from typing import Any, Literal
+
+import pyarrow as pa
+from threadpoolctl import ThreadpoolController
+
+from windhydro_pipeline.digest import digest
+from windhydro_pipeline.errors import MissingDataError, WindhydroError
+from windhydro_pipeline.ingest import fill_gaps
+from windhydro_pipeline.pipeline.steps.screening import Screen
+from windhydro_pipeline.portfolio import Market
+from windhydro_pipeline.project.bidding import Overrule
+from windhydro_pipeline.store.record import Header, Record, decode, encode
+from windhydro_pipeline.store.schema import DAILY_TABLES, conform
+from windhydro_pipeline.timeseries import Cutoff, History
+
+Partition = tuple[str, date]
+LOCKED = "locked"  # stands for the day's locked order among the partitions that a step is handed
+
+
+@dataclass(frozen=True, eq=False)
+class DayInputs:
+    """`known` is cut at planning time, `real` is the delivery day as it happened."""
+
+    cutoff: Cutoff
+    market: Market
+    market_before: Market  # the rules of the day before
+    known: History
+    real: History
+    upstream: Mapping[Partition, bytes]
+    seed: int
+    # Plan even though a forecast is missing, and flag it.
+    fallback: bool = False
+    overrule: tuple[Overrule, ...] = ()
+
+    @property
+    def day(self) -> date:
+        return self.cutoff.day
+
+    def payload(self, step: str, days_before: int = 0) -> Any:
+        """What an earlier step left, or None if it is an optional one that is not done."""
+        content = self.upstream.get((step, self.day - timedelta(days_before)))
+        return None if content is None else decode(content, payload=True).payload
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A step's record, and files for people, by their name in the day's folder of orders."""
+
+    record: Record
+    files: Mapping[str, bytes] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Step:
+    """`compute(inputs, settings)` must depend on nothing else.
+
+    `needs` are steps of the same day that must be done. `carries` are steps of earlier days, with how many
+    days earlier, that are used if they are done. `rules` are the fields of the market that it reads.
+    """
+
+    name: str
+    group: str
+    description: str
+    compute: Callable[[DayInputs, Any], Result]
+    settings: Any = None
+    version: str = "1"
+    known: tuple[str, ...] = ()
+    real: tuple[str, ...] = ()
+    rules: tuple[str, ...] = ()
+    needs: tuple[str, ...] = ()
+    carries: tuple[tuple[str, int], ...] = ()
+    window_days: int | None = None
+    # How many days, the delivery day included, it sees of price and inflow forecasts.
+    horizon_days: int = 1
+    seeded: bool = False
+    # `audit` blocks what follows; `fitted` warns of a fallback.
+    check: Literal["audit", "fitted"] | None = None
+    model: str | None = None
+    # It exists only on days with a locked order, reads that, and knows what was measured until midnight.
+    locked: bool = False
+    # It is computed for a week's first day, from all the history known then, and serves the week's days.
+    weekly: bool = False
+    # Its files, from its payload. A plan's are those of `plan_files`.
+    render: Callable[[Any], Mapping[str, bytes]] | None = None
+
+    @property
+    def screened(self) -> bool:
+        """Whether an order stands on the inputs that it reads, which are then checked first."""
+        return bool(self.known) and not self.after_the_day
+
+    @property
+    def after_the_day(self) -> bool:
+        """Whether it waits for what happened, which is no error."""
+        return bool(self.real)
+
+    @property
+    def issues_bids(self) -> bool:
+        return self.model is not None and not self.after_the_day
+
+
+@dataclass(frozen=True, eq=False)
+class Finished:
+    """A job's result, ready to store. `trace` is set if it failed in a way that is a bug."""
+
+    header: Header
+    content: bytes
+    files: Mapping[str, bytes] = field(default_factory=dict)
+    trace: str = ""
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(imported_modules: int) -> ThreadpoolController:
+    """Finding them is slow, and only an import can add one."""
+    return ThreadpoolController()
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One step for one day, with all that it needs, so that it can run on any machine."""
+
+    step: Step
+    inputs: DayInputs
+    fingerprint: str
+    fill_minutes: Mapping[str, int]
+
+    def __call__(self) -> Finished:
+        try:
+            # Threaded BLAS sums in an order that depends on the machine, and so would the bids.
+            with _thread_pools(len(sys.modules)).limit(limits=1):
+                inputs, flags = self.filled()
+                inputs, doubts = self.screened(inputs) if self.step.screened else (inputs, [])
+                result = self.step.compute(inputs, self.step.settings)
+            return finish(self.step, self.inputs.day, self.fingerprint, result, flags, doubts)
+        except MemoryError:
+            advice = "lower scenarios.count and scenarios.reduce_to, or use fewer workers"
+            return self.failed(WindhydroError(f"it ran out of memory; {advice}"))
+        except Exception as error:
+            return self.failed(error)
+
+    def failed(self, error: BaseException) -> Finished:
+        """The record of an error."""
+        explained = isinstance(error, WindhydroError)
+        header = Header(
+            status="waiting" if isinstance(error, MissingDataError) else "failed",
+            message=str(error) if explained else f"{type(error).__name__}: {error}",
+            error=type(error).__name__,
+        )
+        finished = finish(self.step, self.inputs.day, self.fingerprint, Result(Record(header)))
+        return finished if explained else replace(finished, trace="".join(traceback.format_exception(error)))
+
+    def screened(self, inputs: DayInputs) -> tuple[DayInputs, list[str]]:
+        """Refuse absurd inputs. A plan reads all the recent ones, so only it reports doubts."""
+        if not self.step.issues_bids:
+            plants = self.step.settings.portfolio if self.step.weekly else None
+            Screen(inputs.cutoff, inputs.overrule, plants)(inputs.known).require_sound()
+            return inputs, []
+        screen = Screen(inputs.cutoff, inputs.overrule, self.step.settings.portfolio, inputs.market)
+        (found := screen(inputs.known)).require_sound()
+        return replace(inputs, known=found.history), found.flags + screen.late(inputs.known, inputs.fallback)
+
+    def filled(self) -> tuple[DayInputs, list[str]]:
+        """Fill short gaps where the configuration asks for it: after the cut, and never in what happened."""
+        series, flags = dict(self.inputs.known.series), []
+        for name, minutes in self.fill_minutes.items():
+            series[name], count = fill_gaps(series[name], minutes)
+            if count:
+                flags.append(f"{count} missing periods of {name} were filled in for planning")
+        return replace(self.inputs, known=replace(self.inputs.known, series=series)), flags
+
+
+def finish(
+    step: Step,
+    day: date,
+    fingerprint: str,
+    result: Result,
+    flags: Sequence[str] = (),
+    doubts: Sequence[str] = (),
+) -> Finished:
+    """Stamp and encode a result. Flags that belong to no strategy get their rows here."""
+    record = result.record
+    tables = dict(record.tables)
+    if general := list(doubts) if step.model or step.locked else [*record.header.flags, *flags]:
+        about = {"day": day, "model": step.model, "strategy": None, "asset": step.name}
+        rows = conform({"message": general}, DAILY_TABLES["flags"], **about)
+        tables["flags"] = pa.concat_tables([rows, tables["flags"]]) if "flags" in tables else rows
+    header = record.header.model_copy(
+        update={
+            "fingerprint": fingerprint,
+            "computed_at": datetime.now(UTC).replace(tzinfo=None).isoformat(),
+            "flags": (*doubts, *record.header.flags, *flags),
+            "files": tuple(result.files),
+        }
+    )
+    return Finished(header, encode(Record(header, tables, record.payload)), result.files)
+
+
+def day_seed(seed: int, day: date, purpose: str) -> int:
+    """A seed that is the same in every process, and unrelated between days and purposes."""
+    return int(digest(str(seed), day.isoformat(), purpose)[:8], 16)
