@@ -10,17 +10,17 @@ CHECKOUT = Path(__file__).parents[1]
 PAGES = sorted([CHECKOUT / "README.md", *(CHECKOUT / "docs").rglob("*.md")])
 
 
-def first_block(page, language):
+def first_listing(page, language):
     return re.search(rf"```{language}\n(.*?)```", (CHECKOUT / "docs" / page).read_text(), re.DOTALL)[1]
 
 
 def test_the_python_example_runs():
-    exec(first_block("architecture.md", "python"), names := {})
+    exec(first_listing("architecture.md", "python"), names := {})
     assert names["plan"].solve.objective == pytest.approx(70 * 12 * 80 + 400 * 0.9 * 60 - 500 * 20)
 
 
 def test_the_example_configuration_is_valid(tmp_path):
-    (tmp_path / "windhydro.yaml").write_text(first_block("configuration.md", "yaml"))
+    (tmp_path / "windhydro.yaml").write_text(first_listing("configuration.md", "yaml"))
     assert list(load_project(tmp_path).models) == ["portfolio"]
 
 

@@ -1,4 +1,4 @@
-"""docs/tutorial.md, block by block, on synthetic values in the publishers' layouts."""
+"""docs/tutorial.md, listing by listing, on synthetic values in the publishers' layouts."""
 
 import re
 import shlex
@@ -47,12 +47,12 @@ def download(inputs):
 
 def test_the_tutorial_leads_to_a_settled_order(tmp_path):
     folder, said = tmp_path, []
-    for language, block in re.findall(r"```(\w+)\n(.*?)```", TUTORIAL, re.DOTALL):
+    for language, listing in re.findall(r"```(\w+)\n(.*?)```", TUTORIAL, re.DOTALL):
         if language == "yaml":
             download(folder / "inputs")
-            configure(folder, **yaml.safe_load(block))
+            configure(folder, **yaml.safe_load(listing))
             continue
-        for line in block.splitlines():
+        for line in listing.splitlines():
             match shlex.split(line):
                 case ["windhydro", "init", name, *options]:
                     windhydro(folder, "init", folder / name, *options)

@@ -34,7 +34,7 @@ def test_unclear_limits_are_refused(keys):
     st.floats(0, 0.99),
     st.integers(-1000, 1000),
 )
-def test_the_block_at_its_least_equals_the_measure(outcomes, measure, confidence, target):
+def test_the_part_at_its_least_equals_the_measure(outcomes, measure, confidence, target):
     profit, weight = np.array(outcomes, dtype=float).T
     limit, model = RiskLimit(measure=measure, confidence=confidence, share=1), pyo.ConcreteModel()
     add_risk(model, limit, profit.tolist(), weight / weight.sum(), target)

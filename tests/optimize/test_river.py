@@ -25,7 +25,7 @@ def solve_river(portfolio, grid, price, parents=None):
             model.turbine[name], plant.curve_points(), {t: model.discharge_m3s[name, t] for t in model.steps}
         )
     sales = sum(
-        price[t] * grid.hours * block.power_mw[t] for block in model.turbine.values() for t in model.steps
+        price[t] * grid.hours * part.power_mw[t] for part in model.turbine.values() for t in model.steps
     )
     model.sales = pyo.Objective(expr=sales, sense=pyo.maximize)
     problem = Problem(model)
@@ -77,7 +77,7 @@ def test_a_curve_that_is_not_concave_is_followed_from_its_start():
     st.floats(0, 150),
     st.lists(st.floats(0.1, 90), min_size=6, max_size=6),
 )
-def test_the_audit_agrees_with_the_river_block(delay, spill_delay, minutes, inflow, price):
+def test_the_audit_agrees_with_the_river_part(delay, spill_delay, minutes, inflow, price):
     portfolio = pair(
         delay_minutes=delay,
         spill_delay_minutes=spill_delay,

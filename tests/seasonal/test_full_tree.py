@@ -1,4 +1,4 @@
-"""Small random rivers against their whole scenario tree, written out here without the shared blocks."""
+"""Small random rivers against their whole scenario tree, written out here without the shared parts."""
 
 from datetime import date
 from itertools import pairwise, product

@@ -21,7 +21,7 @@ from tests.seasonal.cases import LAKE, QUICK
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest import write_csv
 from windhydro_pipeline.optimize.horizon_end import marginal_values
-from windhydro_pipeline.pipeline.engine.ledger import Ledger, blocks
+from windhydro_pipeline.pipeline.engine.ledger import Ledger, batches
 from windhydro_pipeline.pipeline.engine.runner import compute
 from windhydro_pipeline.pipeline.engine.statuses import header_of
 from windhydro_pipeline.pipeline.engine.workers import InProcess
@@ -143,8 +143,8 @@ def test_a_restriction_reruns_the_weeks_that_knew_of_it(folder):
 
 def test_a_monday_does_not_split_a_run(tmp_path):
     ledger = Ledger(load_project(lake_project(tmp_path / "new")))
-    (block,) = blocks(ledger.stale(ledger.asked(days(-4, 8))))
-    assert VALUES in block.steps
+    (batch,) = batches(ledger.stale(ledger.asked(days(-4, 8))))
+    assert VALUES in batch.steps
 
 
 def test_cuts_come_from_the_season_where_there_is_no_water_value_model(folder):

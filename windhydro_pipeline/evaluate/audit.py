@@ -1,4 +1,4 @@
-"""The physical audit. It shares no code with the optimiser's blocks or the operator, on purpose."""
+"""The physical audit. It shares no code with the optimiser's parts or the operator, on purpose."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import fields

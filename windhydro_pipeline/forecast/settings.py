@@ -1,4 +1,4 @@
-"""The `forecast:` block of the configuration."""
+"""The `forecast:` section of the configuration."""
 
 from typing import Annotated, Any, Literal
 

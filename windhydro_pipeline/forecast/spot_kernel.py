@@ -62,15 +62,15 @@ def kernel_forecast(
     target = (scaled(prices) - base)[rows[:-1]]
     target = np.where(np.isnan(target), known_mean(target, axis=1)[:, None], target)
 
-    blocks = [2.2 * usual, 0.3 * np.log(width / width[-1]), *_price_blocks(filled, calendar.off, scaled)]
-    blocks += _calendar_blocks(calendar)
+    groups = [2.2 * usual, 0.3 * np.log(width / width[-1]), *_price_groups(filled, calendar.off, scaled)]
+    groups += _calendar_groups(calendar)
     if users is not None:
-        blocks += [2 * (scaled(users) - base), scaled(days_earlier(users, 1)) - scaled(yesterday)]
-    described = {name: _regressor_blocks(table, calendar.off) for name, table in regressors.items()}
+        groups += [2 * (scaled(users) - base), scaled(days_earlier(users, 1)) - scaled(yesterday)]
+    described = {name: _regressor_groups(table, calendar.off) for name, table in regressors.items()}
     relevance = _relevance({name: own[0][rows[:-1]] for name, own in described.items()}, target)
-    blocks += [relevance[name] * block for name, own in described.items() for block in own]
-    # A block counts by its weight whatever its number of columns, and what is unknown counts as no change.
-    features = np.hstack([np.nan_to_num(block[rows]) / np.sqrt(block.shape[1]) for block in blocks])
+    groups += [relevance[name] * group for name, own in described.items() for group in own]
+    # A group counts by its weight whatever its number of columns, and what is unknown counts as no change.
+    features = np.hstack([np.nan_to_num(group[rows]) / np.sqrt(group.shape[1]) for group in groups])
     similarity, noise = _similarity(features, rows), _noise(target, width[rows[:-1], 0])
 
     lengths = [days for days in _SHORT_WINDOWS if 1.5 * days < len(target)] + [len(target)]
@@ -120,7 +120,7 @@ def _of_its_kind(table: Floats, off: Bools, memory: float) -> Floats:
     return found
 
 
-def _price_blocks(filled: Floats, off: Bools, scaled: Callable[[Floats], Floats]) -> list[Floats]:
+def _price_groups(filled: Floats, off: Bools, scaled: Callable[[Floats], Floats]) -> list[Floats]:
     yesterday, day_before, week_before = (scaled(days_earlier(filled, days)) for days in (1, 2, 7))
     return [
         2.0 * yesterday,
@@ -136,7 +136,7 @@ def _price_blocks(filled: Floats, off: Bools, scaled: Callable[[Floats], Floats]
     ]
 
 
-def _calendar_blocks(calendar: Calendar) -> list[Floats]:
+def _calendar_groups(calendar: Calendar) -> list[Floats]:
     sunday, off, friday = calendar.sunday, calendar.off, weekdays(calendar.dates) == 4
     today = np.column_stack([sunday, off, off & ~sunday, calendar.holiday]).astype(float)
     season = 2 * np.pi * calendar.dates.astype(float)[:, None] / 365.25
@@ -148,7 +148,7 @@ def _calendar_blocks(calendar: Calendar) -> list[Floats]:
     ]
 
 
-def _regressor_blocks(table: Floats, off: Bools) -> list[Floats]:
+def _regressor_groups(table: Floats, off: Bools) -> list[Floats]:
     """Mostly changes, since past prices already reflect past values; that since yesterday comes first."""
     yesterday, mean = days_earlier(last_known(table), 1), known_mean(table, axis=1)[:, None]
     spread = float(np.nanstd(table))

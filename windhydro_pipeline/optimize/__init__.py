@@ -1,1 +1,1 @@
-"""The solver seam, and the Pyomo blocks from which models are built."""
+"""The solver seam, and the Pyomo parts from which models are built."""

@@ -1,6 +1,6 @@
 """The most that a run of days could have earned at spot, with all prices, wind and inflows known.
 
-One linear programme over months or years, so it is built as a sparse matrix and not from the Pyomo blocks.
+One linear programme over months or years, so it is built as a sparse matrix and not from the Pyomo parts.
 It drops ramps, commitment and start costs, and takes the best power that a mean discharge can give.
 """
 

@@ -20,16 +20,16 @@ from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 SIDES = (ABOVE, BELOW)
 
 
-def add_targets(block: pyo.Block, targets: Targets, level: Mapping[str, Any]) -> None:
-    """Give `block` `off_target_mwh` and `in_band_mwh` by side and reservoir, tied to each end `level`.
+def add_targets(part: pyo.Block, targets: Targets, level: Mapping[str, Any]) -> None:
+    """Give `part` `off_target_mwh` and `in_band_mwh` by side and reservoir, tied to each end `level`.
 
     The caller prices them, as with `target_value`. The band is shut until the caller gives it bounds.
     """
     names = list(targets.level)
-    block.off_target_mwh = pyo.Var(SIDES, names, domain=pyo.NonNegativeReals)
-    block.in_band_mwh = pyo.Var(SIDES, names, bounds=(0, 0))
+    part.off_target_mwh = pyo.Var(SIDES, names, domain=pyo.NonNegativeReals)
+    part.in_band_mwh = pyo.Var(SIDES, names, bounds=(0, 0))
 
-    @block.Constraint(names)
+    @part.Constraint(names)
     def end_level(b: pyo.Block, name: str) -> Any:
         """A level ends at its target, but for what the band allows and what is missed."""
         off_mwh = sum(side * (b.in_band_mwh[side, name] + b.off_target_mwh[side, name]) for side in SIDES)
@@ -37,18 +37,18 @@ def add_targets(block: pyo.Block, targets: Targets, level: Mapping[str, Any]) ->
         return per_unit * level[name] - off_mwh == per_unit * targets.level[name]
 
 
-def target_value(block: pyo.Block, targets: Targets, prices: EndPrices) -> Any:
+def target_value(part: pyo.Block, targets: Targets, prices: EndPrices) -> Any:
     """What ending off the targets is worth."""
-    off_mwh = block.off_target_mwh
+    off_mwh = part.off_target_mwh
     worth = sum(
         prices.above[n] * off_mwh[ABOVE, n] - prices.below[n] * off_mwh[BELOW, n] for n in targets.level
     )
     return worth - prices.value(targets.far_mwh)
 
 
-def missed_targets(problem: Problem, block: pyo.Block, targets: Targets) -> tuple[str, ...]:
+def missed_targets(problem: Problem, part: pyo.Block, targets: Targets) -> tuple[str, ...]:
     """A flag for each level that the last solution ends outside its band."""
-    missed, in_band = (problem.values(x).reshape(2, -1) for x in (block.off_target_mwh, block.in_band_mwh))
+    missed, in_band = (problem.values(x).reshape(2, -1) for x in (part.off_target_mwh, part.in_band_mwh))
     above_mwh = np.array(SIDES) @ (missed + in_band)
     return tuple(
         targets.missed(name, float(above_mwh[n]) / targets.mwh_per_unit[name])
@@ -80,33 +80,33 @@ def transit_hm3(
 
 
 def add_given_values(
-    block: pyo.Block, values: Mapping[str, WaterValue], end_volume_hm3: Mapping[str, Any]
+    part: pyo.Block, values: Mapping[str, WaterValue], end_volume_hm3: Mapping[str, Any]
 ) -> None:
-    """Give `block` the expression `given_value`, which the caller adds to an objective that it maximises."""
+    """Give `part` the expression `given_value`, which the caller adds to an objective that it maximises."""
     widths_hm3 = {
         (r, k): hm3 for r, value in values.items() for k, hm3 in enumerate(np.diff(value.edges_hm3).tolist())
     }
-    block.slice_hm3 = pyo.Var(list(widths_hm3), bounds=lambda _, r, k: (0, widths_hm3[r, k]))
+    part.slice_hm3 = pyo.Var(list(widths_hm3), bounds=lambda _, r, k: (0, widths_hm3[r, k]))
 
-    @block.Constraint(list(values))
+    @part.Constraint(list(values))
     def slices_add_up(b: pyo.Block, r: str) -> Any:
         """The dearest slices, which are the lowest, fill first."""
         return end_volume_hm3[r] == float(values[r].edges_hm3[0]) + sum(b.slice_hm3[r, :])
 
-    block.given_value = pyo.Expression(
-        expr=sum(float(values[r].per_hm3[k]) * block.slice_hm3[r, k] for r, k in widths_hm3)
+    part.given_value = pyo.Expression(
+        expr=sum(float(values[r].per_hm3[k]) * part.slice_hm3[r, k] for r, k in widths_hm3)
     )
 
 
-def add_end_value(block: pyo.Block, cuts: Sequence[Cut], end_volume_hm3: Mapping[str, Any]) -> None:
-    """Give `block` the variable `end_value`, which the caller adds to an objective that it maximises.
+def add_end_value(part: pyo.Block, cuts: Sequence[Cut], end_volume_hm3: Mapping[str, Any]) -> None:
+    """Give `part` the variable `end_value`, which the caller adds to an objective that it maximises.
 
     Reservoirs that the cuts do not name are not valued, and need an end condition of their own.
     """
     _require_volumes(cuts, end_volume_hm3)
-    block.end_value = pyo.Var()
+    part.end_value = pyo.Var()
 
-    @block.Constraint(range(len(cuts)))
+    @part.Constraint(range(len(cuts)))
     def end_value_cut(b: pyo.Block, k: int) -> Any:
         """The water left is worth no more than any cut says."""
         return b.end_value <= _height(cuts[k], end_volume_hm3)

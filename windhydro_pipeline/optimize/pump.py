@@ -15,14 +15,14 @@ from windhydro_pipeline.portfolio import PumpedStorage
 
 
 def add_storage(
-    block: pyo.Block,
+    part: pyo.Block,
     plant: PumpedStorage,
     own: StorageLimits,
     grid: Steps,
     start_mwh: Any,
     inflow_mw: Floats | None = None,
 ) -> None:
-    """Give `block` `pump_mw`, `turbine_mw` and `energy_mwh` by step, and the expression `running_cost`.
+    """Give `part` `pump_mw`, `turbine_mw` and `energy_mwh` by step, and the expression `running_cost`.
 
     With natural inflow it also gets `spill_mw`. The energy at the end is left to the caller, and nothing
     stops pumping and generating at once until `forbid_both` is called.
@@ -33,13 +33,13 @@ def add_storage(
         pairs = np.array([low, high]).T.tolist()
         return pyo.Var(grid.steps, bounds=lambda _, t: tuple(pairs[t]))
 
-    block.pump_mw = between(np.maximum(-own.max_mw, 0.0), own.pump_mw)
-    block.turbine_mw = between(np.maximum(own.min_mw, 0.0), own.turbine_mw)
-    block.energy_mwh = between(own.min_mwh, own.max_mwh)
+    part.pump_mw = between(np.maximum(-own.max_mw, 0.0), own.pump_mw)
+    part.turbine_mw = between(np.maximum(own.min_mw, 0.0), own.turbine_mw)
+    part.energy_mwh = between(own.min_mwh, own.max_mwh)
     if inflow_mw is not None:
-        block.spill_mw = pyo.Var(grid.steps, bounds=lambda _, t: (0, float(inflow_mw[t])))
+        part.spill_mw = pyo.Var(grid.steps, bounds=lambda _, t: (0, float(inflow_mw[t])))
 
-    @block.Constraint(grid.steps)
+    @part.Constraint(grid.steps)
     def energy_balance(b: pyo.Block, t: int) -> Any:
         """Storage gains what is pumped and loses what is generated, each with its losses."""
         net_mw = plant.pump_efficiency * b.pump_mw[t] - b.turbine_mw[t] / plant.turbine_efficiency
@@ -47,40 +47,40 @@ def add_storage(
             net_mw += float(inflow_mw[t]) - b.spill_mw[t]
         return b.energy_mwh[t] == (b.energy_mwh[t - 1] if t else start_mwh) + hours[t] * net_mw
 
-    block.running_cost = pyo.Expression(
+    part.running_cost = pyo.Expression(
         expr=sum(
             hours[t]
-            * (plant.pump_cost_per_mwh * block.pump_mw[t] + plant.turbine_cost_per_mwh * block.turbine_mw[t])
+            * (plant.pump_cost_per_mwh * part.pump_mw[t] + plant.turbine_cost_per_mwh * part.turbine_mw[t])
             for t in grid.steps
         )
     )
 
 
-def forbid_both(block: pyo.Block, plant: PumpedStorage, steps: Collection[int]) -> None:
+def forbid_both(part: pyo.Block, plant: PumpedStorage, steps: Collection[int]) -> None:
     """Let the plant either pump or generate in these steps. Doing both burns energy, which can pay."""
-    block.pumping = pyo.Var(steps, domain=pyo.Binary)
+    part.pumping = pyo.Var(steps, domain=pyo.Binary)
 
-    @block.Constraint(steps)
+    @part.Constraint(steps)
     def pump_mode(b: pyo.Block, t: int) -> Any:
         return b.pump_mw[t] <= plant.pump_mw * b.pumping[t]
 
-    @block.Constraint(steps)
+    @part.Constraint(steps)
     def turbine_mode(b: pyo.Block, t: int) -> Any:
         return b.turbine_mw[t] <= plant.turbine_mw * (1 - b.pumping[t])
 
 
-def does_both(problem: Problem, block: pyo.Block) -> bool:
+def does_both(problem: Problem, part: pyo.Block) -> bool:
     """Whether the solution pumps and generates in one step."""
-    return bool(np.minimum(problem.values(block.pump_mw), problem.values(block.turbine_mw)).max() > 1e-6)
+    return bool(np.minimum(problem.values(part.pump_mw), problem.values(part.turbine_mw)).max() > 1e-6)
 
 
-def storage_flows(problem: Problem, block: pyo.Block, inflow_mw: Floats | None = None) -> StorageFlows:
-    """The solved flows of a storage block."""
+def storage_flows(problem: Problem, part: pyo.Block, inflow_mw: Floats | None = None) -> StorageFlows:
+    """The solved flows of a storage part."""
     pump, turbine, energy = (
-        np.maximum(problem.values(v), 0.0) for v in (block.pump_mw, block.turbine_mw, block.energy_mwh)
+        np.maximum(problem.values(v), 0.0) for v in (part.pump_mw, part.turbine_mw, part.energy_mwh)
     )
-    spill = None if inflow_mw is None else problem.values(block.spill_mw)
+    spill = None if inflow_mw is None else problem.values(part.spill_mw)
     units_on = None
-    if block.component("running") is not None:
-        units_on = np.array([1.0, -1.0]) @ problem.values(block.running).round().reshape(2, -1) + 0.0
+    if part.component("running") is not None:
+        units_on = np.array([1.0, -1.0]) @ problem.values(part.running).round().reshape(2, -1) + 0.0
     return StorageFlows(pump, turbine, energy, inflow_mw, spill, units_on)

@@ -23,7 +23,7 @@ from windhydro_pipeline.timeseries import TimeGrid
 
 
 def add_river(
-    block: pyo.Block,
+    part: pyo.Block,
     portfolio: Portfolio,
     grid: Steps,
     state: State,
@@ -34,7 +34,7 @@ def add_river(
     limits: Limits | None = None,
     after: tuple[pyo.Block, TimeGrid] | None = None,
 ) -> None:
-    """Give `block` the variables `discharge_m3s`, `spill_m3s` and `volume_hm3`, by reservoir and step.
+    """Give `part` the variables `discharge_m3s`, `spill_m3s` and `volume_hm3`, by reservoir and step.
 
     With `parents`, the steps are the nodes of a scenario tree: each node's parent comes before it, and a
     node of the first step has the parent -1. The volume at the end is left to the caller. `added_m3s`
@@ -58,12 +58,12 @@ def add_river(
         pairs = {r: np.array([getattr(own[r], low), getattr(own[r], high)]).T.tolist() for r in plants}
         return lambda _, r, t: tuple(pairs[r][depth[t]])
 
-    block.reservoirs = pyo.Set(initialize=list(plants))
-    block.steps = pyo.RangeSet(0, len(parent) - 1)
-    index = (block.reservoirs, block.steps)
-    block.discharge_m3s = pyo.Var(*index, bounds=between("min_discharge_m3s", "max_discharge_m3s"))
-    block.spill_m3s = pyo.Var(*index, bounds=between("min_spill_m3s", "max_spill_m3s"))
-    block.volume_hm3 = pyo.Var(*index, bounds=between("min_volume_hm3", "max_volume_hm3"))
+    part.reservoirs = pyo.Set(initialize=list(plants))
+    part.steps = pyo.RangeSet(0, len(parent) - 1)
+    index = (part.reservoirs, part.steps)
+    part.discharge_m3s = pyo.Var(*index, bounds=between("min_discharge_m3s", "max_discharge_m3s"))
+    part.spill_m3s = pyo.Var(*index, bounds=between("min_spill_m3s", "max_spill_m3s"))
+    part.volume_hm3 = pyo.Var(*index, bounds=between("min_volume_hm3", "max_volume_hm3"))
 
     @cache
     def shares(delay_minutes: float, earlier: bool) -> list[list[tuple[int, float]]]:
@@ -80,14 +80,14 @@ def add_river(
             node = t
             while depth[node] > step:
                 node = parent[node]
-            total += share * block.component(flow)[plant, node]
+            total += share * part.component(flow)[plant, node]
         if after:
             total += sum(
                 share * after[0].component(flow)[plant, k] for k, share in shares(delay_minutes, True)[t]
             )
         return total
 
-    @block.Expression(*index)
+    @part.Expression(*index)
     def arriving_m3s(b: pyo.Block, r: str, t: int) -> Any:
         """What the plants above released a travel time ago, before the horizon or within it."""
         return float(prior_m3s[r][depth[t]]) + sum(
@@ -96,7 +96,7 @@ def add_river(
             for u in upstream[r]
         )
 
-    @block.Constraint(*index)
+    @part.Constraint(*index)
     def water_balance(b: pyo.Block, r: str, t: int) -> Any:
         """Storage changes by what flows in less what is let out."""
         if parent[t] >= 0:
@@ -113,7 +113,7 @@ def add_river(
     least_m3s = {r: np.maximum(own[r].min_release_m3s, own[r].owed_m3s) for r in plants}
     licensed = [r for r in plants if least_m3s[r].any() or np.isfinite(own[r].max_release_m3s).any()]
 
-    @block.Constraint(licensed, block.steps)
+    @part.Constraint(licensed, part.steps)
     def release_limits(b: pyo.Block, r: str, t: int) -> Any:
         """The river below a plant runs neither lower nor higher than its licence allows."""
         least, most = float(least_m3s[r][depth[t]]), float(own[r].max_release_m3s[depth[t]])
@@ -122,7 +122,7 @@ def add_river(
 
 def river_flows(
     problem: Problem,
-    block: pyo.Block,
+    part: pyo.Block,
     portfolio: Portfolio,
     state: State,
     inflow_m3s: Mapping[str, Floats],
@@ -130,12 +130,12 @@ def river_flows(
     units_on: Mapping[str, Floats] | None = None,
 ) -> dict[str, HydroFlows]:
     """The solved flows along the steps, or along a `path` of tree nodes, with power from the true curve."""
-    nodes = list(block.steps if path is None else path)
+    nodes = list(part.steps if path is None else path)
     flows = {}
-    for name in block.reservoirs:
+    for name in part.reservoirs:
         discharge, spill, volume = (
             np.maximum(problem.values([variable[name, t] for t in nodes]), 0.0)
-            for variable in (block.discharge_m3s, block.spill_m3s, block.volume_hm3)
+            for variable in (part.discharge_m3s, part.spill_m3s, part.volume_hm3)
         )
         running = (units_on or {}).get(name)
         mean_hm3 = (volume + np.concatenate([[state.volume_hm3[name]], volume[:-1]])) / 2

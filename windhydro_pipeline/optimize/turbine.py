@@ -32,13 +32,13 @@ def concave_hull(curve: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
 
 
 def add_turbine(
-    block: pyo.Block,
+    part: pyo.Block,
     curve: tuple[Floats, Floats],
     discharge_m3s: Mapping[int, Any],
     on: Mapping[int, Any] | None = None,
     ordered: Collection[int] = (),
 ) -> None:
-    """Give `block` the expression `power_mw` for each step of `discharge_m3s`.
+    """Give `part` the expression `power_mw` for each step of `discharge_m3s`.
 
     `on` is the commitment in each step; a curve that starts above zero discharge gets binaries of its own
     without it. Segments of a concave curve fill in order by themselves while power is worth something.
@@ -48,40 +48,40 @@ def add_turbine(
     least_m3s, least_mw = float(flows[0]), float(powers[0])
     width_m3s, slope = np.diff(flows).tolist(), (np.diff(powers) / np.diff(flows)).tolist()
     steps = list(discharge_m3s)
-    block.segments = pyo.RangeSet(0, len(slope) - 1)
-    block.segment_m3s = pyo.Var(steps, block.segments, bounds=lambda _, t, s: (0, width_m3s[s]))
+    part.segments = pyo.RangeSet(0, len(slope) - 1)
+    part.segment_m3s = pyo.Var(steps, part.segments, bounds=lambda _, t, s: (0, width_m3s[s]))
     if on is None and least_m3s > 0:
-        on = block.running = pyo.Var(steps, domain=pyo.Binary)
+        on = part.running = pyo.Var(steps, domain=pyo.Binary)
     running = dict.fromkeys(steps, 1) if on is None else on
 
-    @block.Constraint(steps)
+    @part.Constraint(steps)
     def segments_add_up(b: pyo.Block, t: int) -> Any:
         """Discharge is the running minimum plus what flows in each segment."""
         return discharge_m3s[t] == least_m3s * running[t] + sum(b.segment_m3s[t, s] for s in b.segments)
 
-    @block.Constraint([] if on is None else steps, block.segments)
+    @part.Constraint([] if on is None else steps, part.segments)
     def segment_needs_unit(b: pyo.Block, t: int, s: int) -> Any:
         """Bounding each segment by the commitment, and not only their sum, tightens the relaxation."""
         return b.segment_m3s[t, s] <= width_m3s[s] * running[t]
 
-    @block.Expression(steps)
+    @part.Expression(steps)
     def power_mw(b: pyo.Block, t: int) -> Any:
         return least_mw * running[t] + sum(slope[s] * b.segment_m3s[t, s] for s in b.segments)
 
-    block.order = pyo.Block()
+    part.order = pyo.Block()
     forced = [t for t in steps if t in ordered] if is_concave(curve) else steps
-    add_segment_order(block.order, block, forced)
+    add_segment_order(part.order, part, forced)
 
 
-def add_segment_order(block: pyo.Block, turbine: pyo.Block, steps: Collection[int]) -> None:
-    """Give `block` the binaries that make a turbine's segments fill in order in these steps."""
+def add_segment_order(part: pyo.Block, turbine: pyo.Block, steps: Collection[int]) -> None:
+    """Give `part` the binaries that make a turbine's segments fill in order in these steps."""
     flow_m3s, joints = turbine.segment_m3s, range(len(turbine.segments) - 1)
-    block.segment_full = pyo.Var(steps, joints, domain=pyo.Binary)
+    part.segment_full = pyo.Var(steps, joints, domain=pyo.Binary)
 
-    @block.Constraint(steps, joints)
+    @part.Constraint(steps, joints)
     def full_means_full(b: pyo.Block, t: int, s: int) -> Any:
         return flow_m3s[t, s] >= flow_m3s[t, s].ub * b.segment_full[t, s]
 
-    @block.Constraint(steps, joints)
+    @part.Constraint(steps, joints)
     def next_needs_full(b: pyo.Block, t: int, s: int) -> Any:
         return flow_m3s[t, s + 1] <= flow_m3s[t, s + 1].ub * b.segment_full[t, s]

@@ -13,7 +13,7 @@ from windhydro_pipeline.orchestration.input_asset import SERIES
 from windhydro_pipeline.orchestration.instance import active_runs
 from windhydro_pipeline.orchestration.published_assets import REPORT
 from windhydro_pipeline.orchestration.runtime import COMMAND_TAG, SCHEDULED_TAG, SENSOR_TAG, range_tags
-from windhydro_pipeline.pipeline.engine.ledger import Ledger, blocks
+from windhydro_pipeline.pipeline.engine.ledger import Ledger, batches
 from windhydro_pipeline.pipeline.notify import notify_failure
 from windhydro_pipeline.pipeline.publishing import project_warehouse
 from windhydro_pipeline.pipeline.readiness import late_inputs, planning_time
@@ -84,17 +84,17 @@ def _requests(ledger: Ledger, assets: Collection[str]) -> Iterator[tuple[str, dg
     stale = ledger.stale(wanted, project.execution.retries + 1)
     # Tomorrow's bids do not wait behind the past, unless they stand on it.
     urgent = [p for p in stale if p[1] == tomorrow and project.planning.state == "independent"]
-    for block in [*blocks(urgent), *blocks(stale[: len(stale) - len(urgent)])]:
-        selection = [dg.AssetKey(name) for name in block.steps if name in assets]
+    for batch in [*batches(urgent), *batches(stale[: len(stale) - len(urgent)])]:
+        selection = [dg.AssetKey(name) for name in batch.steps if name in assets]
         state = [
-            f"{ledger.fingerprint(ledger.steps[name], block.first)} {ledger.stored[name].get(block.first)}"
-            for name in block.steps
-            if (name, block.first) in stale
+            f"{ledger.fingerprint(ledger.steps[name], batch.first)} {ledger.stored[name].get(batch.first)}"
+            for name in batch.steps
+            if (name, batch.first) in stale
         ]
-        tags = range_tags(block.first, block.last) | {SENSOR_TAG: "true"}
+        tags = range_tags(batch.first, batch.last) | {SENSOR_TAG: "true"}
         if selection:
             yield (
-                digest(str(block), *state),
+                digest(str(batch), *state),
                 dg.RunRequest(job_name=DAYS_JOB, asset_selection=selection, tags=tags),
             )
     warehouse = project_warehouse(project, ledger.inputs)

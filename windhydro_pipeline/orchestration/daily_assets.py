@@ -16,7 +16,7 @@ from windhydro_pipeline.orchestration.runtime import SCHEDULED_TAG, SENSOR_TAG, 
 from windhydro_pipeline.pipeline.desk.order_desk import orders_folder
 from windhydro_pipeline.pipeline.desk.order_step import ORDER
 from windhydro_pipeline.pipeline.engine.graph import project_steps
-from windhydro_pipeline.pipeline.engine.ledger import MAX_BLOCK_DAYS, Ledger
+from windhydro_pipeline.pipeline.engine.ledger import MAX_BATCH_DAYS, Ledger
 from windhydro_pipeline.pipeline.engine.runner import compute
 from windhydro_pipeline.pipeline.engine.statuses import header_of, is_unsettled, standing
 from windhydro_pipeline.pipeline.steps.step import Partition, Step
@@ -77,7 +77,7 @@ def daily_assets(project: Project, runtime: Runtime) -> dg.AssetsDefinition:
             for check in _checks(step)
         ],
         can_subset=True,
-        backfill_policy=dg.BackfillPolicy.multi_run(MAX_BLOCK_DAYS),
+        backfill_policy=dg.BackfillPolicy.multi_run(MAX_BATCH_DAYS),
         required_resource_keys={"alive"},
     )
     def compute_days(context: dg.AssetExecutionContext) -> Iterator[Any]:

@@ -18,7 +18,7 @@ from windhydro_pipeline.orchestration.instance import (
 )
 from windhydro_pipeline.orchestration.published_assets import REPORT
 from windhydro_pipeline.orchestration.runtime import COMMAND_TAG, REPORT_TAGS, Runtime, range_tags
-from windhydro_pipeline.pipeline.engine.ledger import Ledger, blocks
+from windhydro_pipeline.pipeline.engine.ledger import Ledger, batches
 from windhydro_pipeline.pipeline.engine.runner import Computed
 from windhydro_pipeline.pipeline.engine.workers import Workers
 from windhydro_pipeline.pipeline.publishing import project_warehouse
@@ -36,7 +36,7 @@ def launch(
     on_computed: Callable[[Computed], None],
     warn: Callable[[str], None],
 ) -> None:
-    """Compute the stale partitions block by block, then publish. A day that fails is left in the store.
+    """Compute the stale partitions batch by batch, then publish. A day that fails is left in the store.
 
     No order waits for Dagster's history: if that cannot be kept, the work goes on without it.
     """
@@ -85,8 +85,8 @@ def _run_all(
             )
         _raise_if_broken(result, runtime)
 
-    for block in blocks(stale):
-        run(DAYS_JOB, block.steps, range_tags(block.first, block.last))
+    for batch in batches(stale):
+        run(DAYS_JOB, batch.steps, range_tags(batch.first, batch.last))
     names = {
         key.path[0] for key in definitions.resolve_job_def(PUBLISH_JOB).asset_layer.executable_asset_keys
     }

@@ -14,7 +14,7 @@ from windhydro_pipeline.timeseries import MINUTE, Series, TimeGrid, utc_moment
 
 SYNTHETIC_WIND_CAPACITY_MW = 1000
 _ORIGIN = np.datetime64("1900-01-01T00:00")  # a Monday
-_BLOCK_HOURS = 2048
+_CHUNK_HOURS = 2048
 _MEMORY = 6  # a process remembers this many of its time constants
 
 
@@ -53,11 +53,11 @@ class World:
     def noise(self, stream: int, memory_hours: float) -> Floats:
         """A standard normal process that forgets exponentially; each `stream` is independent."""
         kernel = np.exp(-np.arange(int(_MEMORY * memory_hours) + 1) / memory_hours)
-        first = (int(self.hours[0]) - len(kernel) - 1) // _BLOCK_HOURS
-        blocks = range(first, (int(self.hours[-1]) + 2) // _BLOCK_HOURS + 1)
-        shocks = [np.random.default_rng([self.seed, stream, b]).standard_normal(_BLOCK_HOURS) for b in blocks]
+        first = (int(self.hours[0]) - len(kernel) - 1) // _CHUNK_HOURS
+        chunks = range(first, (int(self.hours[-1]) + 2) // _CHUNK_HOURS + 1)
+        shocks = [np.random.default_rng([self.seed, stream, b]).standard_normal(_CHUNK_HOURS) for b in chunks]
         process = np.convolve(np.concatenate(shocks), kernel / np.linalg.norm(kernel), mode="valid")
-        at = first * _BLOCK_HOURS + len(kernel) - 0.5 + np.arange(len(process))
+        at = first * _CHUNK_HOURS + len(kernel) - 0.5 + np.arange(len(process))
         return np.interp(self.hours, at, process)
 
     def bump(self, hour: float, width_hours: float) -> Floats:

@@ -15,7 +15,7 @@ from windhydro_pipeline.scenarios.settings import Method, ScenarioSettings
 from windhydro_pipeline.scenarios.spread import standardised, true_to_fan
 
 Distances = NDArray[np.float32]
-_BLOCK = 32  # rows handled at once: few enough to stay in the processor's cache
+_CHUNK = 32  # rows handled at once: few enough to stay in the processor's cache
 _EXACT_PATHS = 2000
 _MIN_SPREAD_PATHS = 5  # fewer cannot carry a spread without becoming odd
 _OVERSHOOT = 3  # `combined` selects this many times too many before it deletes
@@ -133,14 +133,14 @@ def _distances(points: Floats) -> Distances:
     squares, ones = (centred**2).sum(axis=1, keepdims=True), np.ones((len(points), 1), precision)
     left, right = np.hstack([-2 * centred, squares, ones]), np.hstack([centred, ones, squares])
     distances = (left @ right.T).astype(np.float32, copy=False)
-    for rows in _blocks(len(points)):
+    for rows in _chunks(len(points)):
         np.sqrt(np.abs(distances[rows], out=distances[rows]), out=distances[rows])
     np.fill_diagonal(distances, 0)
     return distances
 
 
-def _blocks(size: int) -> Iterator[slice]:
-    return (slice(start, start + _BLOCK) for start in range(0, size, _BLOCK))
+def _chunks(size: int) -> Iterator[slice]:
+    return (slice(start, start + _CHUNK) for start in range(0, size, _CHUNK))
 
 
 def _forward(distances: Distances, weights: Floats, first: int, limit: int, target: float) -> Ints:
@@ -153,9 +153,9 @@ def _forward(distances: Distances, weights: Floats, first: int, limit: int, targ
     queue = [(-np.inf, row, 0) for row in range(len(weights)) if row != first]
     while len(kept) < limit and gap @ weights > target:
         while queue[0][2] != len(kept):
-            rows = [heapq.heappop(queue)[1] for _ in range(min(_BLOCK, len(queue)))]
-            block = distances[rows]
-            gains = np.maximum(np.subtract(gap, block, out=block), 0, out=block) @ light
+            rows = [heapq.heappop(queue)[1] for _ in range(min(_CHUNK, len(queue)))]
+            chunk = distances[rows]
+            gains = np.maximum(np.subtract(gap, chunk, out=chunk), 0, out=chunk) @ light
             for row, gain in zip(rows, gains.tolist(), strict=True):
                 heapq.heappush(queue, (-gain, row, len(kept)))
         kept.append(heapq.heappop(queue)[1])
@@ -172,13 +172,13 @@ def _backward(distances: Distances, weights: Floats, start: Ints, limit: int, ta
     nearest, gaps = np.zeros((2, size), dtype=np.int64), np.zeros((2, size))
     stale = np.arange(size)
     while len(kept) > 1:
-        for part in _blocks(len(stale)):
-            rows = stale[part]
-            block, each = distances[rows][:, kept], np.arange(len(rows))
+        for chunk_rows in _chunks(len(stale)):
+            rows = stale[chunk_rows]
+            chunk, each = distances[rows][:, kept], np.arange(len(rows))
             for rank in range(2):
-                best = block.argmin(axis=1)
-                nearest[rank, rows], gaps[rank, rows] = kept[best], block[each, best]
-                block[each, best] = np.inf
+                best = chunk.argmin(axis=1)
+                nearest[rank, rows], gaps[rank, rows] = kept[best], chunk[each, best]
+                chunk[each, best] = np.inf
         losses = np.bincount(nearest[0], weights * (gaps[1] - gaps[0]), size)[kept]
         if len(kept) <= limit and gaps[0] @ weights + losses.min() > target:
             break

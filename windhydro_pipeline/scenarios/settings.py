@@ -1,4 +1,4 @@
-"""The `scenarios:` block of the configuration."""
+"""The `scenarios:` section of the configuration."""
 
 from typing import Literal, Self
 

@@ -17,7 +17,7 @@ PERSISTENCE = 0.96  # the share of the level's distance from the usual that is l
 _HALF_LIVES_DAYS = (4.0, 8.0, 16.0, 32.0)  # those tried for the mean that is today's level
 _FORESEEN_DAYS = 28  # which is to foresee the mean price of so many days
 _WEATHER = 0.6  # the share of the last days' distance from the level that is left a week later
-_BLOCK_WEEKS = 13  # dear and cheap hours are those within so long
+_SEASON_WEEKS = 13  # dear and cheap hours are those within so long
 _USUAL_WEEKS = (13, 52, 208)  # the half-lives tried for the mean that is the usual level
 _FORESEEN_WEEKS = range(2, 40, 4)  # which is to foresee the level so far ahead
 _HOURS_WEEKS = 52.0  # the half-life of the spread between hours
@@ -76,7 +76,7 @@ def fit_prices(
     usual = np.average(logs, weights=0.5 ** (-middles / 7 / _usual_weeks(logs)))
     # From how far the level moves in two months, in which a single week's weather is forgotten.
     apart = min(8, len(logs) - 1)
-    weights = 0.5 ** (-middles[apart:] / 7 / _BLOCK_WEEKS)
+    weights = 0.5 ** (-middles[apart:] / 7 / _SEASON_WEEKS)
     moves = np.average((logs[apart:] - logs[:-apart]) ** 2, weights=weights)
     spread = np.sqrt(moves / (2 - 2 * PERSISTENCE**apart))
 
@@ -175,10 +175,10 @@ def _ratios(spot: Series, end: np.datetime64, hours: Floats) -> Floats:
     """Each level's price over the mean of its quarter, in the last year."""
     year = means_between(spot, end + np.arange(-52 * WEEK_HOURS, 1) * 60 * MINUTE)
     shares, total, size = np.append(0, hours.cumsum()) / WEEK_HOURS, np.zeros(len(hours)), 0.0
-    for age, block in enumerate(year.reshape(-1, _BLOCK_WEEKS * WEEK_HOURS)[::-1]):
-        if len(falling := -np.sort(-block[np.isfinite(block)])) >= WEEK_HOURS / 2:
+    for age, season in enumerate(year.reshape(-1, _SEASON_WEEKS * WEEK_HOURS)[::-1]):
+        if len(falling := -np.sort(-season[np.isfinite(season)])) >= WEEK_HOURS / 2:
             sums = np.interp(shares, np.linspace(0, 1, len(falling) + 1), np.append(0, falling.cumsum()))
-            weight = 0.5 ** (age * _BLOCK_WEEKS / _HOURS_WEEKS)
+            weight = 0.5 ** (age * _SEASON_WEEKS / _HOURS_WEEKS)
             total += weight * (np.diff(sums) / np.diff(shares) / len(falling) - falling.mean())
             size += weight * np.abs(falling).mean()
     return 1 + total / max(size, 1e-9)

@@ -14,7 +14,7 @@ from entsoe import Area, EntsoeRawClient
 from entsoe.exceptions import NoMatchingDataError
 
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.ingest.fetch.entsoe_xml import MALFORMED, Block, blocks, time_series
+from windhydro_pipeline.ingest.fetch.entsoe_xml import MALFORMED, Piece, pieces, time_series
 from windhydro_pipeline.ingest.fetch.imbalance import one_price, publishes_one_leg
 from windhydro_pipeline.ingest.fetch.web import ServiceError, Web
 from windhydro_pipeline.ingest.series.auction import QUARTER_HOUR_AUCTIONS, as_hours
@@ -89,7 +89,7 @@ class Entsoe:
             )
         self._web, self._area, self._currency = web, area_of(zone), currency
         self._client = EntsoeRawClient(api_key="***", session=_Session(web, key), retry_count=1)
-        self._answers: dict[str, list[Block]] = {}
+        self._answers: dict[str, list[Piece]] = {}
 
     def check(self, kind: str) -> None:
         """Whether a zone publishes a kind of series only shows in the answer."""
@@ -98,7 +98,7 @@ class Entsoe:
         """What is published from `start` to `end`, and perhaps a little more."""
         if kind.startswith("wind"):
             return self._wind(kind, start - _LEAD_IN, end)
-        found = self._blocks(kind, start, end)
+        found = self._pieces(kind, start, end)
         if kind == "spot_price":
             # Until the coupled auction had quarters, such prices beside hourly ones were another's.
             found.sort(
@@ -106,10 +106,10 @@ class Entsoe:
                     b.series.minutes[0] * (-1 if b.series.time_utc[0] < QUARTER_HOUR_AUCTIONS else 1)
                 )
             )
-            return _joined([replace(block, series=as_hours(block.series)) for block in found])
+            return _joined([replace(piece, series=as_hours(piece.series)) for piece in found])
         if kind in ("up_price", "down_price", "imbalance_price"):
-            deficit = _joined([block for block in found if block.category != _SURPLUS])
-            surplus = _joined([block for block in found if block.category != _DEFICIT])
+            deficit = _joined([piece for piece in found if piece.category != _SURPLUS])
+            surplus = _joined([piece for piece in found if piece.category != _DEFICIT])
             one_leg = publishes_one_leg(self._area.name, deficit, surplus)
             if kind == "imbalance_price" or one_leg:
                 return one_price(deficit, surplus, one_leg, self._web.progress)
@@ -118,7 +118,7 @@ class Entsoe:
 
     def _wind(self, kind: str, start: np.datetime64, end: np.datetime64) -> Series:
         onshore, offshore = (
-            _joined([b for b in self._blocks(kind, start, end, psr_type=type_) if not b.is_consumption])
+            _joined([p for p in self._pieces(kind, start, end, psr_type=type_) if not p.is_consumption])
             for type_ in _WIND_TYPES
         )
         silent = outside(onshore.with_values(np.zeros(len(onshore))), offshore)
@@ -134,7 +134,7 @@ class Entsoe:
             )
         return add_up([onshore, merge(kind, [("", offshore), ("", none)], "first")])
 
-    def _blocks(self, kind: str, start: np.datetime64, end: np.datetime64, **more: str) -> list[Block]:
+    def _pieces(self, kind: str, start: np.datetime64, end: np.datetime64, **more: str) -> list[Piece]:
         query, arguments, days = _QUERIES[kind]
         found = []
         for first in np.arange(start, end, days * _DAY):
@@ -148,18 +148,18 @@ class Entsoe:
                         f"ENTSO-E's answer cannot be read ({error}); check service_url"
                     ) from None
             found += self._answers[key]
-        for block in found:
-            if block.currency not in ("", self._currency) or block.unit not in (
+        for piece in found:
+            if piece.currency not in ("", self._currency) or piece.unit not in (
                 "",
                 "MWH" if "price" in kind else "MAW",
             ):
                 raise InputError(
-                    f"ENTSO-E gives {kind} in {block.currency} {block.unit}, which does not fit a market in "
+                    f"ENTSO-E gives {kind} in {piece.currency} {piece.unit}, which does not fit a market in "
                     f"{self._currency}; change market.currency, or use files"
                 )
         return found
 
-    def _ask(self, query: str, span: tuple[np.datetime64, ...], arguments: dict[str, Any]) -> Iterator[Block]:
+    def _ask(self, query: str, span: tuple[np.datetime64, ...], arguments: dict[str, Any]) -> Iterator[Piece]:
         start, end = (pd.Timestamp(moment, tz="UTC") for moment in span)
         area, is_paged = self._area, query == "query_day_ahead_prices"
         if is_paged and area.name in ("DE_LU", "AT"):
@@ -174,10 +174,10 @@ class Entsoe:
                 return
             elements = time_series(answer.encode() if isinstance(answer, str) else answer)
             for element in elements:
-                yield from blocks(element)
+                yield from pieces(element)
             if not is_paged or len(elements) != _PAGE:
                 return
 
 
-def _joined(found: list[Block]) -> Series:
-    return merge("", [("", block.series) for block in found], "first")
+def _joined(found: list[Piece]) -> Series:
+    return merge("", [("", piece.series) for piece in found], "first")

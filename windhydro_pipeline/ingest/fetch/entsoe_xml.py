@@ -18,7 +18,7 @@ MALFORMED = (ElementTree.ParseError, zipfile.BadZipFile, ValueError, TypeError)
 
 
 @dataclass(frozen=True)
-class Block:
+class Piece:
     """One period element's values. `category` tells the price of a surplus from that of a deficit."""
 
     series: Series
@@ -41,7 +41,7 @@ def time_series(content: bytes) -> list[Element]:
     return [element for root in roots for element in root.iterfind("{*}TimeSeries")]
 
 
-def blocks(element: Element) -> Iterator[Block]:
+def pieces(element: Element) -> Iterator[Piece]:
     currency = _text(element, "currency_Unit.name")
     unit = _text(element, "price_Measure_Unit.name") or _text(element, "quantity_Measure_Unit.name")
     is_consumption = bool(_text(element, "outBiddingZone_Domain.mRID"))
@@ -54,7 +54,7 @@ def blocks(element: Element) -> Iterator[Block]:
         for name, values in points.items():
             series = _series(period, values, repeats=_text(element, "curveType") == "A03")
             if len(series):
-                yield Block(series, name, currency, unit, is_consumption)
+                yield Piece(series, name, currency, unit, is_consumption)
 
 
 def _text(element: Element, tag: str) -> str:

@@ -66,46 +66,46 @@ def choose_readings(
     utc, twice, days = early.copy(), early < late, wall // DAY
     for day in np.unique(days[twice]):
         rows = np.flatnonzero(days == day)
-        block = rows[twice[rows]]
+        doubled = rows[twice[rows]]
         second = _second_pass(wall[rows], twice[rows], values[rows])
-        at = f"row {lines[block[0]]}: {written(wall[block[0]])} came twice in {clock.timezone}"
+        at = f"row {lines[doubled[0]]}: {written(wall[doubled[0]])} came twice in {clock.timezone}"
         if second is not None:
-            utc[block] = np.where(second, late[block], early[block])
-        elif len(np.unique(wall[block])) < len(block):
+            utc[doubled] = np.where(second, late[doubled], early[doubled])
+        elif len(np.unique(wall[doubled])) < len(doubled):
             raise InputError(
                 f"{at}, and the order of the rows does not show which is which; keep the rows in the "
                 "order of time, or give the times in UTC or with their offset"
             )
-        elif wall[block].max() == wall.max() and wall[block].min() > wall.min():
+        elif wall[doubled].max() == wall.max() and wall[doubled].min() > wall.min():
             continue
-        elif wall[block].min() == wall.min() and wall[block].max() < wall.max():
-            utc[block] = late[block]
+        elif wall[doubled].min() == wall.min() and wall[doubled].max() < wall.max():
+            utc[doubled] = late[doubled]
         elif clock.assumed:
             raise InputError(
                 f"{at}, but the file has it once; {_FIXED_CLOCK}, and otherwise set timezone: "
                 f"{clock.timezone}, which leaves those two hours empty"
             )
         else:
-            utc[block] = np.nan
+            utc[doubled] = np.nan
     return utc
 
 
 def _second_pass(wall: Ints, twice: Bools, values: Floats) -> Bools | None:
     """Which of a day's rows in the repeated hour belong to its second pass; None if nothing tells."""
-    block = wall[twice]
-    visits = pd.Series(block).groupby(block)
+    doubled = wall[twice]
+    visits = pd.Series(doubled).groupby(doubled)
     turn, count = visits.cumcount().to_numpy(), visits.transform("size").to_numpy()
-    alike = pd.Series(values[twice]).groupby(block).nunique(dropna=False).max() == 1
+    alike = pd.Series(values[twice]).groupby(doubled).nunique(dropna=False).max() == 1
     if alike and count.min() > 1:
         return turn % 2 == 1
     # With the repeated hour as one moment, and without rows that come again, the day must run one way.
     first_seen = ~pd.Series(wall).duplicated().to_numpy()
     first_seen[twice] = turn < 2
-    steps = np.diff(np.where(twice, block.min(), wall)[first_seen])
+    steps = np.diff(np.where(twice, doubled.min(), wall)[first_seen])
     if (steps > 0).any() and (steps < 0).any():
         return None
     backwards = bool((steps < 0).any())
-    returns = np.flatnonzero(np.diff(block) >= 0 if backwards else np.diff(block) <= 0)
+    returns = np.flatnonzero(np.diff(doubled) >= 0 if backwards else np.diff(doubled) <= 0)
     if len(returns) == 1:
-        return (np.arange(len(block)) > returns[0]) != backwards
+        return (np.arange(len(doubled)) > returns[0]) != backwards
     return turn % 2 == 1 if (count % 2 == 0).all() and not backwards else None

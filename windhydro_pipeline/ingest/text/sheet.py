@@ -36,11 +36,11 @@ class Sheet:
         cells, widths, lines = [pa.array([], pa.string())], [np.zeros(0, int)], [np.zeros(0, int)]
         while chunk := list(islice(remaining, _ROWS_AT_ONCE)):
             numbers, texts = zip(*chunk, strict=True)
-            block = pa.array(texts, pa.list_(pa.string()))
-            cells.append(pc.utf8_trim(block.values, _PADDING))
-            widths.append(np.diff(block.offsets.to_numpy()))
+            batch = pa.array(texts, pa.list_(pa.string()))
+            cells.append(pc.utf8_trim(batch.values, _PADDING))
+            widths.append(np.diff(batch.offsets.to_numpy()))
             lines.append(np.array(numbers))
-            count += len(block.values) + len(chunk)
+            count += len(batch.values) + len(chunk)
             check_cells(count, widths[-1].max())
         width = np.concatenate(widths)
         sheet = cls(

@@ -30,10 +30,10 @@ from windhydro_pipeline.optimize.highs.problem import Problem
 
 
 class Catchment:
-    """Adds to `block`, which is part of the problem's model, what its solutions turn out to violate."""
+    """Adds to `part`, which belongs to the problem's model, what its solutions turn out to violate."""
 
-    def __init__(self, problem: Problem, block: pyo.Block, case: Case, plants: Sequence[str]) -> None:
-        self.problem, self.block, self.case, self.plants = problem, block, case, plants
+    def __init__(self, problem: Problem, part: pyo.Block, case: Case, plants: Sequence[str]) -> None:
+        self.problem, self.part, self.case, self.plants = problem, part, case, plants
         self.needs = {name: WaterNeed(case, name) for name in plants if case.units[name].farms}
         self.recourse = Recourse(case, plants)
         stations = [case.units[name].plant for name in plants if case.units[name].plant.downstream]
@@ -46,11 +46,11 @@ class Catchment:
         self.flows: list[Flows] = []
         self.has_flooded = False
 
-        block.envelope = pyo.Block(list(self.needs))
+        part.envelope = pyo.Block(list(self.needs))
         for name, need in self.needs.items():
-            need.add_envelope(block.envelope[name], problem.model.unit[name])
-        block.water_need = pyo.ConstraintList()
-        problem.add(block)
+            need.add_envelope(part.envelope[name], problem.model.unit[name])
+        part.water_need = pyo.ConstraintList()
+        problem.add(part)
         calmest = [int(need.wind_mw.sum(axis=1).argmin()) for need in self.needs.values()]
         for s in dict.fromkeys(calmest or [0]):
             self._outline(s)
@@ -128,7 +128,7 @@ class Catchment:
         ):
             return
         if s not in self.in_full:
-            self.in_full[s] = self._new_block(f"scenario_{s}")
+            self.in_full[s] = self._new_part(f"scenario_{s}")
             add_scenario(self.in_full[s], model, self.case, self.plants, s)
             problem.add(self.in_full[s])
         elif not force_order(problem, off_curve(problem, self.case, self.in_full[s])):
@@ -137,7 +137,7 @@ class Catchment:
             )
 
     def _outline(self, s: int, decision: Decision | None = None) -> None:
-        model, river = self.problem.model, self._new_block(f"outline_{s}")
+        model, river = self.problem.model, self._new_part(f"outline_{s}")
         add_catchment(river, self.case, self.plants, self.grid)
         tie_to_first_stage(river, model, self.case, self.grid)
         on = {name: running(model.unit[name], self.grid) for name in self.needs}
@@ -170,7 +170,7 @@ class Catchment:
         np.add.at(per_on, (steps // within, hour[steps // case.steps_in_period]), tangent.per_own_on / within)
         constant = tangent.constant.reshape(-1, within).mean(axis=1).tolist()
         return [
-            self.block.water_need.add(
+            self.part.water_need.add(
                 self.outlined[s].discharge_m3s[name, k]
                 - _dot(per_mw[k], first.output_mw)
                 - _dot(per_on[k], first.on)
@@ -179,9 +179,9 @@ class Catchment:
             for k in where
         ]
 
-    def _new_block(self, name: str) -> pyo.Block:
-        self.block.add_component(name, pyo.Block())
-        return self.block.component(name)
+    def _new_part(self, name: str) -> pyo.Block:
+        self.part.add_component(name, pyo.Block())
+        return self.part.component(name)
 
 
 def _dot(coefficients: Floats, variables: pyo.Var) -> Any:

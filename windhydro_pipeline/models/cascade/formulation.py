@@ -17,7 +17,7 @@ from windhydro_pipeline.timeseries import TimeGrid
 
 
 def first_stage(case: Case) -> pyo.ConcreteModel:
-    """A model with a block `unit` for each plant, and as objective their expected payoff."""
+    """A model with a part `unit` for each plant, and as objective their expected payoff."""
     model = pyo.ConcreteModel()
     model.unit = pyo.Block(list(case.units))
     for name, unit in case.units.items():
@@ -33,7 +33,7 @@ def first_stage(case: Case) -> pyo.ConcreteModel:
         - case.prior_transit_value
         + target_value(model, case.targets, case.end_prices)
         - sum(case.end_prices.waste_per_hm3[name] * hm3 for name, hm3 in model.wasted_hm3.items())
-        - sum(block.switching_cost + block.next_day_cost for block in model.unit.values())
+        - sum(part.switching_cost + part.next_day_cost for part in model.unit.values())
     )
     expected = units_payoff(model, case, case.fan.probability @ case.earnings_per_mw)
     model.expected_payoff = pyo.Objective(expr=expected, sense=pyo.maximize)
@@ -42,21 +42,21 @@ def first_stage(case: Case) -> pyo.ConcreteModel:
 
 def units_payoff(model: pyo.ConcreteModel, case: Case, earnings_per_mw: Floats) -> Any:
     """(16): sales less starts and stops, and the worth of the water that is left."""
-    blocks = list(model.unit.values())
-    sales = sum(gain * b.output_mw[t] for b in blocks for t, gain in enumerate(earnings_per_mw.tolist()))
+    parts = list(model.unit.values())
+    sales = sum(gain * b.output_mw[t] for b in parts for t, gain in enumerate(earnings_per_mw.tolist()))
     return sales + model.other_payoff
 
 
-def running(block: pyo.Block, grid: TimeGrid) -> list[pyo.Var]:
+def running(part: pyo.Block, grid: TimeGrid) -> list[pyo.Var]:
     """A unit's commitment in each step of any grid of the horizon."""
-    return [block.on[k * len(block.on) // grid.size] for k in grid.steps]
+    return [part.on[k * len(part.on) // grid.size] for k in grid.steps]
 
 
 def read_decision(problem: Problem, case: Case, wind_bid_mw: tuple[Floats, ...]) -> Decision:
     """The first stage of the last solution."""
     model = problem.model
-    on = {name: problem.values(running(block, case.periods)) for name, block in model.unit.items()}
-    output = {name: np.maximum(problem.values(block.output_mw), 0.0) for name, block in model.unit.items()}
+    on = {name: problem.values(running(part, case.periods)) for name, part in model.unit.items()}
+    output = {name: np.maximum(problem.values(part.output_mw), 0.0) for name, part in model.unit.items()}
     transit, end, wasted = (
         dict(zip(variable, problem.values(variable).tolist(), strict=True))
         for variable in (model.transit_hm3, model.end_hm3, model.wasted_hm3)
@@ -64,19 +64,19 @@ def read_decision(problem: Problem, case: Case, wind_bid_mw: tuple[Floats, ...])
     return Decision(on, output, transit, end, wasted, problem.value_of(model.other_payoff), wind_bid_mw)
 
 
-def _add_unit(block: pyo.Block, unit: Unit, periods: TimeGrid, most_m3s: Floats) -> None:
-    add_commitment(block, unit.plant, commitment_grid(periods), unit.before)
-    add_next_day(block, unit.plant, commitment_grid(periods), unit.before)
-    block.output_mw = pyo.Var(periods.steps, domain=pyo.NonNegativeReals)
+def _add_unit(part: pyo.Block, unit: Unit, periods: TimeGrid, most_m3s: Floats) -> None:
+    add_commitment(part, unit.plant, commitment_grid(periods), unit.before)
+    add_next_day(part, unit.plant, commitment_grid(periods), unit.before)
+    part.output_mw = pyo.Var(periods.steps, domain=pyo.NonNegativeReals)
     if unit.farms:
         return
-    on = running(block, periods)
+    on = running(part, periods)
     tightest_m3s = most_m3s.reshape(periods.size, -1).min(axis=1).tolist()
-    block.discharge_m3s = pyo.Var(periods.steps, bounds=lambda _, t: (0, tightest_m3s[t]))
-    add_turbine(block, unit.curve, block.discharge_m3s, dict(enumerate(on)))
-    add_ramps(block, list(block.output_mw.values()), on, unit.ramps_mw, unit.least_mw, unit.before)
+    part.discharge_m3s = pyo.Var(periods.steps, bounds=lambda _, t: (0, tightest_m3s[t]))
+    add_turbine(part, unit.curve, part.discharge_m3s, dict(enumerate(on)))
+    add_ramps(part, list(part.output_mw.values()), on, unit.ramps_mw, unit.least_mw, unit.before)
 
-    @block.Constraint(periods.steps)
+    @part.Constraint(periods.steps)
     def own_output(b: pyo.Block, t: int) -> Any:
         """(2): a plant without farms sells what its turbine gives."""
         return b.output_mw[t] == b.power_mw[t]

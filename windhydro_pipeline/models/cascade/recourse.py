@@ -68,11 +68,11 @@ class Recourse:
         self._set_volumes(problem, decision, _SLACK_HM3 / 2)
         for name in self.plants:
             if name in model.follower:
-                block = model.follower[name]
+                part = model.follower[name]
                 on, firm_mw = (case.by_step(x) for x in (decision.on[name].round(), decision.output_mw[name]))
-                problem.set_bounds(block.on, on, on)
-                problem.set_bounds(block.firm_mw, firm_mw, firm_mw)
-                problem.set_row_bounds(block.firm_output, 0.0, case.paired_wind_mw[name][s])
+                problem.set_bounds(part.on, on, on)
+                problem.set_bounds(part.firm_mw, firm_mw, firm_mw)
+                problem.set_row_bounds(part.firm_output, 0.0, case.paired_wind_mw[name][s])
             else:
                 problem.set_bounds(list(model.discharge_m3s[name, :]), least_m3s[name], least_m3s[name])
         while _solves(problem):
@@ -85,14 +85,14 @@ class Recourse:
         case, model, steps = self.case, self._river(), self.case.steps.steps
         model.follower = pyo.Block([name for name in self.plants if case.units[name].farms])
         waste = 0
-        for name, block in model.follower.items():
+        for name, part in model.follower.items():
             unit, discharge = case.units[name], {k: model.discharge_m3s[name, k] for k in steps}
-            block.on, block.firm_mw = pyo.Var(steps), pyo.Var(steps)
-            on, firm_mw = list(block.on.values()), list(block.firm_mw.values())
-            add_follower(block, unit, discharge, on, firm_mw, case.paired_wind_mw[name][0])
+            part.on, part.firm_mw = pyo.Var(steps), pyo.Var(steps)
+            on, firm_mw = list(part.on.values()), list(part.firm_mw.values())
+            add_follower(part, unit, discharge, on, firm_mw, case.paired_wind_mw[name][0])
             # The least water first, and then the most power from it, which fills the segments in order.
             water_price = 2 * float(np.max(np.diff(unit.curve[1]) / np.diff(unit.curve[0])))
-            waste += sum(water_price * discharge[k] - block.power_mw[k] for k in steps)
+            waste += sum(water_price * discharge[k] - part.power_mw[k] for k in steps)
         problem = Problem(model)
         problem.set_objective(waste, maximize=False)
         return problem

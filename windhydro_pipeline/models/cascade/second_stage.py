@@ -20,89 +20,89 @@ Added = Mapping[tuple[str, int], Any] | None  # further water, as `add_river` ta
 
 
 def add_catchment(
-    block: pyo.Block, case: Case, plants: Sequence[str], grid: TimeGrid, added_m3s: Added = None
+    part: pyo.Block, case: Case, plants: Sequence[str], grid: TimeGrid, added_m3s: Added = None
 ) -> None:
-    """Give `block` the river of these plants, and `transit_hm3` and `wasted_hm3` where they count."""
+    """Give `part` the river of these plants, and `transit_hm3` and `wasted_hm3` where they count."""
     inflow = {name: case.steps.convert(case.inflow_m3s[name], grid) for name in plants}
     limits = case.limits.over(Stretches.of(case.steps, grid.minutes))
     add_river(
-        block, case.portfolio.select(plants), grid, case.state, inflow, added_m3s=added_m3s, limits=limits
+        part, case.portfolio.select(plants), grid, case.state, inflow, added_m3s=added_m3s, limits=limits
     )
     at_a_loss = (case.steps.convert(case.expected_price, case.periods) < 0).repeat(
         grid.size // case.periods.size
     )
 
-    @block.Expression([name for name in plants if name in case.transit_value_per_hm3])
+    @part.Expression([name for name in plants if name in case.transit_value_per_hm3])
     def transit_hm3(b: pyo.Block, name: str) -> Any:
         """What has been released and arrives after the horizon."""
         return horizon_end.transit_hm3(b, name, case.units[name].plant, grid)
 
-    @block.Expression([name for name in plants if name in case.charged])
+    @part.Expression([name for name in plants if name in case.charged])
     def wasted_hm3(b: pyo.Block, name: str) -> Any:
         """What is spilled, or generates at a loss."""
         lost_m3s = (b.spill_m3s[name, k] + float(at_a_loss[k]) * b.discharge_m3s[name, k] for k in grid.steps)
         return grid.hm3_per_m3s * sum(lost_m3s)
 
 
-def tie_to_first_stage(block: pyo.Block, model: pyo.ConcreteModel, case: Case, grid: TimeGrid) -> None:
+def tie_to_first_stage(part: pyo.Block, model: pyo.ConcreteModel, case: Case, grid: TimeGrid) -> None:
     """Make a catchment's river carry out what is the same in all scenarios."""
 
-    @block.Constraint([name for name in block.reservoirs if not case.units[name].farms], grid.steps)
+    @part.Constraint([name for name in part.reservoirs if not case.units[name].farms], grid.steps)
     def held_discharge(b: pyo.Block, name: str, k: int) -> Any:
         """A plant without farms holds one discharge a period."""
         return b.discharge_m3s[name, k] == model.unit[name].discharge_m3s[k * case.periods.size // grid.size]
 
-    @block.Constraint(block.reservoirs)
+    @part.Constraint(part.reservoirs)
     def end_volume(b: pyo.Block, name: str) -> Any:
         """(5), (25). A scenario that needs less water keeps the rest."""
         return b.volume_hm3[name, grid.size - 1] >= model.end_hm3[name]
 
-    @block.Constraint(list(block.transit_hm3))
+    @part.Constraint(list(part.transit_hm3))
     def sure_transit(b: pyo.Block, name: str) -> Any:
         return b.transit_hm3[name] >= model.transit_hm3[name]
 
-    @block.Constraint(list(block.wasted_hm3))
+    @part.Constraint(list(part.wasted_hm3))
     def worst_waste(b: pyo.Block, name: str) -> Any:
         return b.wasted_hm3[name] <= model.wasted_hm3[name]
 
 
 def add_follower(
-    block: pyo.Block,
+    part: pyo.Block,
     unit: Unit,
     discharge_m3s: Mapping[int, Any],
     on: Sequence[Any],
     firm_mw: Sequence[Any],
     wind_mw: Floats,
 ) -> None:
-    """Give `block` a turbine that makes up the difference between firm output and wind, step by step."""
-    add_turbine(block, unit.curve, discharge_m3s, dict(enumerate(on)))
-    add_ramps(block, list(block.power_mw.values()), on, unit.ramps_mw, unit.least_mw, unit.before)
+    """Give `part` a turbine that makes up the difference between firm output and wind, step by step."""
+    add_turbine(part, unit.curve, discharge_m3s, dict(enumerate(on)))
+    add_ramps(part, list(part.power_mw.values()), on, unit.ramps_mw, unit.least_mw, unit.before)
 
-    @block.Constraint(list(discharge_m3s))
+    @part.Constraint(list(discharge_m3s))
     def firm_output(b: pyo.Block, k: int) -> Any:
         """(17), (18): the wind that is used is between none and all of it."""
         return (0, firm_mw[k] - b.power_mw[k], float(wind_mw[k]))
 
 
 def add_scenario(
-    block: pyo.Block,
+    part: pyo.Block,
     model: pyo.ConcreteModel,
     case: Case,
     plants: Sequence[str],
     s: int,
     added_m3s: Added = None,
 ) -> None:
-    """Give `block` one scenario of a catchment in full, as the paper states it."""
+    """Give `part` one scenario of a catchment in full, as the paper states it."""
     steps = case.steps
-    add_catchment(block, case, plants, steps, added_m3s)
-    tie_to_first_stage(block, model, case, steps)
-    block.follower = pyo.Block([name for name in plants if case.units[name].farms])
-    for name, follower in block.follower.items():
+    add_catchment(part, case, plants, steps, added_m3s)
+    tie_to_first_stage(part, model, case, steps)
+    part.follower = pyo.Block([name for name in plants if case.units[name].farms])
+    for name, follower in part.follower.items():
         first = model.unit[name]
         add_follower(
             follower,
             case.units[name],
-            {k: block.discharge_m3s[name, k] for k in steps.steps},
+            {k: part.discharge_m3s[name, k] for k in steps.steps},
             running(first, steps),
             [first.output_mw[k // case.steps_in_period] for k in steps.steps],
             case.paired_wind_mw[name][s],

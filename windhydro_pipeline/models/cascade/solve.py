@@ -41,20 +41,20 @@ class SolvedCase:
 
 
 def add_payoff_risk(model: pyo.ConcreteModel, case: Case, limit: RiskLimit, target: float) -> None:
-    """Give a first stage the block `risk`, with the wind bids, each scenario's payoff and their risk."""
-    block = model.risk = pyo.Block()
-    block.seller = pyo.Block(range(len(case.sellers)))
+    """Give a first stage the part `risk`, with the wind bids, each scenario's payoff and their risk."""
+    part = model.risk = pyo.Block()
+    part.seller = pyo.Block(range(len(case.sellers)))
     for number, seller in enumerate(case.sellers):
-        add_wind_seller(block.seller[number], seller)
+        add_wind_seller(part.seller[number], seller)
     payoffs = [
-        units_payoff(model, case, earnings) + sum(seller.payoff[s] for seller in block.seller.values())
+        units_payoff(model, case, earnings) + sum(seller.payoff[s] for seller in part.seller.values())
         for s, earnings in enumerate(case.earnings_per_mw)
     ]
-    add_risk(block, limit, payoffs, case.fan.probability, target)
+    add_risk(part, limit, payoffs, case.fan.probability, target)
     wind = sum(
-        p * b.payoff[s] for b in block.seller.values() for s, p in enumerate(case.fan.probability.tolist())
+        p * b.payoff[s] for b in part.seller.values() for s, p in enumerate(case.fan.probability.tolist())
     )
-    block.expected_payoff = pyo.Expression(expr=model.expected_payoff.expr + wind)
+    part.expected_payoff = pyo.Expression(expr=model.expected_payoff.expr + wind)
 
 
 class Solver:
@@ -87,7 +87,7 @@ class Solver:
         target, most = limit.resolve(neutral.payoffs, probability)
         if limit.risk(neutral.payoffs, probability, target) <= most + _MONEY:
             return neutral
-        self._maximise_payoff(self._risk_block(limit), most)
+        self._maximise_payoff(self._risk_part(limit), most)
         try:
             found = search(self.master, self._tolerance, self.deadline)
         except InfeasibleError:
@@ -102,7 +102,7 @@ class Solver:
 
     def safest(self, limit: RiskLimit) -> SolvedCase:
         """The least risk, and then the greatest payoff at that commitment. Its gap is that of the risk."""
-        risk, problem = self._risk_block(limit), self.master.problem
+        risk, problem = self._risk_part(limit), self.master.problem
         # A gap relative to a risk of nearly nothing could never be proven.
         scale = max(0.001 * abs(self.neutral.result.objective), 1.0)
         problem.set_objective(-risk.risk - risk.excess)
@@ -122,7 +122,7 @@ class Solver:
     def _tolerance(self, objective: float) -> float:
         return self.case.settings.gap * max(abs(objective), 1.0)
 
-    def _risk_block(self, limit: RiskLimit) -> pyo.Block:
+    def _risk_part(self, limit: RiskLimit) -> pyo.Block:
         model, problem = self.master.model, self.master.problem
         target, _ = limit.resolve(self.neutral.payoffs, self.case.fan.probability)
         if self.measured is None:

@@ -86,7 +86,7 @@ class WaterNeed:
             slope * constant,
         )
 
-    def add_envelope(self, block: pyo.Block, first: pyo.Block) -> None:
+    def add_envelope(self, part: pyo.Block, first: pyo.Block) -> None:
         """Make the unit able to follow the lowest wind of all scenarios, step by step.
 
         Ramps tie a lull only to limits that no scenario changes, so this holds if and only if every scenario
@@ -94,19 +94,19 @@ class WaterNeed:
         """
         unit, steps, within = self.unit, self.case.steps, self.case.steps_in_period
         on, lowest_mw = running(first, steps), self.wind_mw.min(axis=0).tolist()
-        block.power_mw = pyo.Var(steps.steps, domain=pyo.NonNegativeReals)
-        add_ramps(block, list(block.power_mw.values()), on, unit.ramps_mw, unit.least_mw, unit.before)
+        part.power_mw = pyo.Var(steps.steps, domain=pyo.NonNegativeReals)
+        add_ramps(part, list(part.power_mw.values()), on, unit.ramps_mw, unit.least_mw, unit.before)
 
-        @block.Constraint(steps.steps)
+        @part.Constraint(steps.steps)
         def covers_lull(b: pyo.Block, k: int) -> Any:
             sure_mw = float(self.sure_mw[k // within])
             return first.output_mw[k // within] - b.power_mw[k] <= sure_mw + (lowest_mw[k] - sure_mw) * on[k]
 
-        @block.Constraint(steps.steps)
+        @part.Constraint(steps.steps)
         def within_firm_output(b: pyo.Block, k: int) -> Any:
             return b.power_mw[k] <= first.output_mw[k // within]
 
-        @block.Constraint(steps.steps, [-1, 1])
+        @part.Constraint(steps.steps, [-1, 1])
         def within_rating(b: pyo.Block, k: int, side: int) -> Any:
             return side * (b.power_mw[k] - (self.max_mw[k] if side > 0 else unit.least_mw) * on[k]) <= 0
 

@@ -114,20 +114,20 @@ class WindSeller:
         return np.clip(bids, self.low_mw, self.high_mw)
 
 
-def add_wind_seller(block: pyo.Block, seller: WindSeller) -> None:
-    """Give `block` the variable `bid_mw` by period, and the expression `payoff` by scenario."""
+def add_wind_seller(part: pyo.Block, seller: WindSeller) -> None:
+    """Give `part` the variable `bid_mw` by period, and the expression `payoff` by scenario."""
     count, periods, _ = seller.wind_mw.shape
-    block.bid_mw = pyo.Var(range(periods), bounds=lambda _, t: (seller.low_mw[t], seller.high_mw[t]))
+    part.bid_mw = pyo.Var(range(periods), bounds=lambda _, t: (seller.low_mw[t], seller.high_mw[t]))
     exposed = (seller.penalty > 0) & (seller.wind_mw < seller.high_mw[:, None])
     steps = [tuple(index) for index in np.argwhere(exposed).tolist()]
-    block.deficit_mw = pyo.Var(steps, domain=pyo.NonNegativeReals)
+    part.deficit_mw = pyo.Var(steps, domain=pyo.NonNegativeReals)
 
-    @block.Constraint(steps)
+    @part.Constraint(steps)
     def imbalance(b: pyo.Block, s: int, t: int, k: int) -> Any:
         """(9), (12), (13): what is bid and does not blow is a deficit."""
         return b.bid_mw[t] - b.deficit_mw[s, t, k] <= float(seller.wind_mw[s, t, k])
 
-    @block.Expression(range(count))
+    @part.Expression(range(count))
     def payoff(b: pyo.Block, s: int) -> Any:
         sales = sum(gain * b.bid_mw[t] for t, gain in enumerate(seller.margin[s].sum(axis=1).tolist()))
         charges = sum(

@@ -145,7 +145,7 @@ class RealDay:
             if np.abs(real - planned).max() > _SAME_M3S:
                 planned, self._stale = real, True
             problem.set_bounds(np.r_[segments, river.spill[r, t]].astype(np.int32), planned, planned)
-        # A limit that the water forced the plants to break must not block the rest of the day.
+        # A limit that the water forced the plants to break must not rule out the rest of the day.
         licences = [row for (_, step), row in problem.model.release_limits.items() if step == t]
         problem.set_row_bounds(np.r_[self._line_rows[t], problem.rows(licences)], -np.inf, np.inf)
 

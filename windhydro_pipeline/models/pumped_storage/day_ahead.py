@@ -44,7 +44,7 @@ def plan_day_ahead(
     if flags:
         result = replace(result, objective=problem.value_of(model.income))
 
-    storage = {name: storage_flows(problem, block) for name, block in model.storage.items()}
+    storage = {name: storage_flows(problem, part) for name, part in model.storage.items()}
     used_mw = problem.values(model.direct_mw) + sum(flows.pump_mw for flows in storage.values())
     used_share = np.divide(used_mw, total_wind_mw, out=np.ones(grid.size), where=total_wind_mw > 0)
     wind = {farm: WindFlows(mw, mw * np.clip(used_share, 0, 1)) for farm, mw in wind_mw.items()}
@@ -59,7 +59,7 @@ def _build(
     model.direct_mw = pyo.Var(grid.steps, domain=pyo.NonNegativeReals)
     # (7)
     add_targets(
-        model, targets, {name: block.energy_mwh[grid.size - 1] for name, block in model.storage.items()}
+        model, targets, {name: part.energy_mwh[grid.size - 1] for name, part in model.storage.items()}
     )
 
     @model.Constraint(grid.steps)

@@ -1,4 +1,4 @@
-"""What the optimisations of all three functions share: the plants' blocks, and one mode at a time."""
+"""What the optimisations of all three functions share: the plants' parts, and one mode at a time."""
 
 from collections.abc import Mapping
 
@@ -18,7 +18,7 @@ def storage_model(
     start_mwh: Mapping[str, float],
     inflow_mw: Mapping[str, Floats] | None = None,
 ) -> pyo.ConcreteModel:
-    """A model with each plant's block in `storage`, and sums over them by step."""
+    """A model with each plant's part in `storage`, and sums over them by step."""
     model, plants, grid = pyo.ConcreteModel(), limits.portfolio.pumped_storage, limits.grid
     model.storage = pyo.Block(list(plants))
     for name, plant in plants.items():
@@ -30,10 +30,10 @@ def storage_model(
             start_mwh[name],
             (inflow_mw or {}).get(name),
         )
-    blocks = list(model.storage.values())
-    model.pump_mw = pyo.Expression(grid.steps, rule=lambda _, t: sum(b.pump_mw[t] for b in blocks))
-    model.turbine_mw = pyo.Expression(grid.steps, rule=lambda _, t: sum(b.turbine_mw[t] for b in blocks))
-    model.running_cost = pyo.Expression(expr=sum(b.running_cost for b in blocks))
+    parts = list(model.storage.values())
+    model.pump_mw = pyo.Expression(grid.steps, rule=lambda _, t: sum(b.pump_mw[t] for b in parts))
+    model.turbine_mw = pyo.Expression(grid.steps, rule=lambda _, t: sum(b.turbine_mw[t] for b in parts))
+    model.running_cost = pyo.Expression(expr=sum(b.running_cost for b in parts))
     return model
 
 
@@ -42,16 +42,16 @@ def solve_one_mode(problem: Problem, plants: Mapping[str, PumpedStorage], settin
 
     The LP is exact unless it burns energy, which seldom pays, so binaries come in only once it has.
     """
-    blocks = problem.model.storage
+    parts = problem.model.storage
     result = problem.solve()
-    if not any(does_both(problem, block) for block in blocks.values()):
+    if not any(does_both(problem, part) for part in parts.values()):
         return result
-    for name, block in blocks.items():
-        forbid_both(block, plants[name], list(block.pump_mw))
+    for name, part in parts.items():
+        forbid_both(part, plants[name], list(part.pump_mw))
     problem.add(problem.model)
     result = problem.solve(settings.gap, settings.time_limit_s)
     # A binary that is off by the solver's tolerance lets a trickle through; with the modes fixed none does.
-    modes = [mode for block in blocks.values() for mode in block.pumping.values()]
+    modes = [mode for part in parts.values() for mode in part.pumping.values()]
     chosen = np.round(problem.values(modes))
     problem.set_bounds(modes, chosen, chosen)
     return SolveResult(result.status, problem.solve(relax=True).objective, result.gap)

@@ -36,8 +36,8 @@ class HydroCycle:
         model.profit = pyo.Objective(expr=0.0, sense=pyo.maximize)
         self.problem = Problem(model)
         self._columns = {
-            name: [self.problem.columns(block.component(flow)) for flow in _FLOWS]
-            for name, block in model.storage.items()
+            name: [self.problem.columns(part.component(flow)) for flow in _FLOWS]
+            for name, part in model.storage.items()
         }
 
     def set_prices(self, spot_price: Floats, fee_per_mwh: float) -> None:

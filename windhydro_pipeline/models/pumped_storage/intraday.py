@@ -48,8 +48,8 @@ def plan_window(
     def loss(m: pyo.ConcreteModel) -> Any:
         """(35): the energy that cycling loses (36), and the penalties for imbalance (37)."""
         cycling = sum(
-            _cycling_cost(plants[name], float(price[t])) * (block.turbine_mw[t] + block.pump_mw[t])
-            for name, block in m.storage.items()
+            _cycling_cost(plants[name], float(price[t])) * (part.turbine_mw[t] + part.pump_mw[t])
+            for name, part in m.storage.items()
             for t in window.steps
         )
         penalties = sum(

@@ -33,7 +33,7 @@ _END_MISS_SHARE = 0.5
 def build(
     portfolio: Portfolio, day: Forecast, state: State, settings: Settings, surfaces: Mapping[str, Surface]
 ) -> pyo.ConcreteModel:
-    """Each plant is a block of `unit` with `power_mw`, `reserve_up_mw`, `reserve_down_mw` and `cost`."""
+    """Each plant is a part of `unit` with `power_mw`, `reserve_up_mw`, `reserve_down_mw` and `cost`."""
     grid, model = day.grid, pyo.ConcreteModel()
     limits = day_limits(portfolio, grid, state, day.inflow_m3s)
     model.unit = pyo.Block(unit_names(portfolio))
@@ -52,7 +52,7 @@ def build(
     miss_mwh = sum(mwh for (side, _), mwh in model.end.off_target_mwh.items() if side == BELOW)
     lost_wind = settings.curtailment_cost_per_mwh * (float(day.wind_mw.sum()) - sum(model.wind_mw.values()))
     lost_load = settings.shedding_cost_per_mwh * sum(model.shed_mw.values())
-    plants = sum(block.cost for block in model.unit.values())
+    plants = sum(part.cost for part in model.unit.values())
     # (1)
     model.total_cost = pyo.Objective(
         expr=plants
@@ -95,14 +95,14 @@ def _add_switched_units(model: pyo.ConcreteModel, limits: Limits, settings: Sett
     """Reserve comes within the response time, and a unit that tomorrow cannot start counts as a shortfall."""
     plants = {**limits.portfolio.thermal_units, **limits.portfolio.hydro_plants}
     switched = {name: model.unit[name] for name in plants if hasattr(model.unit[name], "on")}
-    for name, block in switched.items():
+    for name, part in switched.items():
         own = limits.unit(name)
         locked_out_per_h = settings.shortfall_penalty_per_mwh * own.rated_mw
-        add_next_day(block, plants[name], limits.grid, limits.units[name], locked_out_per_h)
+        add_next_day(part, plants[name], limits.grid, limits.units[name], locked_out_per_h)
         # A time of a step or more is kept by the ramps between steps.
         if settings.response_minutes < limits.grid.minutes:
-            add_response_limit(block, min(own.ramps_mw(settings.response_minutes / 60)))
-    model.tomorrows_cost = pyo.Expression(expr=sum(block.next_day_cost for block in switched.values()))
+            add_response_limit(part, min(own.ramps_mw(settings.response_minutes / 60)))
+    model.tomorrows_cost = pyo.Expression(expr=sum(part.next_day_cost for part in switched.values()))
 
 
 def _add_ends(model: pyo.ConcreteModel, limits: Limits, day: Forecast, state: State) -> None:

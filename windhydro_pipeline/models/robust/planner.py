@@ -129,7 +129,7 @@ def _schedule(
 ) -> Schedule:
     model = problem.model
     on = dict(zip(model.unit, policy.units_on, strict=True))
-    power = {name: _clean(problem.values(block.power_mw)) for name, block in model.unit.items()}
+    power = {name: _clean(problem.values(part.power_mw)) for name, part in model.unit.items()}
     river = river_flows(problem, model.river, portfolio, state, day.inflow_m3s, units_on=on)
     wind_mw = np.clip(problem.values(model.wind_mw).reshape(day.wind_mw.shape), 0, day.wind_mw)
     return Schedule(

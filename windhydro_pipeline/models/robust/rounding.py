@@ -73,15 +73,15 @@ def choices(
     for name, unit in sorted(portfolio.thermal_units.items(), key=lambda item: -item[1].max_power_mw):
         add_commitment(name, unit)
     for name in portfolio.pumped_storage:
-        block = model.unit[name]
-        add("storage", name, list(block.set_to_generate.values()), partial(_directions, problem, block, day))
-        add("storage", name, list(block.running.values()), partial(_counts, problem, block.running))
-        found[-1] = replace(found[-1], last_resorts=partial(_fewer_counts, problem, block.running))
+        part = model.unit[name]
+        add("storage", name, list(part.set_to_generate.values()), partial(_directions, problem, part, day))
+        add("storage", name, list(part.running.values()), partial(_counts, problem, part.running))
+        found[-1] = replace(found[-1], last_resorts=partial(_fewer_counts, problem, part.running))
     for name, plant in portfolio.hydro_plants.items():
-        block = model.unit[name]
-        if hasattr(block, "on"):
+        part = model.unit[name]
+        if hasattr(part, "on"):
             add_commitment(name, plant)
-        add("cells", name, list(block.in_cell.values()), partial(_cells, problem, block, surfaces[name]))
+        add("cells", name, list(part.in_cell.values()), partial(_cells, problem, part, surfaces[name]))
     for side in model.rationed:
         is_open = list(model.band_open[side, :, :])
         band = list(model.band_mw[side, :, :])
@@ -117,16 +117,16 @@ def _commitments(
         yield np.clip(runs, *bounds)
 
 
-def _directions(problem: Problem, block: pyo.Block, day: Forecast) -> Iterator[Floats]:
+def _directions(problem: Problem, part: pyo.Block, day: Forecast) -> Iterator[Floats]:
     """Generate where the relaxation does, or else for its share of the day where power is most needed."""
-    power_mw, size = problem.values(block.power_mw), day.grid.size
+    power_mw, size = problem.values(part.power_mw), day.grid.size
     active = np.flatnonzero(np.abs(power_mw) > 1e-6)
     if not len(active):
-        yield np.full(size, np.round(problem.values(block.set_to_generate)[0]))
+        yield np.full(size, np.round(problem.values(part.set_to_generate)[0]))
         return
     following = active[np.minimum(np.searchsorted(active, day.grid.steps), len(active) - 1)]
     yield (power_mw[following] > 0).astype(float)
-    generating, pumping = problem.values(block.running).reshape(2, size)
+    generating, pumping = problem.values(part.running).reshape(2, size)
     count = round(size * generating.sum() / max(generating.sum() + pumping.sum(), 1e-9))
     for hours in _SMOOTHING_HOURS:
         leaning = gaussian_filter1d(generating - pumping, hours / day.grid.hours, mode="nearest")
@@ -151,18 +151,16 @@ def _fewer_counts(problem: Problem, running: pyo.Var) -> Iterator[Floats]:
     yield np.zeros(fractions.size)
 
 
-def _cells(problem: Problem, block: pyo.Block, surface: Surface) -> Iterator[Floats]:
+def _cells(problem: Problem, part: pyo.Block, surface: Surface) -> Iterator[Floats]:
     """The cells that best hold the relaxation's output and volume, and its reserves."""
-    power, up, down = (
-        problem.values(v) for v in (block.power_mw, block.reserve_up_mw, block.reserve_down_mw)
-    )
-    cells, on = surface.cells, problem.values(block.on) if hasattr(block, "on") else None
+    power, up, down = (problem.values(v) for v in (part.power_mw, part.reserve_up_mw, part.reserve_down_mw))
+    cells, on = surface.cells, problem.values(part.on) if hasattr(part, "on") else None
 
     def distances(key: str) -> Floats:
         """Cells x steps: how far the relaxation lies outside each cell along one axis."""
         corners = [getattr(cell, key) for cell in cells]
         stacked = np.concatenate(corners)
-        value = (problem.values(block.weight).reshape(stacked.shape) * stacked).sum(axis=0)
+        value = (problem.values(part.weight).reshape(stacked.shape) * stacked).sum(axis=0)
         return np.array([np.abs(value - np.clip(value, c.min(axis=0), c.max(axis=0))) for c in corners])
 
     high_mw, least_mw = np.array([(cell.high_mw, cell.power_mw.min(axis=0)) for cell in cells]).swapaxes(0, 1)

@@ -32,11 +32,11 @@ def add_standby(
     @model.Constraint(list(plants), grid.steps)
     def standing_by(m: pyo.ConcreteModel, name: str, t: int) -> Any:
         """A plant without commitment offers all its room; any other its start, if it is free to start."""
-        block, own, top_mw = m.unit[name], limits.unit(name), float(most_mw[name][t])
-        if not hasattr(block, "on"):
-            return block.power_mw[t] + block.reserve_up_mw[t] + m.standby_mw[name, t] <= top_mw
+        part, own, top_mw = m.unit[name], limits.unit(name), float(most_mw[name][t])
+        if not hasattr(part, "on"):
+            return part.power_mw[t] + part.reserve_up_mw[t] + m.standby_mw[name, t] <= top_mw
         rise_mw = own.ramps_mw(min(settings.response_minutes / 60, grid.hours))[0]
-        start_mw = min(max(rise_mw, own.least_mw), top_mw) * (top_mw >= own.least_mw) * block.on[t].ub
+        start_mw = min(max(rise_mw, own.least_mw), top_mw) * (top_mw >= own.least_mw) * part.on[t].ub
         since = max(0, t - steps_of(plants[name].min_down_minutes, grid) + 1)
-        locked_out = sum(block.stop[k] for k in range(since, t))
-        return m.standby_mw[name, t] <= start_mw * (1 - block.on[t] - locked_out)
+        locked_out = sum(part.stop[k] for k in range(since, t))
+        return m.standby_mw[name, t] <= start_mw * (1 - part.on[t] - locked_out)

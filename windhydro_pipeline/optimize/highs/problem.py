@@ -30,10 +30,10 @@ class Problem(Programme):
         (objective,) = model.component_data_objects(pyo.Objective, active=True)
         self.set_objective(objective.expr, maximize=objective.sense == pyo.maximize)
 
-    def add(self, block: pyo.Block) -> None:
-        """Hand over those variables and active constraints of a block that HiGHS does not have yet."""
-        self._add_variables([v for v in block.component_data_objects(pyo.Var) if id(v) not in self._column])
-        rows = block.component_data_objects(pyo.Constraint, active=True)
+    def add(self, part: pyo.Block) -> None:
+        """Hand over those variables and active constraints of a part that HiGHS does not have yet."""
+        self._add_variables([v for v in part.component_data_objects(pyo.Var) if id(v) not in self._column])
+        rows = part.component_data_objects(pyo.Constraint, active=True)
         self.add_constraints([row for row in rows if id(row) not in self._row])
 
     def add_constraints(self, constraints: Iterable[pyo.Constraint]) -> None:

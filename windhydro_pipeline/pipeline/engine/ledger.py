@@ -25,13 +25,13 @@ from windhydro_pipeline.store.locks import Lock
 from windhydro_pipeline.store.partitions import Entry, Store
 from windhydro_pipeline.timeseries import History
 
-MAX_BLOCK_DAYS = 31
+MAX_BATCH_DAYS = 31
 
 Wanted = Mapping[str, Collection[date]]  # step -> days
 
 
 @dataclass(frozen=True)
-class Block:
+class Batch:
     """Consecutive days on which the same steps are stale: one Dagster run."""
 
     first: date
@@ -185,20 +185,20 @@ class Ledger:
         return {day for day in chain if day >= self.project.start_date}
 
 
-def blocks(partitions: Iterable[Partition]) -> list[Block]:
+def batches(partitions: Iterable[Partition]) -> list[Batch]:
     """Group partitions, which are in order of day, into runs. The weekly step does not part them."""
     by_day: dict[date, list[str]] = {}
     for name, day in partitions:
         by_day.setdefault(day, []).append(name)
-    found: list[Block] = []
+    found: list[Batch] = []
     for day, names in by_day.items():
         last = found[-1] if found else None
         if (
             last
             and (last.last + timedelta(1), {*last.steps, SEASONAL}) == (day, {*names, SEASONAL})
-            and (day - last.first).days < MAX_BLOCK_DAYS
+            and (day - last.first).days < MAX_BATCH_DAYS
         ):
-            found[-1] = Block(last.first, day, max(last.steps, tuple(names), key=len))
+            found[-1] = Batch(last.first, day, max(last.steps, tuple(names), key=len))
         else:
-            found.append(Block(day, day, tuple(names)))
+            found.append(Batch(day, day, tuple(names)))
     return found

@@ -19,8 +19,8 @@ def extensive_form(case: Case, limit: RiskLimit | None = None, *, ordered: bool 
     """
     model, groups = first_stage(case), case.portfolio.catchments()
     model.scenario = pyo.Block(range(len(groups)), range(len(case.fan)))
-    for (group, s), block in model.scenario.items():
-        add_scenario(block, model, case, groups[group], s)
+    for (group, s), part in model.scenario.items():
+        add_scenario(part, model, case, groups[group], s)
     add_payoff_risk(model, case, limit or RiskLimit(share=1), limit.target or 0.0 if limit else 0.0)
     if limit is None:
         model.risk.below_threshold.deactivate()
@@ -31,6 +31,6 @@ def extensive_form(case: Case, limit: RiskLimit | None = None, *, ordered: bool 
     if ordered:
         alone = [model.unit[name] for name, unit in case.units.items() if not unit.farms]
         force_order(
-            problem, [*alone, *(b for block in model.scenario.values() for b in block.follower.values())]
+            problem, [*alone, *(b for part in model.scenario.values() for b in part.follower.values())]
         )
     return problem
