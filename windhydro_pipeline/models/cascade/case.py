@@ -1,7 +1,7 @@
 """One scheduling problem, and the decisions that are made before its uncertainty is known."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -38,7 +38,7 @@ def held_minutes(portfolio: Portfolio, periods: TimeGrid, settings: Settings) ->
 def units_of(limits: Limits, periods: TimeGrid, settings: Settings) -> dict[str, Unit]:
     """The stations in river order."""
     return {
-        name: Unit.of(name, limits, farms, (limits.grid if farms else periods).hours)
+        name: replace(Unit.of(name, limits, (limits.grid if farms else periods).hours), farms=farms)
         for name in limits.portfolio.river_order()
         for farms in [settings.pairs.get(name, ())]
     }

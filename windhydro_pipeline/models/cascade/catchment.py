@@ -15,7 +15,6 @@ import pyomo.environ as pyo
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import SolverError
 from windhydro_pipeline.models.cascade.case import Case, Decision
-from windhydro_pipeline.models.cascade.formulation import running
 from windhydro_pipeline.models.cascade.recourse import (
     Flows,
     Recourse,
@@ -27,6 +26,7 @@ from windhydro_pipeline.models.cascade.recourse import (
 from windhydro_pipeline.models.cascade.second_stage import add_catchment, add_scenario, tie_to_first_stage
 from windhydro_pipeline.models.cascade.water_need import WaterNeed
 from windhydro_pipeline.optimize.highs.problem import Problem
+from windhydro_pipeline.optimize.station import running
 
 
 class Catchment:
@@ -140,7 +140,7 @@ class Catchment:
         model, river = self.problem.model, self._new_part(f"outline_{s}")
         add_catchment(river, self.case, self.plants, self.grid)
         tie_to_first_stage(river, model, self.case, self.grid)
-        on = {name: running(model.unit[name], self.grid) for name in self.needs}
+        on = {name: running(model.unit[name], self.grid.size) for name in self.needs}
 
         @river.Constraint(list(self.needs), self.grid.steps)
         def discharge_needs_unit(b: pyo.Block, name: str, k: int) -> Any:

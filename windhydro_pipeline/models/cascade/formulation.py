@@ -8,11 +8,9 @@ import pyomo.environ as pyo
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.cascade.case import Case, Decision, commitment_grid
 from windhydro_pipeline.models.cascade.unit import Unit
-from windhydro_pipeline.optimize.commitment import add_commitment, add_next_day
 from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.horizon_end import add_targets, target_value
-from windhydro_pipeline.optimize.ramps import add_ramps
-from windhydro_pipeline.optimize.turbine import add_turbine
+from windhydro_pipeline.optimize.station import add_station, add_switching, running
 from windhydro_pipeline.timeseries import TimeGrid
 
 
@@ -47,15 +45,10 @@ def units_payoff(model: pyo.ConcreteModel, case: Case, earnings_per_mw: Floats) 
     return sales + model.other_payoff
 
 
-def running(part: pyo.Block, grid: TimeGrid) -> list[pyo.Var]:
-    """A unit's commitment in each step of any grid of the horizon."""
-    return [part.on[k * len(part.on) // grid.size] for k in grid.steps]
-
-
 def read_decision(problem: Problem, case: Case, wind_bid_mw: tuple[Floats, ...]) -> Decision:
     """The first stage of the last solution."""
     model = problem.model
-    on = {name: problem.values(running(part, case.periods)) for name, part in model.unit.items()}
+    on = {name: problem.values(running(part, case.periods.size)) for name, part in model.unit.items()}
     output = {name: np.maximum(problem.values(part.output_mw), 0.0) for name, part in model.unit.items()}
     transit, end, wasted = (
         dict(zip(variable, problem.values(variable).tolist(), strict=True))
@@ -65,16 +58,13 @@ def read_decision(problem: Problem, case: Case, wind_bid_mw: tuple[Floats, ...])
 
 
 def _add_unit(part: pyo.Block, unit: Unit, periods: TimeGrid, most_m3s: Floats) -> None:
-    add_commitment(part, unit.plant, commitment_grid(periods), unit.before)
-    add_next_day(part, unit.plant, commitment_grid(periods), unit.before)
+    add_switching(part, unit, commitment_grid(periods))
     part.output_mw = pyo.Var(periods.steps, domain=pyo.NonNegativeReals)
     if unit.farms:
         return
-    on = running(part, periods)
     tightest_m3s = most_m3s.reshape(periods.size, -1).min(axis=1).tolist()
     part.discharge_m3s = pyo.Var(periods.steps, bounds=lambda _, t: (0, tightest_m3s[t]))
-    add_turbine(part, unit.curve, part.discharge_m3s, dict(enumerate(on)))
-    add_ramps(part, list(part.output_mw.values()), on, unit.ramps_mw, unit.least_mw, unit.before)
+    add_station(part, unit, part.discharge_m3s, output_mw=part.output_mw)
 
     @part.Constraint(periods.steps)
     def own_output(b: pyo.Block, t: int) -> Any:

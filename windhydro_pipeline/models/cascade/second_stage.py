@@ -7,12 +7,10 @@ import pyomo.environ as pyo
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.cascade.case import Case
-from windhydro_pipeline.models.cascade.formulation import running
 from windhydro_pipeline.models.cascade.unit import Unit
 from windhydro_pipeline.optimize import horizon_end
-from windhydro_pipeline.optimize.ramps import add_ramps
 from windhydro_pipeline.optimize.river import add_river
-from windhydro_pipeline.optimize.turbine import add_turbine
+from windhydro_pipeline.optimize.station import add_station, running
 from windhydro_pipeline.planning.stretches import Stretches
 from windhydro_pipeline.timeseries import TimeGrid
 
@@ -75,8 +73,7 @@ def add_follower(
     wind_mw: Floats,
 ) -> None:
     """Give `part` a turbine that makes up the difference between firm output and wind, step by step."""
-    add_turbine(part, unit.curve, discharge_m3s, dict(enumerate(on)))
-    add_ramps(part, list(part.power_mw.values()), on, unit.ramps_mw, unit.least_mw, unit.before)
+    add_station(part, unit, discharge_m3s, on)
 
     @part.Constraint(list(discharge_m3s))
     def firm_output(b: pyo.Block, k: int) -> Any:
@@ -103,7 +100,7 @@ def add_scenario(
             follower,
             case.units[name],
             {k: part.discharge_m3s[name, k] for k in steps.steps},
-            running(first, steps),
+            running(first, steps.size),
             [first.output_mw[k // case.steps_in_period] for k in steps.steps],
             case.paired_wind_mw[name][s],
         )

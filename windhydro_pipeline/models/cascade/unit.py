@@ -1,37 +1,18 @@
-"""A hydro station as one day's plan sees it."""
+"""A hydro station with the wind farms that it follows."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.planning import Limits, UnitState
-from windhydro_pipeline.portfolio import HydroPlant
+from windhydro_pipeline.optimize.station import Station
 
 
 @dataclass(frozen=True, eq=False)
-class Unit:
-    """A station with `farms` follows their wind step by step; one without holds one output a period.
+class Unit(Station):
+    """A station with `farms` follows their wind step by step; one without holds one output a period."""
 
-    `ramps_mw` are the greatest rise and fall each time that its output may change, and infinite where
-    they cannot bind.
-    """
-
-    plant: HydroPlant
-    farms: tuple[str, ...]
-    curve: tuple[Floats, Floats]
-    ramps_mw: tuple[float, float]
-    before: UnitState
-
-    @classmethod
-    def of(cls, name: str, limits: Limits, farms: tuple[str, ...], hours: float) -> "Unit":
-        """A unit whose output may change every `hours`."""
-        plant = limits.portfolio.hydro_plants[name]
-        return cls(plant, farms, plant.curve_points(), limits.hydro[name].ramps_mw(hours), limits.units[name])
-
-    @property
-    def least_mw(self) -> float:
-        return float(self.curve[1][0])
+    farms: tuple[str, ...] = ()
 
     @property
     def most_mw(self) -> float:

@@ -15,8 +15,7 @@ import pyomo.environ as pyo
 
 from windhydro_pipeline.arrays import Floats, Ints
 from windhydro_pipeline.models.cascade.case import Case
-from windhydro_pipeline.models.cascade.formulation import running
-from windhydro_pipeline.optimize.ramps import add_ramps
+from windhydro_pipeline.optimize.station import add_station_ramps, running
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,9 +92,9 @@ class WaterNeed:
         can be followed, water aside.
         """
         unit, steps, within = self.unit, self.case.steps, self.case.steps_in_period
-        on, lowest_mw = running(first, steps), self.wind_mw.min(axis=0).tolist()
+        on, lowest_mw = running(first, steps.size), self.wind_mw.min(axis=0).tolist()
         part.power_mw = pyo.Var(steps.steps, domain=pyo.NonNegativeReals)
-        add_ramps(part, list(part.power_mw.values()), on, unit.ramps_mw, unit.least_mw, unit.before)
+        add_station_ramps(part, unit, part.power_mw, on)
 
         @part.Constraint(steps.steps)
         def covers_lull(b: pyo.Block, k: int) -> Any:

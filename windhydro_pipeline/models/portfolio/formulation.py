@@ -8,7 +8,6 @@ import pyomo.environ as pyo
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.portfolio.horizon import Horizon, LaterDays
-from windhydro_pipeline.optimize.commitment import add_commitment, add_next_day
 from windhydro_pipeline.optimize.connections import add_connections
 from windhydro_pipeline.optimize.horizon_end import (
     SIDES,
@@ -20,8 +19,8 @@ from windhydro_pipeline.optimize.horizon_end import (
 )
 from windhydro_pipeline.optimize.pump import add_storage, forbid_both
 from windhydro_pipeline.optimize.pump_units import add_storage_commitment
-from windhydro_pipeline.optimize.ramps import add_ramps
 from windhydro_pipeline.optimize.river import add_river
+from windhydro_pipeline.optimize.station import Station, add_station, add_switching
 from windhydro_pipeline.optimize.turbine import add_segment_order, add_turbine, concave_hull, is_concave
 from windhydro_pipeline.planning import Limits, State
 from windhydro_pipeline.planning.stretches import Steps, step_hours
@@ -41,23 +40,11 @@ def add_plants(
     portfolio, grid = limits.portfolio, limits.grid
     _add_blocks(model, portfolio, grid)
     add_river(model.river, portfolio, grid, state, inflow_m3s, limits=limits)
-    for name, plant in portfolio.hydro_plants.items():
-        station, own, before = model.station[name], limits.hydro[name], limits.units[name]
+    for name, part in model.station.items():
+        station = Station.of(name, limits, grid.hours, state.volume_hm3[name])
         if name in committed:
-            add_commitment(station, plant, grid, before)
-            add_next_day(station, plant, grid, before)
-        add_turbine(
-            station,
-            plant.curve_points(state.volume_hm3[name]),
-            _discharge(model, name, grid),
-            station.component("on"),
-        )
-        if own.has_ramps:
-            runs = running(station)
-            on = [1] * grid.size if runs is None else list(runs.values())
-            add_ramps(
-                station, list(station.power_mw.values()), on, own.ramps_mw(grid.hours), own.least_mw, before
-            )
+            add_switching(part, station, grid)
+        add_station(part, station, _discharge(model, name, grid))
     for name, pumped in portfolio.pumped_storage.items():
         add_storage(model.storage[name], pumped, limits.storage[name], grid, state.energy_mwh[name])
         if name in committed:
@@ -167,11 +154,6 @@ def forbid_waste(model: pyo.Block, limits: Limits, state: State) -> None:
         if is_concave(plant.curve_points(state.volume_hm3[name])):
             model.station[name].forced = pyo.Block()
             add_segment_order(model.station[name].forced, model.station[name], limits.grid.steps)
-
-
-def running(station: pyo.Block) -> pyo.Var | None:
-    """The binaries that say whether a station runs, if it has any."""
-    return station.component("running") if station.component("on") is None else station.on
 
 
 def _add_blocks(block: pyo.Block, portfolio: Portfolio, steps: Steps) -> None:
