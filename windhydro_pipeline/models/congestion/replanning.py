@@ -17,6 +17,7 @@ from windhydro_pipeline.models.congestion.stations import (
     river_model,
 )
 from windhydro_pipeline.models.congestion.week import Week
+from windhydro_pipeline.optimize.replan import Replan
 from windhydro_pipeline.planning import Limits
 from windhydro_pipeline.scenarios.tree import Tree
 
@@ -57,6 +58,7 @@ class RealDay:
         self._up, self._down, self._off = (
             self._problem.table(variable, 2) for variable in (model.up_mw, model.down_mw, model.imbalance_mw)
         )
+        self._replan = Replan(self._problem, model, week.day.inflow_m3s)
         self._line_rows = self._problem.rows(model.line_limit)
         self._order = [list(week.portfolio.hydro_plants).index(name) for name in week.portfolio.river_order()]
         self._solve = joined.solve_once
@@ -68,14 +70,12 @@ class RealDay:
     def run(self, t: int, period: Period) -> None:
         """Decide period `t`, and run the river through it."""
         problem = self._problem
-        for r, (name, flows) in enumerate(self.operator.hydro.items()):
-            if more_m3s := flows.inflow_m3s[t] - self.week.day.inflow_m3s[name][t]:
-                problem.set_row_bounds([problem.model.water_balance[name, t]], more_m3s, more_m3s)
-                own = self.operator.limits.hydro[name]
-                if more_m3s > 0:  # a flood may be spilled, though a trade may not
-                    most_m3s = min(problem.solution[self._river.spill[r, t]] + more_m3s, own.max_spill_m3s[t])
-                    problem.set_bounds(self._river.spill[r, t : t + 1], own.min_spill_m3s[t], most_m3s)
-                self._stale = True
+        for name, more_m3s in self._replan.reveal_inflow(t, self.operator.hydro).items():
+            if more_m3s > 0:  # a flood may be spilled, though a trade may not
+                own, spill = self.operator.limits.hydro[name], [problem.model.spill_m3s[name, t]]
+                most_m3s = np.minimum(problem.values(spill) + more_m3s, own.max_spill_m3s[t])
+                problem.set_bounds(spill, own.min_spill_m3s[t], most_m3s)
+            self._stale = True
         if period.room_mw != self.week.day.room_mw[t]:
             problem.set_row_bounds(self._line_rows[t : t + 1], -np.inf, period.room_mw)
             self._stale = True
@@ -92,8 +92,10 @@ class RealDay:
 
     def learn(self, t: int, limits: Limits) -> None:
         """Take an outage that becomes known in period `t`."""
-        most_m3s = np.array([own.max_discharge_m3s[t:] for own in limits.hydro.values()])
-        self._problem.set_bounds(self._river.discharge[:, t:].ravel(), 0.0, most_m3s)
+        # The operator keeps a station running that must. As a bound here, that could contradict the line.
+        for name in limits.hydro:
+            limits = limits.with_hydro(name, min_discharge_m3s=np.zeros(limits.grid.size))
+        self._replan.learn(t, limits, self.operator.limits)
         # What a turbine cannot take must be free to pass it.
         spill_m3s = np.array(
             [(own.min_spill_m3s[t:], own.max_spill_m3s[t:]) for own in limits.hydro.values()]
@@ -145,9 +147,8 @@ class RealDay:
             if np.abs(real - planned).max() > _SAME_M3S:
                 planned, self._stale = real, True
             problem.set_bounds(np.r_[segments, river.spill[r, t]].astype(np.int32), planned, planned)
-        # A limit that the water forced the plants to break must not rule out the rest of the day.
-        licences = [row for (_, step), row in problem.model.release_limits.items() if step == t]
-        problem.set_row_bounds(np.r_[self._line_rows[t], problem.rows(licences)], -np.inf, np.inf)
+        self._replan.close(t)
+        problem.set_row_bounds(self._line_rows[t : t + 1], -np.inf, np.inf)
 
 
 def _model(week: Week, sold_mw: Floats) -> pyo.ConcreteModel:

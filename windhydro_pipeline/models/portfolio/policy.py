@@ -14,6 +14,7 @@ from windhydro_pipeline.models.portfolio.cases import Expectations
 from windhydro_pipeline.models.portfolio.day import Day
 from windhydro_pipeline.models.portfolio.settings import Settings
 from windhydro_pipeline.models.portfolio.tables import result_table
+from windhydro_pipeline.optimize.replan import Replan
 from windhydro_pipeline.planning import Limits, Operation, Outcome, Plan, Scenarios, State
 from windhydro_pipeline.planning.reach import as_learnt
 from windhydro_pipeline.planning.water_values import given_values
@@ -90,7 +91,11 @@ def _replan(
         plan.bids.clear(spot_price),
         plan.details["water_premium"],
     )
-    case, past = expected.case(spot_price, expected.mean_wind_mw), _Past(day, operator)
+    case, model = expected.case(spot_price, expected.mean_wind_mw), day.model
+    past = Replan(
+        day.problem, model.river, day.inflow_m3s, model.station, model.storage, model.connection_limit
+    )
+    integer_bounds = [bounds[day.integers] for bounds in day.problem.costs_and_bounds()[1:]]
     try:
         if len(day.integers) or len(premium) != len(day.horizon.targets.level):
             own = day.margin(case).premium
@@ -108,82 +113,23 @@ def _replan(
             spot_price, {farm: expected.wind_after(farm, mw) for farm, mw in seen_mw.items()}
         )
         day.set_recourse(case, premium, sold_mw, real_day=True)
-        past.reveal_inflow(step)
+        past.reveal_inflow(step, operator.hydro)
         if step in learnt:
-            past.learn(step, Limits.of(learnt[step], day.grid, day.state))
+            past.learn(step, Limits.of(learnt[step], day.grid, day.state), day.limits)
+            day.problem.set_bounds(day.integers, *integer_bounds)
+            with suppress(InfeasibleError):
+                day.problem.solve(settings.gap, settings.time_limit_s)
+            day.hold_integers()
         try:
             day.solve_held(slice(step, step + 1))
             told = SetPoints.of(day.schedule(case), operator.limits)
         except InfeasibleError:
             failed.append(step)
         told.carry_out(operator, step)
-        past.record(step)
+        past.record(step, operator.hydro, operator.storage)
     if failed:
         when = day.grid.label(failed[0])
         return (
             f"in {len(failed)} periods from {when} no re-plan kept all limits, so the last one was followed",
         )
     return () if day.horizon.later else day.flags()
-
-
-class _Past:
-    """Tells the day's problem what has really happened."""
-
-    def __init__(self, day: Day, operator: Operator) -> None:
-        self.day, self.operator, self.problem, model = day, operator, day.problem, day.model
-        self._integer_bounds = [bounds[day.integers] for bounds in day.problem.costs_and_bounds()[1:]]
-        self._flows = [(model.river.discharge_m3s, "discharge_m3s"), (model.river.spill_m3s, "spill_m3s")]
-        # A limit that the water forced the plants to break must not block the rest of the day.
-        self._limits: list[list[object]] = [[] for _ in day.grid.steps]
-        for (_, t), row in (*model.connection_limit.items(), *model.river.release_limits.items()):
-            self._limits[t].append(row)
-        for rows in (b.component(key) for b in model.station.values() for key in ("ramp_up", "ramp_down")):
-            for t, row in () if rows is None else rows.items():
-                self._limits[t].append(row)
-
-    def reveal_inflow(self, step: int) -> None:
-        for name, flows in self.operator.hydro.items():
-            if more_m3s := flows.inflow_m3s[step] - self.day.inflow_m3s[name][step]:
-                self.problem.set_row_bounds(
-                    [self.day.model.river.water_balance[name, step]], more_m3s, more_m3s
-                )
-
-    def learn(self, step: int, limits: Limits) -> None:
-        """Take the outputs that restrictions now allow, and commit the units again."""
-        day, problem, model, steps = self.day, self.problem, self.day.model, self.day.grid.steps[step:]
-        for name, own in limits.hydro.items():
-            discharge = [model.river.discharge_m3s[name, t] for t in steps]
-            problem.set_bounds(discharge, own.min_discharge_m3s[step:], own.max_discharge_m3s[step:])
-            cut = [t for t in steps if own.max_mw[t] < day.limits.hydro[name].max_mw[t]]
-            for rows in (model.station[name].component(key) for key in ("ramp_down", "minimum_up")):
-                problem.set_row_bounds(
-                    [rows[t] for t in cut if rows is not None and t in rows], -np.inf, np.inf
-                )
-        for name, store in limits.storage.items():
-            problem.set_bounds(
-                [model.storage[name].turbine_mw[t] for t in steps], 0.0, store.turbine_mw[step:]
-            )
-            problem.set_bounds([model.storage[name].pump_mw[t] for t in steps], 0.0, store.pump_mw[step:])
-        for (name, t), row in model.connection_limit.items():
-            if t >= step:
-                problem.set_row_bounds(
-                    [row], limits.connections[name].min_mw[t], limits.connections[name].max_mw[t]
-                )
-        problem.set_bounds(day.integers, *self._integer_bounds)
-        with suppress(InfeasibleError):
-            problem.solve(day.settings.gap, day.settings.time_limit_s)
-        day.hold_integers()
-
-    def record(self, step: int) -> None:
-        model, done = self.day.model, []
-        for name, flows in self.operator.hydro.items():
-            done += [(variable[name, step], getattr(flows, key)[step]) for variable, key in self._flows]
-        for name, store in self.operator.storage.items():
-            done.append((model.storage[name].pump_mw[step], store.pump_mw[step]))
-            done.append((model.storage[name].turbine_mw[step], store.turbine_mw[step]))
-        values = [value for _, value in done]
-        self.problem.set_bounds([variable for variable, _ in done], values, values)
-        self.problem.set_bounds(
-            [model.river.volume_hm3[name, step] for name in self.operator.hydro], -np.inf, np.inf
-        )
-        self.problem.set_row_bounds(self._limits[step], -np.inf, np.inf)
