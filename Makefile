@@ -13,6 +13,7 @@ demo: install
 
 # Three workers for two cores, since the tests of the daemon and of crashes often wait.
 test: install
+	@$(BIN)/python -m compileall -q windhydro_pipeline  # once, for all the processes that tests start
 	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: install

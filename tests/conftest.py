@@ -1,3 +1,5 @@
+import atexit
+import gc
 import os
 
 # The suite runs in parallel processes, where BLAS threads only get in each other's way.
@@ -10,7 +12,12 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# As in the command line: the libraries' lasting objects are not worth searching for garbage.
+gc.set_threshold(100_000, 20, 20)
+atexit.register(gc.freeze)
+
 
 def pytest_collection_modifyitems(items):
     """The longest tests go first, so that no worker is left alone with one at the end."""
     items.sort(key=lambda item: "test_daemon" not in item.nodeid)
+    gc.freeze()

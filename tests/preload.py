@@ -1,11 +1,25 @@
 """The slow imports, done once by the process from which test commands are forked."""
 
-import importlib
+import gc
+from importlib import import_module
+from pkgutil import walk_packages
 
-import tests.projects  # noqa: F401
-from windhydro_pipeline.models import REGISTRY, get_model
+import windhydro_pipeline
 
-importlib.import_module("windhydro_pipeline.cli.days")
-importlib.import_module("windhydro_pipeline.orchestration.launch")
-for name in REGISTRY:
-    get_model(name)
+LIBRARIES = (
+    "dagster._core.storage.sqlite_storage",
+    "holidays.countries",
+    "statsmodels.regression.linear_model",
+    "statsmodels.tsa.arima.estimators.hannan_rissanen",
+)
+
+gc.disable()
+own = (module.name for module in walk_packages(windhydro_pipeline.__path__, "windhydro_pipeline."))
+for name in ("tests.projects", *LIBRARIES, *own):
+    if not name.startswith(("windhydro_pipeline.definitions", "windhydro_pipeline.studies")):
+        import_module(name)
+import_module("plotly.graph_objects").Figure(
+    {"type": "scatter"}
+).to_json()  # Plotly loads each part on first use
+gc.freeze()  # or each command's first collection would copy all of this memory
+gc.enable()

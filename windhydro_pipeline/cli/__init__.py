@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that --help is instant."""
 
+import atexit
 import errno
 import gc
 import os
@@ -194,6 +195,9 @@ def main() -> None:
     """Exit with 2 for bad input and 1 for any other failure; only a bug shows a traceback."""
     # The libraries load half a million lasting objects, which the default threshold searches again and again.
     gc.set_threshold(100_000, 20, 20)
+    atexit.register(gc.freeze)  # and which the interpreter would search several times more as it shuts down
+    # Steps get one thread anyway, and the others would spin while the libraries load.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app()
     except (WindhydroError, OSError) as error:

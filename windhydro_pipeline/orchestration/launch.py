@@ -9,6 +9,7 @@ import dagster as dg
 from windhydro_pipeline.errors import WindhydroError
 from windhydro_pipeline.orchestration.assembly import build_definitions
 from windhydro_pipeline.orchestration.automation import DAYS_JOB, PUBLISH_JOB, publishing_selection
+from windhydro_pipeline.orchestration.event_log import kept_engines
 from windhydro_pipeline.orchestration.instance import (
     active_runs,
     alive,
@@ -74,7 +75,7 @@ def _run_all(
     def run(job: str, assets: Collection[str], tags: Mapping[str, str]) -> None:
         runtime.marked.add(run_id := str(uuid4()))
         # From before the run exists until after it has ended, so that no kill leaves it without a marker.
-        with alive(ledger.project, run_id):
+        with alive(ledger.project, run_id), kept_engines():
             result = definitions.resolve_job_def(job).execute_in_process(
                 _QUIET,
                 instance,
