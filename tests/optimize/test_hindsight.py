@@ -2,13 +2,10 @@ from datetime import date, timedelta
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from tests.builders import hydro
-from windhydro_pipeline.optimize.hindsight import Moved, Record, arriving_share, hindsight_bound
+from windhydro_pipeline.optimize.hindsight import Moved, Record, hindsight_bound
 from windhydro_pipeline.planning import Limits
-from windhydro_pipeline.planning.transit import arrival_minutes
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.timeseries import TimeGrid
 
@@ -45,10 +42,3 @@ def test_it_ends_as_low_or_as_high_as_any_strategy_where_that_pays(water_price, 
     # 0.72 hm³ are 100 MWh.
     portfolio = Portfolio(hydro_plants={"lake": hydro()})
     assert two_days(portfolio, [20, 50], [4.28, 6.44], (0, water_price)) == pytest.approx(expected)
-
-
-@given(st.lists(st.sampled_from([15, 60]), min_size=1, max_size=12), st.floats(0, 400))
-def test_the_sparse_travel_times_are_the_dense_ones(minutes, delay):
-    edges = np.append(0.0, np.cumsum(minutes))
-    dense = arrival_minutes(edges, delay, edges) / np.diff(edges)[:, None]
-    assert arriving_share(edges, delay).toarray() == pytest.approx(dense, abs=1e-9)

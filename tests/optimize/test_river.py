@@ -8,9 +8,10 @@ from tests.builders import grid_of, hydro
 from windhydro_pipeline.evaluate.audit import audit_schedule
 from windhydro_pipeline.optimize.commitment import add_commitment
 from windhydro_pipeline.optimize.highs.problem import Problem
-from windhydro_pipeline.optimize.river import add_river, river_flows
+from windhydro_pipeline.optimize.river import add_river, add_water_balance, river_flows
 from windhydro_pipeline.optimize.turbine import add_turbine
 from windhydro_pipeline.planning import Schedule, State, UnitState
+from windhydro_pipeline.planning.transit import arrival_minutes, arriving_shares
 from windhydro_pipeline.portfolio import Committable, Portfolio
 
 
@@ -110,3 +111,37 @@ def test_commitment_obeys_costs_and_minimum_times(unit, before, expected):
     problem = Problem(model)
     problem.solve()
     assert problem.values(model.on) == pytest.approx(expected)
+
+
+lengths = st.lists(st.sampled_from([15, 60]), min_size=1, max_size=12)
+
+
+@given(lengths, lengths, st.floats(0, 400), st.sampled_from([0, 120]))
+def test_the_sparse_travel_times_are_the_dense_ones(released, minutes, delay, later):
+    release_edges, edges = np.append(0.0, np.cumsum(released)), later + np.append(0.0, np.cumsum(minutes))
+    step, release, share = arriving_shares(release_edges, delay, edges)
+    found = np.zeros((len(minutes), len(released)))
+    np.add.at(found, (step, release), share)
+    assert found == pytest.approx(arrival_minutes(release_edges, delay, edges) / np.diff(edges)[:, None])
+
+
+@pytest.mark.parametrize(
+    ("delay", "cyclic", "passed"),
+    [
+        (75, False, [0, 0, 0, 75]),
+        (75, True, [25, 0, 0, 75]),
+        (240, True, [0, 0, 100, 0]),
+        (630, True, [50, 50, 0, 0]),
+    ],
+)
+def test_a_plant_without_a_volume_passes_what_arrives_also_around_the_clock(delay, cyclic, passed):
+    model = pyo.ConcreteModel()
+    model.reservoirs, model.steps = pyo.Set(initialize=["up", "low"]), pyo.RangeSet(0, 3)
+    model.discharge_m3s = pyo.Var(model.reservoirs, model.steps)
+    model.spill_m3s, model.volume_hm3 = pyo.Var(model.reservoirs, model.steps, bounds=(0, 0)), pyo.Var([], [])
+    portfolio, flood = pair(delay_minutes=delay), {("up", 2): 100}
+    add_water_balance(model, portfolio, grid_of(4), {}, lambda *key: flood.get(key, 0), cyclic=cyclic)
+    model.nothing = pyo.Objective(expr=0)
+    problem = Problem(model)
+    problem.solve()
+    assert problem.values(model.discharge_m3s) == pytest.approx([0, 0, 100, 0, *passed])

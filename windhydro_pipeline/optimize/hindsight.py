@@ -14,6 +14,7 @@ from windhydro_pipeline.arrays import Floats, Ints
 from windhydro_pipeline.optimize.highs.programme import Programme
 from windhydro_pipeline.optimize.turbine import concave_hull
 from windhydro_pipeline.planning import Limits
+from windhydro_pipeline.planning.transit import arriving_shares, routes
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 
@@ -69,15 +70,6 @@ def hindsight_bound(portfolio: Portfolio, record: Record) -> float:
     return lp.solve()
 
 
-def arriving_share(edges: Floats, delay_minutes: float) -> sparse.sparray:
-    """Each step's arriving flow as a share of each step's released one."""
-    cuts = np.unique(np.concatenate([edges, edges + delay_minutes]).clip(edges[0] + delay_minutes, None))
-    cuts = cuts[cuts <= edges[-1]]
-    middles = (cuts[1:] + cuts[:-1]) / 2
-    to, source = (edges.searchsorted(at) - 1 for at in (middles, middles - delay_minutes))
-    return sparse.csr_array((np.diff(cuts) / np.diff(edges)[to], (to, source)), shape=(len(edges) - 1,) * 2)
-
-
 class _Range:
     """The programme as it is put together."""
 
@@ -88,7 +80,7 @@ class _Range:
         self.production_fee = self.rule("production_fee_per_mwh")
         self._columns, self._gains = list[Floats](), list[tuple[Ints, Floats | float]]()
         self._entries, self._rows = list[tuple[Floats, Ints, Ints]](), list[Floats]()
-        self._flows: dict[str, tuple[Ints, Ints]] = {}
+        self._flows: dict[str, dict[str, Ints]] = {}
 
     def rule(self, key: str) -> Floats:
         grids, market = [day.grid for day in self.record.days], self.portfolio.market
@@ -115,7 +107,7 @@ class _Range:
         plant, moved = self.portfolio.hydro_plants[name], self.record.moved[name]
         discharge = self.columns(*self._kept(name, "discharge_m3s", moved.discharge_m3s))
         spill = self.columns(*self._kept(name, "spill_m3s", moved.spill_m3s))
-        self._flows[name] = discharge, spill
+        self._flows[name] = {"discharge_m3s": discharge, "spill_m3s": spill}
         released = self._kept(name, "release_m3s", moved.discharge_m3s + moved.spill_m3s)
         self.rows([(discharge, 1.0), (spill, 1.0)], *released)
         flows, powers = concave_hull(plant.curve_points(plant.max_volume_hm3))
@@ -134,21 +126,17 @@ class _Range:
         start_hm3 = portfolio.hydro_plants[name].start_volume_hm3
         bounds = self._kept(name, "volume_hm3", moved.volume_hm3[:, 1:])
         terms = self._stored(moved.volume_hm3, *bounds, start_hm3, mwh_per_hm3, 1 / hm3_per_m3s)
-        terms += [(columns, 1.0) for columns in self._flows[name]]
+        terms += [(columns, 1.0) for columns in self._flows[name].values()]
         earlier_m3s, (price_before, price_after) = moved.arriving_m3s, self.record.water_price
-        for above in portfolio.upstream(name):
-            plant, there = portfolio.hydro_plants[above], self.record.moved[above]
-            delays, flows_m3s = (
-                (plant.delay_minutes, plant.spill_travel_minutes),
-                (there.discharge_m3s, there.spill_m3s),
-            )
-            for columns, delay, flow_m3s in zip(self._flows[above], delays, flows_m3s, strict=True):
-                share = arriving_share(self.edges, delay)
-                terms.append((columns, -share))
-                earlier_m3s = earlier_m3s - (share @ flow_m3s.T).T
-                self._gains.append((columns, price_after * mwh_per_hm3 * (hm3_per_m3s - hm3_per_m3s @ share)))
+        for above, flow, delay in routes(portfolio, name):
+            to, source, shares = arriving_shares(self.edges, delay, self.edges)
+            share = sparse.csr_array((shares, (to, source)), shape=(len(self.hours),) * 2)
+            columns = self._flows[above][flow]
+            terms.append((columns, -share))
+            earlier_m3s = earlier_m3s - (share @ getattr(self.record.moved[above], flow).T).T
+            self._gains.append((columns, price_after * mwh_per_hm3 * (hm3_per_m3s - hm3_per_m3s @ share)))
             # Like the levels, the water in transit counts from what the configuration has there.
-            prior = plant.prior_discharge_m3s * delays[0] + plant.prior_spill_m3s * delays[1]
+            prior = getattr(portfolio.hydro_plants[above], f"prior_{flow}") * delay
             self.offset += (price_before - price_after) * mwh_per_hm3 * HM3_PER_M3S_HOUR * prior / 60
         if portfolio.upstream(name):
             earlier = self.columns(earlier_m3s.min(axis=0), earlier_m3s.max(axis=0))

@@ -12,7 +12,7 @@ from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.planning import Cut
 from windhydro_pipeline.planning.stretches import Steps, step_hours
 from windhydro_pipeline.planning.targets import ABOVE, BELOW, WORTH_A_FLAG_MWH, EndPrices, Targets
-from windhydro_pipeline.planning.transit import arrival_minutes
+from windhydro_pipeline.planning.transit import arrival_minutes, travel_times
 from windhydro_pipeline.planning.water_values import WaterValue
 from windhydro_pipeline.portfolio import HydroPlant
 from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
@@ -69,11 +69,8 @@ def transit_hm3(
     """What a plant releases on a river's steps that is still on its way so long after their end."""
     beyond = np.array([grid.edges[-1] + later_minutes, np.inf])
     return sum(
-        HM3_PER_M3S_HOUR * minutes / 60 * flow[name, k]
-        for flow, delay in (
-            (river.discharge_m3s, plant.delay_minutes),
-            (river.spill_m3s, plant.spill_travel_minutes),
-        )
+        HM3_PER_M3S_HOUR * minutes / 60 * river.component(flow)[name, k]
+        for flow, delay in travel_times(plant).items()
         for k, minutes in enumerate(arrival_minutes(grid.edges, delay, beyond)[0].tolist())
         if minutes
     )

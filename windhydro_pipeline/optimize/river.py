@@ -1,6 +1,6 @@
 """The water balance of a river system. Matevosyan et al. (2), (3), (5); Abreu et al. (6), (7)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -13,10 +13,7 @@ from windhydro_pipeline.planning import HydroFlows, State
 from windhydro_pipeline.planning.limits import Limits
 from windhydro_pipeline.planning.reach import day_limits
 from windhydro_pipeline.planning.stretches import Steps, step_hours
-from windhydro_pipeline.planning.transit import (
-    arrival_minutes,
-    prior_arrivals_between,
-)
+from windhydro_pipeline.planning.transit import arriving_shares, prior_arrivals_between, routes
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 from windhydro_pipeline.timeseries import TimeGrid
@@ -45,70 +42,26 @@ def add_river(
         assert isinstance(grid, TimeGrid)
         limits = day_limits(portfolio, grid, state, inflow_m3s)
     plants, own = portfolio.hydro_plants, limits.hydro
-    parent = range(-1, grid.size - 1) if parents is None else parents
-    depth: list[int] = []
-    for node in parent:
-        depth.append(0 if node < 0 else depth[node] + 1)
-    edges = grid.edges + (after[1].edges[-1] if after else 0.0)
-    prior_m3s = prior_arrivals_between(portfolio, state, edges)
-    hm3_per_m3s = (HM3_PER_M3S_HOUR * step_hours(grid)).tolist()
-    upstream = {name: portfolio.upstream(name) for name in plants}
+    depth = _depths(range(-1, grid.size - 1) if parents is None else parents)
+    prior_m3s = prior_arrivals_between(portfolio, state, grid.edges + (after[1].edges[-1] if after else 0.0))
 
     def between(low: str, high: str) -> Any:
         pairs = {r: np.array([getattr(own[r], low), getattr(own[r], high)]).T.tolist() for r in plants}
         return lambda _, r, t: tuple(pairs[r][depth[t]])
 
     part.reservoirs = pyo.Set(initialize=list(plants))
-    part.steps = pyo.RangeSet(0, len(parent) - 1)
+    part.steps = pyo.RangeSet(0, len(depth) - 1)
     index = (part.reservoirs, part.steps)
     part.discharge_m3s = pyo.Var(*index, bounds=between("min_discharge_m3s", "max_discharge_m3s"))
     part.spill_m3s = pyo.Var(*index, bounds=between("min_spill_m3s", "max_spill_m3s"))
     part.volume_hm3 = pyo.Var(*index, bounds=between("min_volume_hm3", "max_volume_hm3"))
 
-    @cache
-    def shares(delay_minutes: float, earlier: bool) -> list[list[tuple[int, float]]]:
-        """For each step, the steps whose releases arrive in it, and as what share of its flow."""
-        minutes = arrival_minutes(after[1].edges if after and earlier else edges, delay_minutes, edges)
-        return [
-            [(k, row[k].item()) for k in row.nonzero()[0].tolist()]
-            for row in minutes / np.diff(edges)[:, None]
-        ]
+    def entering_m3s(r: str, t: int) -> Any:
+        given_m3s = float(inflow_m3s[r][depth[t]]) + float(prior_m3s[r][depth[t]])
+        return given_m3s + added_m3s[r, t] if added_m3s and (r, t) in added_m3s else given_m3s
 
-    def delayed(flow: str, plant: str, t: int, delay_minutes: float) -> Any:
-        total = 0
-        for step, share in shares(delay_minutes, False)[depth[t]]:
-            node = t
-            while depth[node] > step:
-                node = parent[node]
-            total += share * part.component(flow)[plant, node]
-        if after:
-            total += sum(
-                share * after[0].component(flow)[plant, k] for k, share in shares(delay_minutes, True)[t]
-            )
-        return total
-
-    @part.Expression(*index)
-    def arriving_m3s(b: pyo.Block, r: str, t: int) -> Any:
-        """What the plants above released a travel time ago, before the horizon or within it."""
-        return float(prior_m3s[r][depth[t]]) + sum(
-            delayed("discharge_m3s", u, t, plants[u].delay_minutes)
-            + delayed("spill_m3s", u, t, plants[u].spill_travel_minutes)
-            for u in upstream[r]
-        )
-
-    @part.Constraint(*index)
-    def water_balance(b: pyo.Block, r: str, t: int) -> Any:
-        """Storage changes by what flows in less what is let out."""
-        if parent[t] >= 0:
-            before_hm3 = b.volume_hm3[r, parent[t]]
-        else:
-            before_hm3 = after[0].volume_hm3[r, after[1].size - 1] if after else state.volume_hm3[r]
-        entering_m3s = float(inflow_m3s[r][depth[t]]) + b.arriving_m3s[r, t]
-        if added_m3s is not None and (r, t) in added_m3s:
-            entering_m3s = entering_m3s + added_m3s[r, t]
-        net_m3s = entering_m3s - b.discharge_m3s[r, t] - b.spill_m3s[r, t]
-        # Stated in m³/s: in hm³ the solver's tolerance would be a noticeable flow.
-        return (b.volume_hm3[r, t] - before_hm3) / hm3_per_m3s[depth[t]] == net_m3s
+    start_hm3 = {r: after[0].volume_hm3[r, after[1].size - 1] for r in plants} if after else state.volume_hm3
+    add_water_balance(part, portfolio, grid, start_hm3, entering_m3s, parents, after=after)
 
     least_m3s = {r: np.maximum(own[r].min_release_m3s, own[r].owed_m3s) for r in plants}
     licensed = [r for r in plants if least_m3s[r].any() or np.isfinite(own[r].max_release_m3s).any()]
@@ -118,6 +71,70 @@ def add_river(
         """The river below a plant runs neither lower nor higher than its licence allows."""
         least, most = float(least_m3s[r][depth[t]]), float(own[r].max_release_m3s[depth[t]])
         return least, b.discharge_m3s[r, t] + b.spill_m3s[r, t], most
+
+
+def add_water_balance(
+    part: pyo.Block,
+    portfolio: Portfolio,
+    grid: Steps,
+    start_hm3: Mapping[str, Any],
+    entering_m3s: Callable[[str, int], Any],
+    parents: Sequence[int] | None = None,
+    *,
+    after: tuple[pyo.Block, TimeGrid] | None = None,
+    cyclic: bool = False,
+) -> None:
+    """Tie a part's `discharge_m3s`, `spill_m3s` and `volume_hm3`, over its `reservoirs` and `steps`.
+
+    A plant without a volume runs with the river. `entering_m3s` is all that reaches a reservoir in a step but
+    the releases of this part and of `after`. If `cyclic`, what is released too late to arrive arrives in the
+    first steps instead. Bounds that are later set on a row are further water that enters.
+    """
+    parent = range(-1, grid.size - 1) if parents is None else parents
+    depth, hm3_per_m3s = _depths(parent), (HM3_PER_M3S_HOUR * step_hours(grid)).tolist()
+    edges = grid.edges + (after[1].edges[-1] if after else 0.0)
+    earlier, earlier_edges = (after[0], after[1].edges) if after else (part, edges - edges[-1])
+    ways = {r: routes(portfolio, r) for r in part.reservoirs}
+
+    @cache
+    def shares(minutes: float, before: bool) -> list[list[tuple[int, float]]]:
+        """For each step, the steps whose releases arrive in it, and as what share of its flow."""
+        by_step: list[list[tuple[int, float]]] = [[] for _ in grid.steps]
+        delay = minutes % edges[-1] if cyclic else minutes
+        entries = arriving_shares(earlier_edges if before else edges, delay, edges)
+        for step, release, share in zip(*(values.tolist() for values in entries), strict=True):
+            by_step[step].append((release, share))
+        return by_step
+
+    def delayed_m3s(plant: str, flow: str, minutes: float, t: int) -> Any:
+        total = 0
+        for step, share in shares(minutes, False)[depth[t]]:
+            node = t
+            while depth[node] > step:
+                node = parent[node]
+            total += share * part.component(flow)[plant, node]
+        for step, share in shares(minutes, True)[t] if after or cyclic else ():
+            total += share * earlier.component(flow)[plant, step]
+        return total
+
+    @part.Constraint(part.reservoirs, part.steps)
+    def water_balance(b: pyo.Block, r: str, t: int) -> Any:
+        """Storage changes by what flows in less what is let out."""
+        stored_hm3 = 0.0
+        if (r, t) in b.volume_hm3:
+            stored_hm3 = b.volume_hm3[r, t] - (b.volume_hm3[r, parent[t]] if parent[t] >= 0 else start_hm3[r])
+        arriving_m3s = sum(delayed_m3s(*way, t) for way in ways[r])
+        net_m3s = entering_m3s(r, t) + arriving_m3s - b.discharge_m3s[r, t] - b.spill_m3s[r, t]
+        # Stated in m³/s: in hm³ the solver's tolerance would be a noticeable flow.
+        return stored_hm3 / hm3_per_m3s[depth[t]] - net_m3s == 0
+
+
+def _depths(parents: Sequence[int]) -> list[int]:
+    """Each node's step."""
+    depth: list[int] = []
+    for node in parents:
+        depth.append(0 if node < 0 else depth[node] + 1)
+    return depth
 
 
 def river_flows(

@@ -4,11 +4,25 @@ from math import floor
 
 import numpy as np
 
-from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.arrays import Floats, Ints
 from windhydro_pipeline.planning.state import Releases, State
 from windhydro_pipeline.portfolio import HydroPlant, Portfolio
 from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 from windhydro_pipeline.timeseries import TimeGrid
+
+
+def travel_times(plant: HydroPlant) -> dict[str, float]:
+    """The minutes that each of a plant's two flows takes to the reservoir below."""
+    return {"discharge_m3s": plant.delay_minutes, "spill_m3s": plant.spill_travel_minutes}
+
+
+def routes(portfolio: Portfolio, name: str) -> list[tuple[str, str, float]]:
+    """Each way by which water reaches a reservoir: the plant, its flow, and the minutes that it takes."""
+    return [
+        (above, flow, minutes)
+        for above in portfolio.upstream(name)
+        for flow, minutes in travel_times(portfolio.hydro_plants[above]).items()
+    ]
 
 
 def delay_shares(delay_minutes: float, step_minutes: int) -> list[tuple[int, float]]:
@@ -28,6 +42,15 @@ def arrival_minutes(release_edges: Floats, delay_minutes: float, edges: Floats) 
     """Steps x releases: for how long each release arrives in each step. Edges are in minutes."""
     starts, ends = release_edges[:-1] + delay_minutes, release_edges[1:] + delay_minutes
     return np.maximum(np.minimum(ends, edges[1:, None]) - np.maximum(starts, edges[:-1, None]), 0.0)
+
+
+def arriving_shares(release_edges: Floats, delay_minutes: float, edges: Floats) -> tuple[Ints, Ints, Floats]:
+    """The entries of `arrival_minutes` that are not zero: step, release, and share of the step."""
+    shifted = release_edges + delay_minutes
+    cuts = np.union1d(edges, shifted)
+    cuts = cuts[(cuts >= max(edges[0], shifted[0])) & (cuts <= min(edges[-1], shifted[-1]))]
+    step, release = (own.searchsorted(cuts[:-1], side="right") - 1 for own in (edges, shifted))
+    return step, release, np.diff(cuts) / np.diff(edges)[step]
 
 
 def prior_arrivals_m3s(portfolio: Portfolio, state: State, grid: TimeGrid) -> dict[str, Floats]:
@@ -52,10 +75,8 @@ def in_transit_hm3(plant: HydroPlant, releases: Releases) -> float:
 def _arrivals(plant: HydroPlant, releases: Releases, edges: Floats) -> Floats:
     """Earlier releases that arrive between consecutive edges (minutes from now), in m³/s x minutes."""
     total = np.zeros(len(edges) - 1)
-    for flows, delay in (
-        (releases.discharge_m3s, plant.delay_minutes),
-        (releases.spill_m3s, plant.spill_travel_minutes),
-    ):
+    for flow, delay in travel_times(plant).items():
+        flows = getattr(releases, flow)
         ends = delay - releases.minutes * np.arange(len(flows))[::-1]
         starts = np.concatenate([[-np.inf], ends[:-1]])
         overlap = np.minimum(ends, edges[1:, None]) - np.maximum(starts, edges[:-1, None])

@@ -78,11 +78,8 @@ class LinearDay:
 
     def set_limits(self, limits: Limits, first: int = 0) -> None:
         """Take the limits of a day of the same length, from a step on."""
-        problem, model, own = (
-            self.problem,
-            self.problem.model,
-            [limits.hydro[name] for name in self.system.names],
-        )
+        problem, model, names = self.problem, self.problem.model, self.system.names
+        own = [limits.hydro[name] for name in names]
         for p, breaks in enumerate(self._breaks):
             most_m3s = np.clip(own[p].max_discharge_m3s - breaks[:-1, None], 0.0, np.diff(breaks)[:, None])
             problem.set_bounds(
@@ -93,7 +90,7 @@ class LinearDay:
             (model.forced_discharge, list(map(forced_discharge_m3s, self.system.plants, own))),
             (model.minimum_spill, [x.min_spill_m3s for x in own]),
         ):
-            problem.set_row_bounds(rows, [least_m3s[p][t] for p, t in rows], np.inf)
+            problem.set_row_bounds(rows, [least_m3s[names.index(name)][t] for name, t in rows], np.inf)
         self._most_wind_mw = None
         if any(farm.restrictions for farm in limits.portfolio.wind_farms.values()):
             self._most_wind_mw = np.sum([farm.max_mw for farm in limits.wind.values()], axis=0)
