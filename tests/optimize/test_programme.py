@@ -77,5 +77,6 @@ print(made.solve().objective)
 
 def test_nothing_outside_optimize_reaches_through_to_highs():
     root = Path(windhydro_pipeline.__file__).parent
-    users = {path.parent.name for path in root.rglob("*.py") if re.search(r"\.highs\b", path.read_text())}
-    assert users == {"optimize"}
+    reach = re.compile(r"(?<!optimize)\.highs\b|highspy")
+    users = {path.parent for path in root.rglob("*.py") if reach.search(path.read_text())}
+    assert users == {root / "optimize" / "highs"}
