@@ -1,4 +1,5 @@
 import io
+from dataclasses import replace
 from datetime import date, datetime
 
 import numpy as np
@@ -55,3 +56,10 @@ def test_no_text_becomes_a_formula():
 def test_the_same_plan_gives_the_same_bytes():
     assert plant_schedule(autumn_plan(), MARKET) == plant_schedule(autumn_plan(), MARKET)
     assert opened().properties.created == datetime(2025, 10, 26)
+
+
+def test_an_open_gap_is_not_blamed_on_the_time_limit():
+    plan = replace(autumn_plan(), solve=SolveResult.of(1.0, 0.03, gap_open=True))
+    book = openpyxl.load_workbook(io.BytesIO(plant_schedule(plan, MARKET)))
+    assert plan.solve == SolveResult("time_limit", 1.0, 0.03)
+    assert ("Solve", "not proven, gap 3.00%") in [row[:2] for sheet in book for row in sheet.values]

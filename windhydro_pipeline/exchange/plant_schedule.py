@@ -102,7 +102,7 @@ def _write_notes(book: Workbook, plan: Plan, market: Market, cleared: bool) -> N
         ("Time zone", plan.schedule.grid.timezone),
         ("Strategy", plan.strategy),
         ("Step", f"{plan.schedule.grid.minutes} minutes"),
-        ("Solve", f"{plan.solve.status}, gap {plan.solve.gap:.2%}"),
+        ("Solve", f"{'not proven' if plan.solve.gap_open else 'optimal'}, gap {plan.solve.gap:.2%}"),
     ]
     if cleared:
         notes.append(("Note", "This is the schedule for the volumes that the locked order sold."))

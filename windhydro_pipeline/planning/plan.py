@@ -11,17 +11,28 @@ from windhydro_pipeline.planning.bids import Bids
 from windhydro_pipeline.planning.schedule import Schedule
 from windhydro_pipeline.planning.state import Cut
 
-Status = Literal["optimal", "time_limit"]
-
 
 @dataclass(frozen=True)
 class SolveResult:
-    """How a solve ended. `gap` is relative and proven; `optimal` means within the gap that was asked for."""
+    """How a solve ended. `gap` is relative and proven.
 
-    status: Status
+    Ask `gap_open`, and not `status`. That is what is stored, and it says `time_limit` for every gap that is
+    wider than the one asked for, whether time ran out or the search ended for another reason.
+    """
+
+    status: Literal["optimal", "time_limit"]
     objective: float
     gap: float = 0.0
     seconds: float = 0.0
+
+    @classmethod
+    def of(cls, objective: float, gap: float, seconds: float = 0.0, *, gap_open: bool) -> "SolveResult":
+        return cls("time_limit" if gap_open else "optimal", objective, gap, seconds)
+
+    @property
+    def gap_open(self) -> bool:
+        """Whether the search ended before it had proved the gap that was asked for."""
+        return self.status != "optimal"
 
 
 @dataclass(frozen=True, eq=False)

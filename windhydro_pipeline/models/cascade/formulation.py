@@ -33,12 +33,12 @@ def first_stage(case: Case) -> pyo.ConcreteModel:
         - sum(case.end_prices.waste_per_hm3[name] * hm3 for name, hm3 in model.wasted_hm3.items())
         - sum(part.switching_cost + part.next_day_cost for part in model.unit.values())
     )
-    expected = units_payoff(model, case, case.fan.probability @ case.earnings_per_mw)
+    expected = units_payoff(model, case.fan.probability @ case.earnings_per_mw)
     model.expected_payoff = pyo.Objective(expr=expected, sense=pyo.maximize)
     return model
 
 
-def units_payoff(model: pyo.ConcreteModel, case: Case, earnings_per_mw: Floats) -> Any:
+def units_payoff(model: pyo.ConcreteModel, earnings_per_mw: Floats) -> Any:
     """(16): sales less starts and stops, and the worth of the water that is left."""
     parts = list(model.unit.values())
     sales = sum(gain * b.output_mw[t] for b in parts for t, gain in enumerate(earnings_per_mw.tolist()))

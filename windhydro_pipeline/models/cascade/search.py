@@ -16,7 +16,6 @@ import numpy as np
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InfeasibleError, SolverError
 from windhydro_pipeline.models.cascade.master import Candidate, Master
-from windhydro_pipeline.planning.plan import Status
 
 _NODES = 400
 _WHOLE = 1e-9
@@ -30,7 +29,7 @@ class Found:
 
     best: Candidate
     bound: float
-    status: Status = "optimal"
+    gap_open: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +70,7 @@ def search(master: Master, tolerance: Callable[[float], float], deadline: float)
             break
     if best is None:
         raise SolverError("no plan that holds in all scenarios was found in time; raise time_limit_s")
-    return Found(best, max(bound, best.objective), "optimal" if finished else "time_limit")
+    return Found(best, max(bound, best.objective), gap_open=not finished)
 
 
 def _is_settled(bound: float, best: Candidate | None, tolerance: Callable[[float], float]) -> bool:
@@ -164,4 +163,4 @@ def _hand_over(
         result = problem.solve(0.0, max(deadline - time.perf_counter(), 1e-3))
     finally:
         problem.set_bounds(master.excess, 0.0, np.inf)
-    return result.status == "optimal", problem.bound, problem.solution[master.integers].round()
+    return not result.gap_open, problem.bound, problem.solution[master.integers].round()

@@ -47,7 +47,7 @@ def add_payoff_risk(model: pyo.ConcreteModel, case: Case, limit: RiskLimit, targ
     for number, seller in enumerate(case.sellers):
         add_wind_seller(part.seller[number], seller)
     payoffs = [
-        units_payoff(model, case, earnings) + sum(seller.payoff[s] for seller in part.seller.values())
+        units_payoff(model, earnings) + sum(seller.payoff[s] for seller in part.seller.values())
         for s, earnings in enumerate(case.earnings_per_mw)
     ]
     add_risk(part, limit, payoffs, case.fan.probability, target)
@@ -143,7 +143,7 @@ class Solver:
         payoffs = self.case.payoffs(candidate.decision)
         expected = float(self.case.fan.probability @ payoffs)
         gap = relative_gap(expected, expected + open_gap)
-        result = SolveResult(found.status, expected, gap, time.perf_counter() - self.began)
+        result = SolveResult.of(expected, gap, time.perf_counter() - self.began, gap_open=found.gap_open)
         return SolvedCase(
             self.case, candidate, payoffs, result, self.case.targets.flags(candidate.decision.end_hm3)
         )

@@ -109,7 +109,7 @@ class WeekProblem:
             close = max(reached, relative_gap(*(x + self._penalty(values) for x in (best[0], bound)))) <= gap
             late = not close and seconds > time_limit_s
             if close or late or not self._add_cuts(leaves, values):
-                result = SolveResult("time_limit" if late else "optimal", best[0], reached, seconds)
+                result = SolveResult.of(best[0], reached, seconds, gap_open=late)
                 return WeekSolution(result, *best[1:])
 
     def solve_once(self) -> float:

@@ -140,7 +140,7 @@ def plan_on_trees(
         "terms": np.array([week.penalty, week.transit_price, week.service_price]),
     }
     result = solved.solution.result
-    if base.solution.result.status != "optimal":
+    if base.solution.result.gap_open:
         result = replace(result, status=base.solution.result.status)
     tables = {
         "owner_bids": _owner_bids(line, other, wind_bid_mw),

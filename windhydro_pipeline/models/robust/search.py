@@ -70,7 +70,7 @@ class Search:
                 raise
         self.problem.solution = self.best
         gap = relative_gap(self.cost, min(self.bound, self.cost))
-        return SolveResult("optimal" if self._within(self.gap) else "time_limit", self.cost, gap)
+        return SolveResult.of(self.cost, gap, gap_open=not self._within(self.gap))
 
     @property
     def is_large(self) -> bool:

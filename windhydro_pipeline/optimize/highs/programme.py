@@ -215,12 +215,8 @@ class Programme:
         self.solution = _array(self.highs.getSolution().col_value)
         objective = self.highs.getObjectiveValue()
         self.bound = self.highs.getInfo().mip_dual_bound if mixed else objective
-        return SolveResult(
-            "optimal" if status == _STATUS.kOptimal else "time_limit",
-            objective,
-            relative_gap(objective, self.bound),
-            time.perf_counter() - began,
-        )
+        reached, seconds = relative_gap(objective, self.bound), time.perf_counter() - began
+        return SolveResult.of(objective, reached, seconds, gap_open=status != _STATUS.kOptimal)
 
     def solve_roughly(self, iterations: int) -> bool:
         """Leave in `solution` what a first-order method reaches, and say whether it is all numbers."""
