@@ -105,10 +105,8 @@ def _elastic_river(limits: Limits, state: State, inflow_m3s: Mapping[str, Floats
 
 def _breach(limits: Limits, name: str, key: str, breach_hm3: Floats) -> str:
     grid, step = limits.grid, int((breach_hm3 > _NOISE_HM3).argmax())
-    side, limit = (
-        "short" if key.startswith("min") else "above",
-        f"{key} of {_limit(limits, name, key)[step]:g}",
-    )
+    side = "short" if key.startswith("min") else "above"
+    limit = f"{key} of {_limit(limits, name, key)[step]:g}"
     if key == "min_discharge_m3s":
         limit = f"least output of {limits.hydro[name].min_mw[step]:g} MW (min_power_mw and reserve_down_mw)"
     if key.endswith("_hm3"):

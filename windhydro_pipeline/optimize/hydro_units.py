@@ -18,12 +18,8 @@ def add_hydro_units(
     part: pyo.Block, river: pyo.Block, name: str, limits: Limits, surface: Surface, state: State, agc: bool
 ) -> None:
     """Give `part` the binaries `in_cell`, `power_mw`, both reserves (zero without `agc`) and `cost`."""
-    plant, own, grid, cells = (
-        limits.portfolio.hydro_plants[name],
-        limits.hydro[name],
-        limits.grid,
-        surface.cells,
-    )
+    plant, own = limits.portfolio.hydro_plants[name], limits.hydro[name]
+    grid, cells = limits.grid, surface.cells
     corners = [(c, k) for c, cell in enumerate(cells) for k in range(len(cell.power_mw))]
     most_mw = max(float(cell.high_mw.max()) for cell in cells)
     part.cells = pyo.RangeSet(0, len(cells) - 1)

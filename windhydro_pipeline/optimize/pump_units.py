@@ -16,12 +16,8 @@ MODES = ("turbine", "pump")
 
 def add_storage_units(part: pyo.Block, name: str, limits: Limits, start_mwh: float) -> None:
     """Add to `add_storage` its commitment, net `power_mw`, both reserves and `cost`."""
-    plant, own, grid, before = (
-        limits.portfolio.pumped_storage[name],
-        limits.storage[name],
-        limits.grid,
-        limits.units[name],
-    )
+    plant, own = limits.portfolio.pumped_storage[name], limits.storage[name]
+    grid, before = limits.grid, limits.units[name]
     add_storage(part, plant, own, grid, start_mwh)
     add_storage_commitment(part, plant, grid, before, reserves=True)
     part.power_mw = pyo.Var(grid.steps, bounds=(-plant.pump_mw, plant.turbine_mw))

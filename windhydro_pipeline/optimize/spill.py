@@ -25,14 +25,8 @@ def with_least_spill(limits: Limits, state: State, schedule: Schedule) -> Schedu
     if any(plant.head for plant in limits.portfolio.hydro_plants.values()):
         return schedule
     model, flows = pyo.ConcreteModel(), {name: schedule.hydro[name] for name in limits.hydro}
-    add_river(
-        model,
-        limits.portfolio,
-        limits.grid,
-        state,
-        {n: x.inflow_m3s for n, x in flows.items()},
-        limits=limits,
-    )
+    inflow_m3s = {name: x.inflow_m3s for name, x in flows.items()}
+    add_river(model, limits.portfolio, limits.grid, state, inflow_m3s, limits=limits)
     model.spilled = least_spill(model, limits.grid.size)
     problem, discharge_m3s = Problem(model), np.array([x.discharge_m3s for x in flows.values()])
     problem.set_bounds(model.discharge_m3s, discharge_m3s, discharge_m3s)

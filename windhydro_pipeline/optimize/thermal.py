@@ -16,12 +16,8 @@ from windhydro_pipeline.timeseries import TimeGrid
 
 def add_thermal(part: pyo.Block, name: str, limits: Limits, segments: int) -> None:
     """Give `part` its commitment, `power_mw`, `reserve_up_mw`, `reserve_down_mw` and `cost`."""
-    unit, own, grid, before = (
-        limits.portfolio.thermal_units[name],
-        limits.thermal[name],
-        limits.grid,
-        limits.units[name],
-    )
+    unit, own = limits.portfolio.thermal_units[name], limits.thermal[name]
+    grid, before = limits.grid, limits.units[name]
     least, most = own.least_mw, own.rated_mw
     rise, fall = (min(ramp, most) for ramp in own.ramps_mw(grid.hours))
     add_commitment(part, unit, grid, before)

@@ -45,6 +45,13 @@ class WindFlows:
     output_mw: Floats
 
 
+def share_out(output_mw: Floats, available_mw: Mapping[str, Floats]) -> dict[str, WindFlows]:
+    """Farms that put out so much together, or all that they have, with each curtailed by the same share."""
+    total = sum(available_mw.values(), np.zeros_like(output_mw))
+    used = np.clip(np.divide(output_mw, total, out=np.ones_like(total), where=total > 0), 0, 1)
+    return {farm: WindFlows(mw, used * mw) for farm, mw in available_mw.items()}
+
+
 @dataclass(frozen=True, eq=False)
 class ThermalFlows:
     power_mw: Floats

@@ -160,10 +160,8 @@ class Catchment:
         case, first = self.case, self.problem.model.unit[name]
         tangent = self.needs[name].tangent(decision.output_mw[name], decision.on[name], s)
         within, steps = case.steps.size // self.grid.size, np.arange(case.steps.size)
-        per_mw, per_on = (
-            np.zeros((self.grid.size, case.periods.size)),
-            np.zeros((self.grid.size, len(first.on))),
-        )
+        per_mw = np.zeros((self.grid.size, case.periods.size))
+        per_on = np.zeros((self.grid.size, len(first.on)))
         hour = np.arange(case.periods.size) * len(first.on) // case.periods.size
         np.add.at(per_mw, (steps // within, tangent.period), tangent.per_mw / within)
         np.add.at(per_on, (steps // within, hour[tangent.period]), tangent.per_on / within)

@@ -22,6 +22,7 @@ from windhydro_pipeline.planning import (
     WindFlows,
 )
 from windhydro_pipeline.planning.reach import as_learnt
+from windhydro_pipeline.planning.schedule import share_out
 from windhydro_pipeline.portfolio import Portfolio
 
 
@@ -73,10 +74,8 @@ def run_day(
         expected_m3s=expected_m3s,
         held_minutes=held,
     )
-    units, known = (
-        units_of(operator.limits, periods, settings),
-        Limits.of(as_learnt(portfolio, grid)[0], grid),
-    )
+    units = units_of(operator.limits, periods, settings)
+    known = Limits.of(as_learnt(portfolio, grid)[0], grid)
     sold_mw = dict(zip(units, periods.convert(plan.details["output_mw"], grid), strict=True))
     stations = [_Station(name, unit, known, plan, operator, sold_mw[name]) for name, unit in units.items()]
     for k in grid.steps:
@@ -104,13 +103,6 @@ def run_day(
     return Operation(replace(operator.schedule(), wind=wind), cashflows)
 
 
-def share_out(output_mw: Floats, available_mw: Mapping[str, Floats]) -> dict[str, WindFlows]:
-    """Curtail the farms of an account alike."""
-    total = sum(available_mw.values(), np.zeros_like(output_mw))
-    used = np.clip(np.divide(output_mw, total, out=np.ones_like(total), where=total > 0), 0, 1)
-    return {farm: WindFlows(mw, used * mw) for farm, mw in available_mw.items()}
-
-
 class _Station:
     """One plant's controller. It knows the plan, its own past and the wind of the current step."""
 
@@ -134,10 +126,8 @@ class _Station:
             planned.volume_hm3 + np.minimum.accumulate((own.max_volume_hm3 - planned.volume_hm3)[::-1])[::-1]
         )
         # The highest output from which the ramp still gets down to each later stop and restriction.
-        fall, changes = (
-            unit.ramps_mw[1],
-            np.arange(grid.size) // (1 if unit.farms else periods.minutes // grid.minutes),
-        )
+        fall = unit.ramps_mw[1]
+        changes = np.arange(grid.size) // (1 if unit.farms else periods.minutes // grid.minutes)
         self.ceiling_mw = np.full(grid.size, np.inf)
         if fall < np.inf:
             last_mw = np.where(self.planned_on, own.max_mw, max(unit.least_mw - fall, 0.0)) + fall * changes

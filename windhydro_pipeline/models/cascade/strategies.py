@@ -8,13 +8,13 @@ import pandas as pd
 from windhydro_pipeline.evaluate.breaches import chosen_spill_m3s
 from windhydro_pipeline.models.cascade.case import Case, held_minutes, step_grid
 from windhydro_pipeline.models.cascade.paths import stochastic_fan
-from windhydro_pipeline.models.cascade.policy import share_out
 from windhydro_pipeline.models.cascade.settings import Settings
 from windhydro_pipeline.models.cascade.solve import SolvedCase, Solver
 from windhydro_pipeline.models.cascade.wind import delivered_mw, net_imbalance_prices
 from windhydro_pipeline.models.handover import Handover
 from windhydro_pipeline.optimize.highs.garbage import without_garbage_collection
 from windhydro_pipeline.planning import Bids, Fan, Plan, Scenarios, Schedule, State, WindFlows
+from windhydro_pipeline.planning.schedule import share_out
 from windhydro_pipeline.planning.targets import last_weeks_price
 from windhydro_pipeline.portfolio import Portfolio
 

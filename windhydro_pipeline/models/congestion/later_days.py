@@ -66,10 +66,8 @@ class LaterDays:
         if self.template.river:
             limits = Limits.of(week.portfolio, week.later.grid).hydro
             self.upper[self.template.river.discharge] = [own.max_discharge_m3s for own in limits.values()]
-        self.row_lower, self.row_upper = (
-            self.template.arrays.row_lower.copy(),
-            self.template.arrays.row_upper.copy(),
-        )
+        self.row_lower = self.template.arrays.row_lower.copy()
+        self.row_upper = self.template.arrays.row_upper.copy()
         for bounds in (self.row_lower, self.row_upper):
             bounds[self.template.water_rows] += self._certain_m3s()
             bounds[self.template.target_rows] += week.target_hm3 / HM3_PER_M3S_HOUR
@@ -104,11 +102,8 @@ class LaterDays:
     def flags(self, solutions: Sequence[Floats]) -> tuple[str, ...]:
         """The targets that all of some solutions miss, and the limits that none of them keeps."""
         week, flags, energy = self.week, [], mwh_per_he(self.week.portfolio)
-        breach_he, missing, surplus = (
-            np.zeros(len(energy)),
-            self.columns["missing_m3s"],
-            self.columns["surplus_m3s"],
-        )
+        breach_he = np.zeros(len(energy))
+        missing, surplus = self.columns["missing_m3s"], self.columns["surplus_m3s"]
         breach_he[self.template.elastic] = np.min(
             [(x[missing] + x[surplus]).sum(axis=1) for x in solutions], axis=0
         )

@@ -8,6 +8,7 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.evaluate.audit import describe
 from windhydro_pipeline.models.congestion.settings import Settings
 from windhydro_pipeline.planning import HydroFlows, Operation, Plan, State, WindFlows
+from windhydro_pipeline.planning.schedule import share_out
 from windhydro_pipeline.portfolio import Portfolio
 
 
@@ -22,10 +23,7 @@ def wind_behind_line(
     room_mw: Floats,
 ) -> dict[str, WindFlows]:
     """Wind gets the room that hydro leaves, and all farms are curtailed by the same share."""
-    left_mw = np.maximum(room_mw - hydro_on_line_mw(hydro, line_plants), 0.0)
-    total_mw = np.sum(list(wind_mw.values()), axis=0)
-    share = np.divide(left_mw, total_mw, out=np.ones(len(left_mw)), where=total_mw > left_mw)
-    return {farm: WindFlows(mw, share * mw) for farm, mw in wind_mw.items()}
+    return share_out(room_mw - hydro_on_line_mw(hydro, line_plants), wind_mw)
 
 
 def audit_line(

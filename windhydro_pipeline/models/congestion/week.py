@@ -123,10 +123,8 @@ def out_of_reach(week: Week, day_price: Floats, last_week: float) -> tuple[Float
     def whole(today: Floats, after: Floats) -> Floats:
         return np.concatenate([day.grid.convert(today, hours.part(0, hours.size - later.grid.size)), after])
 
-    price, inflow_m3s = (
-        whole(day_price, week.later_price),
-        {n: whole(day.inflow_m3s[n], later.inflow_m3s[n]) for n in names},
-    )
+    price = whole(day_price, week.later_price)
+    inflow_m3s = {n: whole(day.inflow_m3s[n], later.inflow_m3s[n]) for n in names}
     levels = dict(zip(names, week.target_hm3.tolist(), strict=True))
     targets = Targets.of(Limits.of(week.portfolio, hours), week.state, inflow_m3s, price, levels)
     prices = targets.prices(price, last_week)

@@ -13,7 +13,8 @@ from windhydro_pipeline.models.pumped_storage.settings import Settings
 from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.horizon_end import add_targets, missed_targets, target_value
 from windhydro_pipeline.optimize.pump import storage_flows
-from windhydro_pipeline.planning import Bids, Limits, Plan, Schedule, State, WindFlows
+from windhydro_pipeline.planning import Bids, Limits, Plan, Schedule, State
+from windhydro_pipeline.planning.schedule import share_out
 from windhydro_pipeline.planning.targets import Targets
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.timeseries import TimeGrid
@@ -46,9 +47,7 @@ def plan_day_ahead(
 
     storage = {name: storage_flows(problem, part) for name, part in model.storage.items()}
     used_mw = problem.values(model.direct_mw) + sum(flows.pump_mw for flows in storage.values())
-    used_share = np.divide(used_mw, total_wind_mw, out=np.ones(grid.size), where=total_wind_mw > 0)
-    wind = {farm: WindFlows(mw, mw * np.clip(used_share, 0, 1)) for farm, mw in wind_mw.items()}
-    schedule = Schedule(grid, storage=storage, wind=wind)
+    schedule = Schedule(grid, storage=storage, wind=share_out(used_mw, wind_mw))
     return Plan(Bids.fixed(grid, np.maximum(schedule.net_mw, 0.0)), schedule, result, flags=flags)
 
 

@@ -22,14 +22,8 @@ def storage_model(
     model, plants, grid = pyo.ConcreteModel(), limits.portfolio.pumped_storage, limits.grid
     model.storage = pyo.Block(list(plants))
     for name, plant in plants.items():
-        add_storage(
-            model.storage[name],
-            plant,
-            limits.storage[name],
-            grid,
-            start_mwh[name],
-            (inflow_mw or {}).get(name),
-        )
+        own, inflow = limits.storage[name], (inflow_mw or {}).get(name)
+        add_storage(model.storage[name], plant, own, grid, start_mwh[name], inflow)
     parts = list(model.storage.values())
     model.pump_mw = pyo.Expression(grid.steps, rule=lambda _, t: sum(b.pump_mw[t] for b in parts))
     model.turbine_mw = pyo.Expression(grid.steps, rule=lambda _, t: sum(b.turbine_mw[t] for b in parts))

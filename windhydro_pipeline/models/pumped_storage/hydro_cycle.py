@@ -69,10 +69,8 @@ class HydroCycle:
 
     def income(self) -> float:
         """What the last solution earns in the market."""
-        costs, flows = (
-            self.problem.costs_and_bounds()[0],
-            [c for own in self._columns.values() for c in own[:2]],
-        )
+        costs = self.problem.costs_and_bounds()[0]
+        flows = [c for own in self._columns.values() for c in own[:2]]
         return float(costs[flows].ravel() @ self.problem.solution[flows].ravel())
 
     def flows(self) -> dict[str, StorageFlows]:

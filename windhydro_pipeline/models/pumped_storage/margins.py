@@ -35,10 +35,8 @@ class Margins:
         """Each plant's part, in proportion to what its machines may do and never above that."""
         turbines_mw = np.maximum(np.sum([own.turbine_mw for own in plants.values()], axis=0), 1e-9)
         pumps_mw = np.maximum(np.sum([own.pump_mw for own in plants.values()], axis=0), 1e-9)
-        deficit, surplus = (
-            np.minimum(self.deficit_mw / turbines_mw, 1),
-            np.minimum(self.surplus_mw / pumps_mw, 1),
-        )
+        deficit = np.minimum(self.deficit_mw / turbines_mw, 1)
+        surplus = np.minimum(self.surplus_mw / pumps_mw, 1)
         return {
             name: Margins(deficit * own.turbine_mw, surplus * own.pump_mw) for name, own in plants.items()
         }

@@ -98,10 +98,8 @@ class StorageRun:
         self.operator, self.name, self.planned, self.units = operator, name, planned, 0
 
     def commit(self, step: int) -> Range:
-        (units, low_mw, high_mw), (bottom_mw, top_mw) = (
-            self.planned[:, step],
-            self.operator.storage_range_mw(self.name, step),
-        )
+        (units, low_mw, high_mw) = self.planned[:, step]
+        (bottom_mw, top_mw) = self.operator.storage_range_mw(self.name, step)
         low_mw, high_mw = max(low_mw, bottom_mw), min(high_mw, top_mw)
         self.units = int(units) if low_mw <= high_mw + _SLACK else 0
         return (min(low_mw, high_mw), high_mw) if self.units else (0.0, 0.0)

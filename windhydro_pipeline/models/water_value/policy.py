@@ -9,7 +9,8 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.evaluate.operator import Operator
 from windhydro_pipeline.models.water_value.formulation import forced_discharge_m3s
 from windhydro_pipeline.models.water_value.linear_day import Dispatch, Flows, LinearDay
-from windhydro_pipeline.planning import Schedule, State, WindFlows
+from windhydro_pipeline.planning import Schedule, State
+from windhydro_pipeline.planning.schedule import share_out
 
 CLOSE_MW = 0.05  # half a lot
 
@@ -65,8 +66,7 @@ class Runner:
 
     def schedule(self, load_mw: Floats) -> Schedule:
         """The day so far, with curtailment shared among the farms by their output."""
-        used = np.divide(self.wind_mw, self.available_mw, out=self.wind_mw * 0, where=self.available_mw > 0)
-        wind = {farm: WindFlows(mw, used * mw) for farm, mw in self.farm_mw.items()}
+        wind = share_out(self.wind_mw, self.farm_mw)
         return Schedule(
             self.day.grid, self.operator.hydro, wind=wind, load_mw=load_mw if load_mw.any() else None
         )
