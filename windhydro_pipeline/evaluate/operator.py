@@ -48,7 +48,8 @@ class Operator:
     that was forecast, by which plants release for the minimum flows below them. `held_minutes` is as in
     `Schedule`, and `storage_inflow_mw` as in `StorageFlows`.
 
-    With `spot_price`, a reservoir that has room spills for the plants below it only while that pays.
+    With `spot_price`, a reservoir that has room spills for the plants below it only while that pays, at the
+    day's water price or at its `water_per_mwh`. With both, no water passes an idle turbine at a profit.
     """
 
     def __init__(
@@ -64,6 +65,7 @@ class Operator:
         held_minutes: Mapping[str, int] | None = None,
         storage_inflow_mw: Mapping[str, Floats] | None = None,
         spot_price: Floats | None = None,
+        water_per_mwh: Mapping[str, float] | None = None,
     ) -> None:
         self.portfolio, self.grid, self.state, self.held_minutes = portfolio, grid, state, held_minutes or {}
         self.limits = Limits.of(portfolio, grid, state)
@@ -93,7 +95,17 @@ class Operator:
             for farm, mw in (wind_mw or {}).items()
         }
         self._committed = {*committed, *portfolio.thermal_units}
-        self._most_ordered_m3s = {name: self._useful_spill_m3s(name, spot_price) for name in self.hydro}
+        self._most_ordered_m3s = {
+            name: self._useful_spill_m3s(name, spot_price, (water_per_mwh or {}).get(name))
+            for name in self.hydro
+        }
+        rules = portfolio.market.on(grid.day)
+        fees = rules.imbalance_fee_per_mwh + max(rules.production_fee_per_mwh, rules.trading_fee_per_mwh)
+        self._surplus_pays = (
+            np.zeros(grid.size, dtype=bool)
+            if spot_price is None or water_per_mwh is None
+            else spot_price > fees
+        )
         self._prior_m3s = prior_arrivals_m3s(portfolio, state, grid)
         self._feeds: dict[str, list[tuple[Floats, int, float]]] = {name: [] for name in self.hydro}
         for name, plant in portfolio.hydro_plants.items():
@@ -216,6 +228,12 @@ class Operator:
             available - discharge,
         )
 
+        if self._surplus_pays[step] and spill > min_spill + _SLACK and (runs or self._is_free(name, step)):
+            top_m3s = plant.discharge_for(min(leeway.high_mw, most_mw), before_hm3, 0.0, units)
+            more_m3s = min(spill - min_spill, float(top_m3s) - discharge)
+            if more_m3s > _SLACK:
+                discharge, spill, runs = discharge + more_m3s, spill - more_m3s, True
+
         entering = flows.inflow_m3s[step] + self.arriving_m3s(name, step)
         after_hm3 = before_hm3 + per_m3s * (entering - discharge - spill)
         flows.discharge_m3s[step], flows.spill_m3s[step], flows.volume_hm3[step] = discharge, spill, after_hm3
@@ -288,7 +306,12 @@ class Operator:
         self._switch(name, step, units)
         return float(net_mw)
 
-    def _useful_spill_m3s(self, name: str, spot_price: Floats | None) -> Floats:
+    def _is_free(self, name: str, step: int) -> bool:
+        """Whether a station can start at any load, with no commitment to think of."""
+        plant = self.portfolio.hydro_plants[name]
+        return name not in self._committed and not plant.min_discharge_m3s and self.leeway(name, step).may_run
+
+    def _useful_spill_m3s(self, name: str, spot_price: Floats | None, worth: float | None) -> Floats:
         """The most spill worth ordering: to make room in time, or for the plants and licences below."""
         own, (plant, *below) = (
             self.limits.hydro[name],
@@ -303,11 +326,14 @@ class Operator:
         due_m3s = max((self.limits.hydro[n].due_m3s.max() for n in further), default=0.0)
         if spot_price is None:
             return np.full(self.grid.size, due_m3s)
-        best_price, below_mw = (
-            np.maximum.accumulate(spot_price[::-1])[::-1],
+        # What is spilled earns the price at which it arrives, as the plan already uses a pond's room.
+        late = round(plant.spill_travel_minutes / self.grid.minutes)
+        price = spot_price[np.minimum(np.arange(self.grid.size) + late, self.grid.size - 1)]
+        below_mw, worth = (
             sum(p.full_load_mw_per_m3s for p in below),
+            water_price(spot_price) if worth is None else worth,
         )
-        pays = best_price * below_mw > water_price(spot_price) * (plant.full_load_mw_per_m3s + below_mw)
+        pays = price * below_mw > worth * (plant.full_load_mw_per_m3s + below_mw)
         return np.where(pays, np.inf, due_m3s)
 
     def _with_inflow_mwh(self, name: str, step: int) -> float:

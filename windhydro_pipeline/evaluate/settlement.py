@@ -55,6 +55,17 @@ def running_cost(portfolio: Portfolio, schedule: Schedule) -> Floats:
     return schedule.grid.hours * cost
 
 
+def change_cost(portfolio: Portfolio, state: State, schedule: Schedule) -> Floats:
+    """What the moves of output cost in each step. The first counts only from a known output."""
+    cost = np.zeros(schedule.grid.size)
+    for name, plant in portfolio.movable.items():
+        mw, before_mw = schedule.output_mw[name], state.units[name].power_mw
+        cost += plant.change_cost_per_mw * np.abs(
+            np.diff(mw, prepend=mw[0] if before_mw is None else before_mw)
+        )
+    return cost
+
+
 def support_income(portfolio: Portfolio, schedule: Schedule) -> Floats:
     """What the farms are paid in each step for their output, beyond the market."""
     paid = (

@@ -9,7 +9,7 @@ RAMPS = ("ramp_up_mw_per_h", "ramp_down_mw_per_h")
 START_COSTS = ("start_cost", "stop_cost", "turbine_start_cost", "pump_start_cost")
 COMMITMENT = ("min_up_minutes", "min_down_minutes", "min_turbine_unit_mw", "min_pump_unit_mw", "idle_minutes")
 SINGLE_UNITS = ("max_unit_mw", "forbidden_zones_mw")
-_OPTIONAL = (*RAMPS, *START_COSTS, *COMMITMENT, *SINGLE_UNITS, "support_per_mwh")
+_OPTIONAL = (*RAMPS, *START_COSTS, *COMMITMENT, *SINGLE_UNITS, "support_per_mwh", "change_cost_per_mw")
 
 
 def refusals(model: str, portfolio: Portfolio, kept: Collection[str]) -> list[str]:

@@ -19,6 +19,7 @@ from windhydro_pipeline.optimize.spill import with_least_spill
 from windhydro_pipeline.planning import Limits, Operation, Outcome, Plan, Scenarios, State
 from windhydro_pipeline.planning.reach import day_limits
 from windhydro_pipeline.portfolio import Portfolio, Spec
+from windhydro_pipeline.portfolio.portfolio import KINDS
 
 
 class ModelSettings(Spec):
@@ -34,6 +35,10 @@ class ModelSettings(Spec):
     strategies: tuple[str, ...] | None = Field(None, min_length=1)
     gap: float = Field(0.005, ge=0, lt=1)
     time_limit_s: PositiveFloat = 600.0
+
+    def own(self, portfolio: Portfolio) -> Portfolio:
+        """The plants and farms that these settings name, or all if they name none."""
+        return portfolio.select(names) if (names := (*self.plants, *self.farms)) else portfolio
 
     def applied_to(self, portfolio: Portfolio) -> Portfolio:
         """The plants, with what these settings add to them."""
@@ -88,6 +93,8 @@ class Model(Generic[S]):
     baselines: Mapping[str, str] = field(default_factory=dict)
     # What is wrong with the settings for this portfolio, as sentences.
     check: Callable[[Portfolio, S], list[str]]
+    # What is wrong with the plants in a way that a plan mends and flags, but a configuration should not keep.
+    mended: Callable[[Portfolio], list[str]] = lambda _: []
     # Advice on settings that are valid but probably not what the user wants.
     hints: Callable[[Portfolio, S], list[str]] = lambda *_: []
     # Findings beyond those of the shared audit, for a plan and then for its operation.
@@ -114,11 +121,15 @@ class Model(Generic[S]):
 
     def problems(self, portfolio: Portfolio, settings: S) -> list[str]:
         """All that speaks against planning these plants with these settings."""
-        return self.check(portfolio, settings) + refusals(self.name, portfolio, self.keeps)
+        return (
+            self.check(portfolio, settings)
+            + self.mended(portfolio)
+            + refusals(self.name, portfolio, self.keeps)
+        )
 
     def as_known(self, portfolio: Portfolio, scenarios: Scenarios, settings: S, strategy: str) -> Portfolio:
         """The plants as a strategy's plan may know them."""
-        whole = settings.applied_to(portfolio)
+        whole = settings.applied_to(settings.own(portfolio))
         return (
             whole if is_perfect(strategy) else whole.known_at(scenarios.planned_at, scenarios.grid.timezone)
         )
@@ -134,8 +145,7 @@ class Model(Generic[S]):
         """Plan a day. Raises `InfeasibleError`, saying why, if no plan keeps the limits."""
         began, strategy = time.perf_counter(), strategy or self.default_strategy
         self.chosen_strategies(settings.model_copy(update={"strategies": (strategy,)}))
-        if problems := refusals(self.name, portfolio, self.keeps):
-            raise InputError("; ".join(problems))
+        self._require_sound(portfolio, settings, strategy)
         known = self.as_known(portfolio, scenarios, settings, strategy)
         limits = Limits.of(known, scenarios.grid, state)
         if limits.conflicts:
@@ -164,6 +174,24 @@ class Model(Generic[S]):
             solve=replace(plan.solve, seconds=time.perf_counter() - began),
         )
 
+    def _require_sound(self, portfolio: Portfolio, settings: S, strategy: str) -> None:
+        """The checks that a project's configuration gets."""
+        named, there = (
+            (*settings.plants, *settings.farms),
+            [n for kind in KINDS for n in getattr(portfolio, kind)],
+        )
+        filled: dict[str, object] = {
+            "strategies": (*(settings.strategies or self.strategies(settings)), strategy)
+        }
+        if not named:
+            farms = tuple(portfolio.wind_farms)
+            filled |= {"plants": tuple(n for n in there if n not in farms), "farms": farms}
+        problems = [f"the portfolio has no plant or farm {name}" for name in named if name not in there]
+        own = settings.own(portfolio)
+        problems = problems or self.check(own, settings.model_copy(update=filled))
+        if problems := problems + refusals(self.name, own, self.keeps):
+            raise InputError("; ".join(problems))
+
     def audited_plan(
         self, portfolio: Portfolio, scenarios: Scenarios, state: State, settings: S, strategy: str
     ) -> Plan:
@@ -184,7 +212,7 @@ class Model(Generic[S]):
         settings: S,
     ) -> Operation:
         """Run the real day, on which even unknown restrictions hold, and count its starts and stops."""
-        portfolio = settings.applied_to(portfolio)
+        portfolio = settings.applied_to(settings.own(portfolio))
         known = self.as_known(portfolio, scenarios, settings, plan.strategy)
         scenarios = scenarios.within(Limits.of(known, scenarios.grid))
         operation = self.policy(portfolio, plan, scenarios, outcome.within(portfolio), state, settings)
@@ -210,7 +238,7 @@ class Model(Generic[S]):
     ) -> Evaluation:
         """Operate a plan on the real day, audit that, and settle it."""
         operation = self.operate(portfolio, plan, scenarios, outcome, state, settings)
-        portfolio = settings.applied_to(portfolio)
+        portfolio = settings.applied_to(settings.own(portfolio))
         evaluation = evaluate(portfolio, plan, operation, outcome.within(portfolio), state)
         findings = self.audit(portfolio, plan, operation, state, settings)
         require_clean(findings, f"the operation of {plan.strategy}")

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from windhydro_pipeline.arrays import Floats, Ints
-from windhydro_pipeline.optimize.highs.programme import Programme
+from windhydro_pipeline.optimize.highs.by_step import ByStep, Terms
 from windhydro_pipeline.optimize.turbine import concave_hull
 from windhydro_pipeline.planning import Limits
 from windhydro_pipeline.planning.transit import arriving_shares, routes
@@ -19,9 +19,6 @@ from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 
 TIME_LIMIT_S = 300.0
-
-# Columns by step, each with its weight in a row of every step: a number, a value by step, or a matrix.
-Terms = list[tuple[Ints, float | Floats | sparse.sparray]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,19 +64,17 @@ def hindsight_bound(portfolio: Portfolio, record: Record) -> float:
     fee = lp.rule("trading_fee_per_mwh")
     trades: Terms = [(lp.columns(0.0, np.inf, side * record.spot_price - fee), -side) for side in (1.0, -1.0)]
     lp.rows([*trades, *(term for terms in output.values() for term in terms)], 0.0, 0.0)
-    return lp.solve()
+    return lp.offset + lp.programme().solve(time_limit_s=TIME_LIMIT_S).objective
 
 
-class _Range:
+class _Range(ByStep):
     """The programme as it is put together."""
 
     def __init__(self, portfolio: Portfolio, record: Record) -> None:
         self.portfolio, self.record, self.offset = portfolio, record, 0.0
-        self.hours = np.concatenate([np.full(day.grid.size, day.grid.hours) for day in record.days])
+        super().__init__(np.concatenate([np.full(day.grid.size, day.grid.hours) for day in record.days]))
         self.edges = 60 * np.concatenate([[0.0], self.hours.cumsum()])
         self.production_fee = self.rule("production_fee_per_mwh")
-        self._columns, self._gains = list[Floats](), list[tuple[Ints, Floats | float]]()
-        self._entries, self._rows = list[tuple[Floats, Ints, Ints]](), list[Floats]()
         self._flows: dict[str, dict[str, Ints]] = {}
 
     def rule(self, key: str) -> Floats:
@@ -88,19 +83,6 @@ class _Range:
 
     def limit(self, kind: str, name: str, key: str) -> Floats:
         return np.concatenate([getattr(getattr(day, kind)[name], key) for day in self.record.days])
-
-    def columns(self, low: float | Floats, high: float | Floats, per_hour: float | Floats = 0.0) -> Ints:
-        columns = self._new(np.array(np.broadcast_arrays(low, high, self.hours)[:2]))
-        self._gains.append((columns, per_hour * self.hours))
-        return columns
-
-    def rows(self, terms: Terms, low: float | Floats, high: float | Floats) -> None:
-        first = len(self._rows) * len(self.hours)
-        for columns, weight in terms:
-            matrix = weight if sparse.issparse(weight) else sparse.diags_array(weight * np.ones(len(columns)))
-            entries = sparse.coo_array(matrix)
-            self._entries.append((entries.data, first + entries.row, columns[entries.col]))
-        self._rows.append(np.array(np.broadcast_arrays(low, high, self.hours)[:2]))
 
     def station(self, name: str) -> Terms:
         """Add a plant's discharge and spill, and return its power."""
@@ -134,13 +116,13 @@ class _Range:
             columns = self._flows[above][flow]
             terms.append((columns, -share))
             earlier_m3s = earlier_m3s - (share @ getattr(self.record.moved[above], flow).T).T
-            self._gains.append((columns, price_after * mwh_per_hm3 * (hm3_per_m3s - hm3_per_m3s @ share)))
+            self.gains.append((columns, price_after * mwh_per_hm3 * (hm3_per_m3s - hm3_per_m3s @ share)))
             # Like the levels, the water in transit counts from what the configuration has there.
             prior = getattr(portfolio.hydro_plants[above], f"prior_{flow}") * delay
             self.offset += (price_before - price_after) * mwh_per_hm3 * HM3_PER_M3S_HOUR * prior / 60
         if portfolio.upstream(name):
             earlier = self.columns(earlier_m3s.min(axis=0), earlier_m3s.max(axis=0))
-            self._gains.append((earlier, -price_before * mwh_per_hm3 * hm3_per_m3s))
+            self.gains.append((earlier, -price_before * mwh_per_hm3 * hm3_per_m3s))
             terms.append((earlier, -1.0))
         self.rows(terms, moved.inflow_m3s[0], moved.inflow_m3s[0])
 
@@ -158,23 +140,6 @@ class _Range:
         self.rows([*terms, (pump, -plant.pump_efficiency), (turbine, 1 / plant.turbine_efficiency)], 0.0, 0.0)
         return [(turbine, 1.0), (pump, -1.0)]
 
-    def solve(self) -> float:
-        bounds, limits = np.hstack(self._columns), np.hstack(self._rows)
-        gains = np.zeros(bounds.shape[1])
-        for columns, gain in self._gains:
-            gains[columns] += gain
-        weights, rows, columns = map(np.concatenate, zip(*self._entries, strict=True))
-        matrix = sparse.csr_array((weights, (rows, columns)), shape=(limits.shape[1], len(gains)))
-        programme = Programme()
-        programme.add_columns(gains, *bounds)
-        programme.add_rows(matrix, *limits)
-        return self.offset + programme.solve(time_limit_s=TIME_LIMIT_S).objective
-
-    def _new(self, bounds: Floats) -> Ints:
-        first = sum(part.shape[1] for part in self._columns)
-        self._columns.append(bounds)
-        return first + np.arange(bounds.shape[1])
-
     def _kept(self, name: str, key: str, done: Floats) -> tuple[Floats, Floats]:
         """A hydro plant's two limits, widened to what the strategies did."""
         low, high = (self.limit("hydro", name, f"{side}_{key}") for side in ("min", "max"))
@@ -187,7 +152,7 @@ class _Range:
         ends = done[:, [0, -1]]
         bounds = np.array([np.append(0.0, low), np.append(0.0, high)])
         bounds[:, [0, -1]] = ends.min(axis=0), ends.max(axis=0)
-        level, worth = self._new(bounds), mwh * np.array(self.record.water_price) * [-1, 1]
-        self._gains.append((level[[0, -1]], worth))
+        level, worth = self.bounded(bounds), mwh * np.array(self.record.water_price) * [-1, 1]
+        self.gains.append((level[[0, -1]], worth))
         self.offset -= configured * float(worth.sum())
         return [(level[1:], weight), (level[:-1], -weight)]

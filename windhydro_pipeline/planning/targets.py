@@ -28,14 +28,15 @@ _LEAST_WORTH = 1e-3
 _NOISE = 1e-6
 
 
-def water_price(price: Floats) -> float:
-    """What a MWh of water is worth at these prices: their mean, without spikes, and never below zero.
-
-    A spike lies further from the median than three times the median or the interquartile range.
-    """
+def without_spikes(price: Floats) -> Floats:
+    """A spike lies further from the median than three times the median or the interquartile range."""
     low, median, high = np.quantile(price, [0.25, 0.5, 0.75])
-    usual = np.abs(price - median) <= _SPIKE * max(abs(median), high - low, 1.0)
-    return max(0.0, float(price[usual].mean()))
+    return price[np.abs(price - median) <= _SPIKE * max(abs(median), high - low, 1.0)]
+
+
+def water_price(price: Floats) -> float:
+    """What a MWh of water is worth at these prices: their mean, without spikes, and never below zero."""
+    return max(0.0, float(without_spikes(price).mean()))
 
 
 def last_weeks_price(history: History, grid: TimeGrid) -> float:
@@ -127,8 +128,7 @@ class Targets:
         below = {name: far if side == BELOW else dear for name, side in self.side.items()}
         for name, store in portfolio.pumped_storage.items():
             if name in below:
-                round_trip = store.pump_efficiency * store.turbine_efficiency
-                below[name] = (below[name] + store.pump_cost_per_mwh) / round_trip
+                below[name] = (below[name] + store.pump_cost_per_mwh) / store.round_trip
         waste = {}
         for name in portfolio.hydro_plants:
             own = max(worth - above[name], 0.0) * (self.side[name] == ABOVE) if name in self.side else 0.0

@@ -1,6 +1,6 @@
 """The values that a user gives to stored water, made consistent along each river."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from itertools import takewhile
 
@@ -15,6 +15,8 @@ from windhydro_pipeline.timeseries import MINUTE, History, TimeGrid, local_momen
 
 _NEEDED = 1.1  # times the price ceiling
 _SLICES = 24
+# A reservoir that feeds its turbines for no more days than this is a pond.
+POND_DAYS = 1.0
 _OLD = 14 * 24 * 60 * MINUTE
 
 
@@ -38,27 +40,22 @@ def given_values(
     day: TimeGrid,
     state: State,
     others: Mapping[str, float] | None = None,
+    fee_per_mwh: float = 0.0,
 ) -> tuple[dict[str, WaterValue], tuple[str, ...]]:
     """The value of each reservoir that has a `water_value` series or `water_value_per_mwh`, and any flags.
 
     With both, the series gives the value at the day's starting level, and the key how it changes from there.
-    `others` has what a hm³ is worth in reservoirs that are valued in another way.
+    `others` has what a hm³ is worth in reservoirs that are valued in another way. A pond without a value
+    takes that of the lake above, whose water it holds. The values are what is left after `fee_per_mwh`.
     """
     marginal = dict(others or {})
     values: dict[str, WaterValue] = {}
     flags: list[str] = []
-    for name in portfolio.river_order()[::-1]:
-        plant, start_hm3, mwh_per_hm3 = (
-            portfolio.hydro_plants[name],
-            state.volume_hm3[name],
-            portfolio.mwh_per_hm3(name),
-        )
-        volumes, per_mwh = plant.value_points()
-        if (today := _todays_value(name, history, day, len(per_mwh) > 0, flags)) is not None:
-            volumes, per_mwh = (volumes, per_mwh) if len(per_mwh) else (np.zeros(1), np.zeros(1))
-            per_mwh = np.maximum(per_mwh + today - np.interp(start_hm3, volumes, per_mwh), 0.0)
-        if not len(per_mwh) or not plant.stores:
-            continue
+    points = _value_points(portfolio, history, day, state, marginal, flags)
+    for name in filter(points.__contains__, portfolio.river_order()[::-1]):
+        plant, start_hm3 = portfolio.hydro_plants[name], state.volume_hm3[name]
+        volumes, per_mwh = points[name][0], np.maximum(points[name][1] - fee_per_mwh, 0.0)
+        mwh_per_hm3 = portfolio.mwh_per_hm3(name)
         edges = np.array([plant.min_volume_hm3, plant.max_volume_hm3])
         if np.ptp(per_mwh):
             # Slices are thin where a day can take the level, and grow from there.
@@ -75,6 +72,37 @@ def given_values(
             value = WaterValue(edges, there + per_hm3 * (1 - portfolio.mwh_per_hm3(below) / mwh_per_hm3))
         values[name], marginal[name] = value, value.marginal(start_hm3)
     return values, tuple(flags)
+
+
+def _value_points(
+    portfolio: Portfolio,
+    history: History,
+    day: TimeGrid,
+    state: State,
+    others: Collection[str],
+    flags: list[str],
+) -> dict[str, tuple[Floats, Floats]]:
+    """Volumes, and the value of a MWh at each, for the reservoirs that have any."""
+    points, passed_on = {}, dict[str, float]()
+    for name in portfolio.river_order():
+        plant, start_hm3 = portfolio.hydro_plants[name], state.volume_hm3[name]
+        volumes, per_mwh = plant.value_points()
+        if (today := _todays_value(name, history, day, len(per_mwh) > 0, flags)) is not None:
+            volumes, per_mwh = (volumes, per_mwh) if len(per_mwh) else (np.zeros(1), np.zeros(1))
+            per_mwh = np.maximum(per_mwh + today - np.interp(start_hm3, volumes, per_mwh), 0.0)
+        if (
+            not len(per_mwh)
+            and name in passed_on
+            and name not in others
+            and plant.days_of_storage <= POND_DAYS
+        ):
+            volumes, per_mwh = np.zeros(1), np.array([passed_on[name]])
+        if len(per_mwh) and plant.downstream:
+            value = float(np.interp(start_hm3, volumes, per_mwh))
+            passed_on[plant.downstream] = min(value, passed_on.get(plant.downstream, np.inf))
+        if len(per_mwh) and plant.stores:
+            points[name] = volumes, per_mwh
+    return points
 
 
 def mindful_of(

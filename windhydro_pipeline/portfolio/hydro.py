@@ -72,6 +72,7 @@ class HydroPlant(Committable):
     spill_delay_minutes: NonNegativeFloat | None = None
     prior_discharge_m3s: NonNegativeFloat = 0.0
     prior_spill_m3s: NonNegativeFloat = 0.0
+    change_cost_per_mw: NonNegativeFloat = 0.0
 
     @classmethod
     def level_aliases(cls) -> dict[str, str]:

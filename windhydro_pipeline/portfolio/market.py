@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from datetime import date, datetime, time, timedelta
+from math import ceil
 from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -32,6 +33,8 @@ class Rules(Spec):
     max_block_groups: PositiveInt = 3
     max_blocks_per_group: PositiveInt = 24
     max_block_mw: PositiveFloat = 900.0
+    # What an order may lose in the stress check. None allows an amount in step with the plants' size.
+    max_stress_loss: NonNegativeFloat | None = None
     # Local time on the day before delivery.
     gate_closure: time = time(12)
 
@@ -93,6 +96,11 @@ class Market(Rules):
     def change_days(self) -> list[date]:
         """The days on which any rule changes, as configured or by default, in order."""
         return sorted([*self._default_limits(), *(change.since for change in self.changes)])
+
+    def tick_up(self, price: float) -> float:
+        """The lowest price of an order from which on this price is reached, the solver's noise aside."""
+        price = ceil(price / self.price_tick - 0.2) * self.price_tick
+        return round(min(max(price, self.price_floor + self.price_tick), self.price_ceiling), 10)
 
     def least_wind_price(self, support_per_mwh: float) -> float:
         """The price below which a farm with this support loses by producing."""

@@ -80,6 +80,11 @@ class Portfolio(Spec):
         below = self.hydro_plants[name].downstream
         return [name] if below is None else [name, *self.course(below)]
 
+    @property
+    def movable(self) -> dict[str, HydroPlant | PumpedStorage]:
+        """The plants that have set points of their own and a store behind them."""
+        return {**self.hydro_plants, **self.pumped_storage}
+
     def river_order(self) -> list[str]:
         """All hydro plants, each after those above it."""
         return sorted(self.hydro_plants, key=lambda name: -len(self.course(name)))

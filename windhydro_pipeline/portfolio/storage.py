@@ -33,6 +33,7 @@ class PumpedStorage(Restricted):
     turbine_start_cost: NonNegativeFloat = 0.0
     pump_start_cost: NonNegativeFloat = 0.0
     idle_minutes: NonNegativeFloat = 0.0
+    change_cost_per_mw: NonNegativeFloat = 0.0
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -58,6 +59,14 @@ class PumpedStorage(Restricted):
     @property
     def mwh_per_hm3(self) -> float:
         return _MWH_PER_HM3_M * self.head_m
+
+    @property
+    def round_trip(self) -> float:
+        return self.pump_efficiency * self.turbine_efficiency
+
+    def resale_price(self, price: float) -> float:
+        """The most that it pays to buy for, if the energy is later sold at this price."""
+        return self.round_trip * (price - self.turbine_cost_per_mwh) - self.pump_cost_per_mwh
 
     @property
     def needs_commitment(self) -> bool:

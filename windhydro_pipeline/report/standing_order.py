@@ -74,6 +74,8 @@ class StandingOrder:
     kept: KeptOrder | None
     is_locked: bool
     setback: str
+    # The order's summary of its stress check; empty for an order that was edited, or made without one.
+    stress: dict[str, Any]
 
     @cached_property
     def sold_mw(self) -> Floats:
@@ -173,6 +175,9 @@ def _read(project: Project, store: Store, day: date) -> StandingOrder | str:
         kept=kept,
         is_locked=bool(lock and kept and (lock.status == "locked" or kept.about.locked_at <= now())),
         setback=setback,
+        stress={}
+        if kept and kept.about.edited
+        else {k: x for k, x in record.header.summary.items() if "stress" in k},
     )
 
 

@@ -67,8 +67,13 @@ def order_part(project: Project, day: date, page: Path) -> tuple[str, Front, lis
             "",
         )
         status += f"; the gate closed {local(order, gate)}. If you sent it: windhydro lock --date {day}"
+    unsafe = not order.is_locked and order.stress.get("worst stress loss", 0) > order.stress.get(
+        "max_stress_loss", 0
+    )
+    if unsafe:
+        verdict = "Do not send it: it fails the stress check."
     front = Front(
-        "check" if doubts else "go" if closes else "past",
+        "stop" if unsafe else "check" if doubts else "go" if closes else "past",
         verdict,
         doubts,
         status,
@@ -156,6 +161,15 @@ def _tiles(order: StandingOrder) -> list[Tile]:
             f"The day's mean. Its periods run from {forecast.min():z,.1f} to {forecast.max():z,.1f}.",
         ),
     ]
+    if order.stress:
+        loss, case = order.stress["worst stress loss"], order.stress["worst stress case"]
+        where = (
+            f"Against sending nothing, with {case}."
+            if loss
+            else "No spike or collapse makes it worse than sending nothing."
+        )
+        allowed = f" Allowed: {whole(order.stress['max_stress_loss'])}."
+        tiles.append(Tile("Worst stress loss", whole(loss), market.currency, where + allowed))
     for name in largest_reservoirs(order)[:1]:
         value = order.water_values()[name]
         hours = order.bids.grid.hours * np.array([(forecast > value).sum(), len(forecast)])

@@ -77,6 +77,7 @@ DAILY_TABLES: dict[str, Columns] = {
     "locked_orders": STRATEGY
     | _columns("file VARCHAR, made_at TIMESTAMP, locked_at TIMESTAMP, locked_by VARCHAR, edited BOOLEAN")
     | _doubles("expected_income"),
+    "order_stress": STRATEGY | _columns("case VARCHAR") | _doubles("profit loss"),
     "sent_days": DAY
     | _columns("model VARCHAR, basis VARCHAR, metered_plants VARCHAR")
     | _doubles("income plan_income"),

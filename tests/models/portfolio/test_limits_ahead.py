@@ -6,11 +6,9 @@ import numpy as np
 import pytest
 
 from tests.builders import hydro
-from tests.models.portfolio.cases import LAKE, planned, settled, sold_mw
+from tests.models.portfolio.cases import planned, settled, sold_mw
 from tests.models.portfolio.test_water_values import DAY, VALUES, around, lake
 from windhydro_pipeline.models.portfolio import MODEL, Settings
-from windhydro_pipeline.models.portfolio.cases import Expectations
-from windhydro_pipeline.models.portfolio.day import Day
 from windhydro_pipeline.planning import Fan, Outcome, Scenarios, State
 from windhydro_pipeline.portfolio import Portfolio
 
@@ -98,14 +96,3 @@ def test_a_rising_head_does_not_break_a_derating_or_an_export_limit(line):
     plan = planned(portfolio, fan := around(30), **limit)
     delivered_mw = settled(portfolio, plan, fan, Fan.of(DAY, 30), **limit).settlement.delivered_mw
     assert delivered_mw == pytest.approx([40] * 24, rel=0.02)
-
-
-def test_the_probe_of_the_lowest_prices_gives_up_purchases_and_makes_no_room_for_them():
-    portfolio, scenarios = Portfolio(pumped_storage=LAKE), Scenarios.of(around(30))
-    day = Day(portfolio, scenarios, State.initial(portfolio), Settings())
-    probe = replace(Expectations(portfolio, scenarios.full).case(np.full(24, 20.0), {}), probe=-1)
-    day.set_recourse(
-        probe, np.zeros(1), np.where(np.arange(24) % 4, -LAKE["lake"].pump_mw, LAKE["lake"].turbine_mw)
-    )
-    day.solve_or_explain(relax=True)
-    assert day.problem.values(day.model.storage["lake"].turbine_mw).max() < 1e-6

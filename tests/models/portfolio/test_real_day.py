@@ -50,12 +50,12 @@ def test_the_real_day_sees_no_later_wind_or_inflow_and_no_regulating_price(strat
 
 
 def test_the_replan_knows_the_inflow_that_has_come():
-    """With nothing to store in, the wind must give way to a flood that may not be spilled."""
+    """With nothing to store in, a flood that may not be spilled is a surplus, and the wind blows on."""
     weir = hydro(max_volume_hm3=0, start_volume_hm3=0, inflow_m3s=40, max_spill_m3s=0)
     portfolio, fan = Portfolio(hydro_plants={"weir": weir}, wind_farms=FARM), flat_day(50)
     result = settled(portfolio, planned(portfolio, fan), fan, fan, inflow_m3s={"weir": np.array([60.0, 80])})
     assert result.operation.schedule.hydro["weir"].power_mw == pytest.approx([30, 40])
-    assert result.settlement.delivered_mw == pytest.approx([70, 70], abs=1e-3)
+    assert result.settlement.delivered_mw == pytest.approx([80, 90], abs=1e-3)
 
 
 def test_water_that_did_not_sell_is_kept_and_not_spilled_to_meet_the_target():

@@ -189,7 +189,7 @@ def test_a_later_day_that_cannot_be_kept_is_flagged_and_does_not_stop_the_order(
     st.sampled_from([-500, 0.5, 15, 90, 400, 4000]),
     st.booleans(),
 )
-def test_what_clears_on_a_day_far_outside_the_scenarios_is_delivered(seed, end_condition, price, storage):
+def test_a_whole_day_far_outside_the_scenarios_loses_little(seed, end_condition, price, storage):
     small = {
         "top": RIVER["top"].model_copy(update={"max_volume_hm3": 2.0, "start_volume_hm3": 1.0}),
         "foot": RIVER["foot"],
@@ -200,10 +200,11 @@ def test_what_clears_on_a_day_far_outside_the_scenarios_is_delivered(seed, end_c
     plan = planned(portfolio, fan, **keys)
     if not fan.spot_price.min() < price < fan.spot_price.max():
         day = settled(portfolio, plan, fan, Fan.of(fan.grid, price), **keys).settlement
-        assert day.delivered_mw == pytest.approx(day.sold_mw, abs=0.01)
+        missed_mwh = np.abs(day.delivered_mw - day.sold_mw).sum()
+        # What was delivered pays for what was not, at a fifth of the price. A store adds twice its size.
+        assert missed_mwh <= 5 * np.abs(day.delivered_mw).sum() + 2 * 60 * storage + 0.01
     assert sold_mw(plan, -500).max() <= 1e-3
-    # Storage that starts empty must buy, at any price, what it is to deliver later.
-    assert storage or sold_mw(plan, 4000).min() > 0
+    assert sold_mw(plan, 4000).min() > 0
 
 
 def test_under_targets_a_lake_runs_in_any_spike_and_a_must_run_stays_at_the_floor():

@@ -3,7 +3,7 @@
 from windhydro_pipeline.models.keys import COMMITMENT, RAMPS, START_COSTS
 from windhydro_pipeline.models.model import Model
 from windhydro_pipeline.models.portfolio.policy import operate
-from windhydro_pipeline.models.portfolio.settings import Settings, check, hints
+from windhydro_pipeline.models.portfolio.settings import Settings, check, hints, inconsistent_values
 from windhydro_pipeline.models.portfolio.strategies import offered, planner
 from windhydro_pipeline.models.portfolio.tables import TABLES
 from windhydro_pipeline.portfolio import Connection
@@ -12,16 +12,17 @@ from windhydro_pipeline.portfolio.restriction import KINDS
 MODEL = Model(
     name="portfolio",
     description="One bid curve a period for all cascades, pumped storage and wind farms",
-    version="3",
+    version="4",
     settings=Settings,
     strategies=offered,
     default_strategy="curve",
     planner=planner,
     policy=operate,
-    keeps=(*KINDS, *RAMPS, *START_COSTS, *COMMITMENT, "support_per_mwh"),
+    keeps=(*KINDS, *RAMPS, *START_COSTS, *COMMITMENT, "support_per_mwh", "change_cost_per_mw"),
     start_cashflow="start_cost",
     baseline="separate",
     check=check,
+    mended=inconsistent_values,
     hints=hints,
     forecast_days=lambda settings: settings.days_seen,
     takes_water_values=lambda settings: settings.end_condition == "water_values",

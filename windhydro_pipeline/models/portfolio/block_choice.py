@@ -92,7 +92,7 @@ def _base(scheduler: Scheduler, paths: Paths, drawn: np.ndarray) -> Candidate:
 
 def _either_side(scheduler: Scheduler, price: Floats, factor: float, base: Candidate) -> list[Candidate]:
     found = []
-    for side in (1, -1):
+    for side in (1, -1) if scheduler.day.portfolio.pumped_storage else (1,):
         with suppress(InfeasibleError):  # only by the solver's tolerances: the base itself would do
             found.append(scheduler.best(price, factor, base, side))
     return found

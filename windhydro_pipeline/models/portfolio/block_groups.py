@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from windhydro_pipeline.models.portfolio.day import Day
 from windhydro_pipeline.optimize.horizon_end import valued_reservoirs
 from windhydro_pipeline.planning import Scenarios
-from windhydro_pipeline.planning.limits import PowerLimits
 
 # A curve cannot help leaving a nightly target. A block can, so it counts this many times the cost.
 _STRAYING = 2.5
@@ -27,15 +26,11 @@ def group_days(whole: Day, scenarios: Scenarios) -> Iterator[tuple[str, Day]]:
         yield names[0], Day(portfolio, scenarios, state, settings)
 
 
-def _parts(day: Day) -> dict[str, PowerLimits]:
-    return {**day.limits.hydro, **day.limits.storage, **day.limits.wind}
-
-
 def _binding(day: Day) -> Iterator[str]:
     """The connections that their members could overload, today or under a restriction."""
     for key, own in day.limits.connections.items():
         line = day.portfolio.connections[key]
-        members = [part for name, part in _parts(day).items() if line.holds(name)]
+        members = [part for name, part in day.parts.items() if line.holds(name)]
         least_mw = sum(part.min_mw.clip(max=0) for part in members)
         most_mw = sum(part.max_mw.clip(min=0) for part in members)
         if line.restrictions or (most_mw > own.max_mw).any() or (least_mw < own.min_mw).any():
@@ -44,7 +39,7 @@ def _binding(day: Day) -> Iterator[str]:
 
 def _members(day: Day) -> list[list[str]]:
     """A river, a connection or the cuts tie plants together. Beyond the groups allowed, the smallest join."""
-    portfolio, parts = day.portfolio, _parts(day)
+    portfolio, parts = day.portfolio, day.parts
     ties = [*portfolio.catchments(), valued_reservoirs(day.horizon.cuts)]
     ties += [list(filter(portfolio.connections[key].holds, parts)) for key in _binding(day)]
     groups = [{name} for name in parts]

@@ -8,6 +8,7 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.models.portfolio.cases import Case
 from windhydro_pipeline.models.portfolio.day import Day
+from windhydro_pipeline.models.portfolio.marginal import RUN_HOURS
 from windhydro_pipeline.models.portfolio.pricing import SIDES
 from windhydro_pipeline.planning import Schedule
 from windhydro_pipeline.planning.targets import water_price
@@ -43,6 +44,22 @@ class Candidate:
     gap: float = 0.0
 
 
+def _spare_mw(day: Day) -> Floats:
+    """How much of its base's pumping a block may take back, stores x periods.
+
+    In a spike the curve withdraws that purchase too, and the block is then a sale. So the store must be able
+    to deliver it: from what it starts with, or, after the first hours, from what it can pump before.
+    """
+    spare_mw = np.zeros((len(day.limits.storage), day.grid.size))
+    for mw, (name, own) in zip(spare_mw, day.limits.storage.items(), strict=True):
+        held_mwh = (day.state.energy_mwh[name] - own.min_mwh) * day.portfolio.pumped_storage[
+            name
+        ].turbine_efficiency
+        early = day.grid.edges[:-1] < 60 * RUN_HOURS
+        mw[:] = np.minimum(own.turbine_mw, np.where(early, 2 * held_mwh.clip(0) / RUN_HOURS, np.inf))
+    return spare_mw
+
+
 class Scheduler:
     """Solves a group's day for one price path after another. Its farms put out the wind of `central`."""
 
@@ -53,6 +70,7 @@ class Scheduler:
         self._water = day.pricing.costs(central, self.premium) - self._cash
         self._water[np.concatenate([day.trade, day.pricing.imbalance, day.pricing.excess])] = 0.0
         self._cash[day.trade] = -self.hours * day.rules.trading_fee_per_mwh
+        self._spare_mw = _spare_mw(day)
         day.set_firm(central, premium=self.premium)
         wind_mw = np.array(list(central.wind_mw.values())).ravel()
         day.problem.set_bounds(day.wind, wind_mw.clip(_SLACK_MW) - _SLACK_MW, wind_mw)
@@ -83,8 +101,23 @@ class Scheduler:
         costs[day.trade] += self.hours * (SIDES * price).ravel()
         if base is None:
             return self._solve(costs, day.least_mw, day.most_mw, exact)
-        reach_mw = base.net_mw + side * max(day.rules.max_block_mw - day.rules.lot_mw, 0.0)
-        return self._solve(costs, np.minimum(base.net_mw, reach_mw), np.maximum(base.net_mw, reach_mw), exact)
+        room_mw = np.full(day.grid.size, max(day.rules.max_block_mw - day.rules.lot_mw, 0.0))
+        pump_mw, turbine_mw = (base.solution[x].reshape(-1, day.grid.size) for x in (day.pumps, day.turbines))
+        if side < 0:
+            # The curve withdraws the base's sales by itself, so a purchase only ever runs an idle pump.
+            most_mw = np.reshape([own.pump_mw for own in day.limits.storage.values()], pump_mw.shape)
+            room_mw = np.minimum(room_mw, ((most_mw - pump_mw).clip(0) * (turbine_mw < 1e-6)).sum(axis=0))
+            room_mw = np.minimum(room_mw, -day.least_mw - pump_mw.sum(axis=0)).clip(0)
+        reach_mw = base.net_mw + side * room_mw
+        with day.problem.bounds_restored():
+            pumping = pump_mw.ravel() > 1e-6
+            most_mw = day.problem.costs_and_bounds()[2][day.pumps]
+            day.problem.set_bounds(
+                day.pumps, (pump_mw - (side > 0) * self._spare_mw - _SLACK_MW).clip(0), most_mw
+            )
+            day.problem.set_bounds(day.turbines[pumping], 0.0, 0.0)
+            low_mw, high_mw = np.sort([base.net_mw, reach_mw], axis=0)
+            return self._solve(costs, low_mw, high_mw, exact)
 
     def base(self, wishes: list[Candidate], price: Floats, own_weight: float, restraint: float) -> Candidate:
         """A schedule that the plants can run alone, and that is least in the way of these ones.
@@ -105,14 +138,14 @@ class Scheduler:
         costs = own_weight * (self._cash + self._water)
         spot = self.central.spot_price
         costs[day.trade] += self.hours * (SIDES * (own_weight * spot - in_the_way)).ravel()
-        lost = (spot > day.rules.trading_fee_per_mwh) * (spot + regret.max())
+        lost = np.abs(spot) + in_the_way.max() + regret.max() + 1
         for name in day.portfolio.hydro_plants:
             spill = day.problem.columns(list(day.model.river.spill_m3s[name, :]))
             costs[spill] -= lost * day.grid.hm3_per_m3s * day.portfolio.mwh_per_hm3(name)
         # A block's size is limited, so the base of a large river must carry more.
         least_mw = np.maximum(low_mw, np.minimum(top_mw - day.rules.max_block_mw, net_mw[0]))
         try:
-            return self._solve(costs, least_mw, top_mw, True)
+            return self._solve(costs, least_mw, day.most_mw, True)
         except InfeasibleError:
             return self._solve(costs, day.least_mw, day.most_mw, True)
 
@@ -124,12 +157,10 @@ class Scheduler:
         day, problem, gap = self.day, self.day.problem, 0.0
         least_mw, most_mw = least_mw - _SLACK_MW, most_mw + _SLACK_MW
         problem.set_costs(np.arange(len(costs)), costs)
-        problem.set_bounds(
-            day.trade, np.maximum([least_mw, -most_mw], 0), np.maximum([most_mw, -least_mw], 0)
-        )
+        day.set_volumes(least_mw, most_mw)
         if exact:
             result = day.solve(min(day.settings.gap, _GAP), any_repair=True)
-            gap = result.gap if result.status == "time_limit" else 0.0
+            gap = result.gap if result.gap_open else 0.0
         else:
             problem.solve(relax=True)
         solution = problem.solution[: len(costs)]

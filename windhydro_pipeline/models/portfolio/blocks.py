@@ -1,6 +1,6 @@
 """The `blocks` strategy's plan: whole schedules in exclusive groups, on top of a curve for wind and bases."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,11 +11,18 @@ from windhydro_pipeline.models.portfolio.block_choice import choose, in_lots
 from windhydro_pipeline.models.portfolio.block_groups import group_days
 from windhydro_pipeline.models.portfolio.block_schedules import Paths, Scheduler
 from windhydro_pipeline.models.portfolio.cases import Case, Expectations
-from windhydro_pipeline.models.portfolio.day import Day
-from windhydro_pipeline.models.portfolio.must_pass import run_what_must_pass, spillable_mw
+from windhydro_pipeline.models.portfolio.day import CENTS_PER_MW, Day
+from windhydro_pipeline.models.portfolio.marginal import MarginalCost
 from windhydro_pipeline.models.portfolio.tables import group_table, margin_table, offer_table
-from windhydro_pipeline.models.portfolio.thresholds import wind_blocks
+from windhydro_pipeline.models.portfolio.tails import (
+    Position,
+    beyond,
+    purchases_withdrawn,
+    sales_withdrawn,
+    with_steps,
+)
 from windhydro_pipeline.planning import Bids, Block, Plan, Scenarios, Schedule, SolveResult, WindFlows
+from windhydro_pipeline.planning.runnable import Runnable
 
 
 def plan_blocks(day: Day, scenarios: Scenarios) -> Plan:
@@ -29,11 +36,10 @@ def plan_blocks(day: Day, scenarios: Scenarios) -> Plan:
     margin, flags = day.margin(central), day.flags()
     wind_mw = _offered_wind_mw(day, central)
     bases, blocks, schedules, groups = [], list[Block](), list[Schedule](), []
-    base_mw, passing_mw, gap = np.zeros(day.grid.size), np.zeros(day.grid.size), 0.0
+    base_mw, gap = sum(wind_mw.values(), np.zeros(day.grid.size)), 0.0
     for group, own in group_days(day, scenarios):
         farms = {farm: wind_mw[farm] for farm in own.portfolio.wind_farms}
         scheduler = Scheduler(own, replace(central, wind_mw=farms))
-        spare_mw = run_what_must_pass(own)
         try:
             base, offers = choose(scheduler, full)
         except InfeasibleError:
@@ -53,9 +59,7 @@ def plan_blocks(day: Day, scenarios: Scenarios) -> Plan:
             )
         candidates = [base, *(offer.candidate for offer in offers)]
         blocks += offered
-        tops = [scheduler.schedule(offer.candidate) for offer in offers]
-        schedules += tops
-        passing_mw += in_lots(spillable_mw(own, spare_mw, [bases[-1], *tops]), day.rules)
+        schedules += [scheduler.schedule(offer.candidate) for offer in offers]
         gap = max(gap, *(candidate.gap for candidate in candidates))
         paths = Paths(full.spot_price, scheduler.factors(full.spot_price), full.probability)
         values = scheduler.values(candidates, paths)
@@ -64,18 +68,20 @@ def plan_blocks(day: Day, scenarios: Scenarios) -> Plan:
     wind = Schedule(day.grid, wind={farm: WindFlows(mw, mw) for farm, mw in wind_mw.items()})
     alone = _joined(wind, bases)
     recourse = (alone, *(_joined(alone, [schedule]) for schedule in schedules))
-    bids = replace(_curves(day, base_mw, passing_mw, wind_mw, recourse), blocks=tuple(blocks))
+    curves = _curves(day, expected, replace(central, wind_mw=wind_mw), margin.premium, base_mw, alone, blocks)
+    bids = replace(curves, blocks=tuple(blocks))
     # What rounding to lots adds is ordinary imbalance, and no reason to spill or to start a unit.
     rounding_mw = len(groups) * day.rules.lot_mw / 2
     day.settings = day.settings.with_deviation(rounding_mw)
+    day.calm(CENTS_PER_MW)
     day.set_recourse(central, margin.premium, bids.clear(central.spot_price))
-    result, schedule = day.solve_or_explain(), day.schedule(central)
+    result, schedule = day.solve_calmly(), day.schedule(central)
     if day.settings.risk is not None:
         flags = (*flags, "risk limits curve alone; these blocks are chosen for expected surplus")
     return Plan(
         bids,
         schedule,
-        SolveResult("time_limit" if gap else result.status, result.objective, max(gap, result.gap)),
+        SolveResult.of(result.objective, max(gap, result.gap), 0.0, gap_open=bool(gap) or result.gap_open),
         recourse=recourse,
         details={"water_premium": margin.premium, "rounding_mw": np.array([rounding_mw])},
         tables=group_table(groups) | offer_table(bids) | margin_table(day, margin, schedule),
@@ -109,28 +115,32 @@ def _joined(whole: Schedule, parts: Sequence[Schedule]) -> Schedule:
 
 def _curves(
     day: Day,
+    expected: Expectations,
+    central: Case,
+    premium: Floats,
     base_mw: Floats,
-    passing_mw: Floats,
-    wind_mw: Mapping[str, Floats],
-    schedules: Sequence[Schedule],
+    base: Schedule,
+    blocks: Sequence[Block],
 ) -> Bids:
-    """The bases at any price, but their `passing_mw` and the wind from the prices at which they pay.
+    """The base as an order that is safe by itself, whichever blocks the auction rejects.
 
-    Wind that feeds a pump behind an import limit, in any of the `schedules`, is offered at any price too.
+    What it sells is withdrawn below its marginal cost, and what it buys above any plausible resale.
     """
-    needed = {farm: np.zeros(day.grid.size) for farm in wind_mw}
-    for key, line in day.portfolio.connections.items():
-        farms = list(filter(line.holds, wind_mw))
-        behind_mw = np.min(
-            [sum((mw for n, mw in s.output_mw.items() if line.holds(n)), 0 * base_mw) for s in schedules], 0
+    tick, usual = day.rules.price_tick, Position(central, base_mw)
+    pump_mw = np.reshape([flows.pump_mw for flows in base.storage.values()], (-1, day.grid.size))
+    steps = sales_withdrawn(day, central, premium)
+    cost = MarginalCost(day, premium)
+    with day.problem.bounds_restored():
+        # More pumping is the blocks' to offer.
+        day.problem.set_bounds(
+            day.pumps, np.minimum(day.problem.costs_and_bounds()[1][day.pumps], pump_mw.ravel()), pump_mw
         )
-        spare_mw, all_mw = behind_mw - day.limits.connections[key].min_mw, sum(wind_mw[f] for f in farms)
-        for farm in farms:
-            needed[farm] = np.maximum(needed[farm], 1 - (spare_mw / np.maximum(all_mw, 1e-9)).clip(0, 1))
-    if not wind_mw and not passing_mw.any():
-        return Bids.fixed(day.grid, base_mw)
-    steps = wind_blocks(day, {farm: (1 - needed[farm]) * mw for farm, mw in wind_mw.items()}, passing_mw)
-    prices = np.unique(np.round([[price - day.rules.price_tick, price] for price in steps], 10))
-    firm_mw = base_mw - passing_mw + sum(needed[farm] * mw for farm, mw in wind_mw.items())
-    volumes_mw = firm_mw[:, None] + sum(mw[:, None] * (prices >= price) for price, mw in steps.items())
-    return Bids(day.grid, (prices,) * day.grid.size, tuple(volumes_mw))
+        steps += beyond(cost, usual, usual, -1)
+    bids = with_steps(Bids.fixed(day.grid, base_mw), steps, -1, tick)
+    groups = {block.group for block in blocks}
+    top_mw = day.most_mw - sum(
+        np.max([b.volume_mw.clip(0) for b in blocks if b.group == g], 0) for g in groups
+    )
+    steps = purchases_withdrawn(day, expected.edge(1), base_mw, pump_mw)
+    steps = [replace(step, net_mw=np.minimum(step.net_mw, top_mw)) for step in steps]
+    return Runnable.of(day.limits, central.wind_mw).nearest(with_steps(bids, steps, 1, tick))

@@ -2,14 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.arrays import Bools, Floats
 from windhydro_pipeline.evaluate.settlement import imbalance_prices
 from windhydro_pipeline.planning import Fan, Limits
 from windhydro_pipeline.planning.fan import PRICES
+from windhydro_pipeline.planning.targets import without_spikes
 from windhydro_pipeline.portfolio import Portfolio
+
+# What imbalance really costs beyond the spot price: this share of that price, and so much a MWh.
+_SPREAD, _SPREAD_PER_MWH = 0.2, 10.0
+# Where it is no choice, it costs this many times the day's usual prices: volumes come before end levels.
+_FORBIDDING = 5.0
+# The share of the scenarios whose prices count as plausible. The few outside it are a poor guide.
+PLAUSIBLE = 0.92
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,8 +26,8 @@ class Case:
     """One day to dispatch, by period. Imbalance prices are expectations, with the fee included.
 
     `outlook_price` is the path from which the water's worth follows: the day's own, unless a price is taken
-    for a passing spike. A `probe` earns nothing: it only asks that the highest volumes of the curves (1), or
-    the lowest (-1), can be delivered together.
+    for a passing spike. In the periods that are `honest`, imbalance of any size costs what it really would.
+    In the others, what is sold is delivered if there is any way.
     """
 
     spot_price: Floats
@@ -27,12 +36,33 @@ class Case:
     wind_mw: Mapping[str, Floats]
     wind_error_mw: Floats
     outlook_price: Floats
-    probe: int = 0
+    honest: Bools | bool = False
 
     @property
     def price_scale(self) -> float:
         """More than a MWh can earn or cost, which sizes penalties."""
         return 10.0 + float(np.abs([self.spot_price, self.surplus_price, self.deficit_price]).max())
+
+    @property
+    def all_wind_mw(self) -> Floats:
+        return sum(self.wind_mw.values(), np.zeros(len(self.spot_price)))
+
+    @property
+    def imbalance_earns(self) -> Floats:
+        """What a MWh of surplus, and one of deficit, earns within the deviation limit."""
+        return np.array([self.surplus_price, -self.deficit_price])
+
+    @cached_property
+    def excess_earns(self) -> Floats:
+        """The same beyond that limit."""
+        spot, spread = self.spot_price, _SPREAD * np.abs(self.spot_price) + _SPREAD_PER_MWH
+        # While power has a price, nobody pays to be rid of it.
+        surplus = np.where(spot > 0, np.maximum(spot - spread, 0.0), spot - spread)
+        really = np.minimum(self.imbalance_earns, [surplus, -spot - spread])
+        if np.all(self.honest):
+            return really
+        usual = 10.0 + float(np.abs(without_spikes(self.outlook_price)).max())
+        return np.where(self.honest, really, np.minimum(self.imbalance_earns, usual) - _FORBIDDING * usual)
 
 
 class Expectations:
@@ -44,7 +74,7 @@ class Expectations:
 
     def __init__(self, portfolio: Portfolio, full: Fan) -> None:
         self.rules, self.farms = portfolio.market.on(full.grid.day), list(portfolio.wind_farms)
-        self.probability = full.probability
+        self._full, self.probability = full, full.probability
         self.mean_wind_mw = {farm: full.probability @ full.wind_mw[farm] for farm in self.farms}
         self._errors_mw = {farm: full.wind_mw[farm] - self.mean_wind_mw[farm] for farm in self.farms}
         self._capacity_mw = {farm: own.max_mw for farm, own in Limits.of(portfolio, full.grid).wind.items()}
@@ -72,6 +102,12 @@ class Expectations:
             self.case(fan.spot_price[s], {farm: fan.wind_mw[farm][s] for farm in self.farms})
             for s in range(len(fan))
         ]
+
+    def edge(self, side: int) -> Case:
+        """The dearest (1) or the cheapest (-1) prices that are plausible, with the expected wind."""
+        return self.case(
+            self._full.quantile(self._full.spot_price, 0.5 + side * PLAUSIBLE / 2), self.mean_wind_mw
+        )
 
     def wind_after(self, farm: str, seen_mw: Floats) -> Floats:
         """A farm's wind so far, followed by what the latest error lets one expect for the rest of the day."""

@@ -6,56 +6,54 @@ import numpy as np
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InfeasibleError
-from windhydro_pipeline.models.portfolio.cases import Case, Expectations, with_prices_like
-from windhydro_pipeline.models.portfolio.day import Day, Margin
-from windhydro_pipeline.models.portfolio.ladder import to_floor_and_ceiling
+from windhydro_pipeline.models.portfolio.cases import PLAUSIBLE, Case, Expectations, with_prices_like
+from windhydro_pipeline.models.portfolio.day import CENTS_PER_MW, Day
+from windhydro_pipeline.models.portfolio.marginal import NOISE_MW, MarginalCost, Step
 from windhydro_pipeline.models.portfolio.search import RiskCap, Search
 from windhydro_pipeline.models.portfolio.stack import Auction
 from windhydro_pipeline.models.portfolio.tables import margin_table, profit_table
-from windhydro_pipeline.models.portfolio.thresholds import (
-    Blocks,
-    filled,
-    water_blocks,
-    wind_blocks,
-)
-from windhydro_pipeline.optimize.bidding import places, price_points
+from windhydro_pipeline.models.portfolio.tails import Position, beyond, sales_withdrawn, with_steps
+from windhydro_pipeline.optimize.bidding import price_points
 from windhydro_pipeline.optimize.risk import RiskLimit
-from windhydro_pipeline.planning import Fan, Plan, Scenarios, Schedule, SolveResult
+from windhydro_pipeline.planning import Bids, Fan, Plan, Scenarios, Schedule, SolveResult
+from windhydro_pipeline.planning.runnable import Runnable
+
+# Each step adds two points to every curve whose scenarios lie on both sides of it.
+_MOST_STEPS, _SOLVES = 8, 20
 
 
 def plan_curves(day: Day, scenarios: Scenarios) -> Plan:
-    """Bid curves, with the schedule that meets them at the point forecast."""
-    expected, fan = (
-        Expectations(day.portfolio, scenarios.full),
-        with_prices_like(scenarios.reduced, scenarios.full),
-    )
-    (central,) = expected.cases(scenarios.point)
-    margin, flags = day.margin(central), day.flags()
-    loss_cap_mw = _most_sold_at_a_loss(day, central, fan)
-    day.forbid_generating_at_a_loss(loss_cap_mw < 1e-6)
-    wind = wind_blocks(day, expected.mean_wind_mw)
-    steady = water_blocks(day, {n: x for n, x in margin.per_unit.items() if day.horizon.is_steady(n)})
-    auction = _auction(day, expected, fan, margin, wind | steady, loss_cap_mw)
+    """Bid curves, with the schedule that meets them at the point forecast.
 
+    The plants' marginal cost says at which prices a curve must be able to step. The scenarios then choose the
+    volumes at all plausible prices, and marginal cost takes over from there to the floor and the ceiling.
+    """
+    expected = Expectations(day.portfolio, scenarios.full)
+    fan, (central,) = with_prices_like(scenarios.reduced, scenarios.full), expected.cases(scenarios.point)
+    margin, flags = day.margin(central), day.flags()
+    mean = expected.case(central.spot_price, expected.mean_wind_mw)
+    unpaid, supply = sales_withdrawn(day, mean, margin.premium), _supply(day, mean, margin.premium)
+    auction = _auction(day, expected, fan, margin.premium, supply, unpaid)
     search, search_flags = _search(day, auction, day.settings.risk)
-    where = places(auction.points, fan.spot_price, auction.stepped)
-    volumes_mw = filled(auction.points, search.best.volumes_mw, where, wind | steady)
-    bids = auction.bids(
-        day.grid, _runnable(day, volumes_mw) if auction.stepped else volumes_mw, day.rules.price_tick
-    )
-    recourse, profit = _schedules(search), search.best.profit[: len(fan)]
-    day.forbid_generating_at_a_loss(np.ones(day.grid.size, dtype=bool))
-    bids = to_floor_and_ceiling(bids, day, expected, margin.premium, [*wind, *steady])
-    day.forbid_generating_at_a_loss(loss_cap_mw < 1e-6)
+
+    bids = middle = auction.bids(day.grid, _filled(auction, search.best.volumes_mw, supply))
+    cost, usual = MarginalCost(day, margin.premium), Position(mean, middle.clear(mean.spot_price))
+    for side, k in ((1, -1), (-1, 0)):
+        price, mw = (np.array([own[k] for own in curves]) for curves in (middle.prices, middle.volumes_mw))
+        steps = beyond(cost, Position(expected.case(price, expected.mean_wind_mw), mw), usual, side)
+        steps += unpaid if side < 0 else []
+        bids = with_steps(bids, steps, side, auction.tick)
+    bids = auction.runnable.nearest(bids)
+    recourse, profit = _outcomes(search, middle, bids)
+
+    day.calm(CENTS_PER_MW)
     day.set_recourse(central, margin.premium, bids.clear(central.spot_price))
-    day.solve_or_explain()
+    day.solve_calmly()
     schedule = day.schedule(central)
     return Plan(
         bids,
         schedule,
-        SolveResult(
-            "optimal" if search.closed else "time_limit", float(fan.probability @ profit), search.gap
-        ),
+        SolveResult.of(float(fan.probability @ profit), search.gap, 0.0, gap_open=not search.closed),
         recourse=recourse,
         details={"water_premium": margin.premium},
         tables=profit_table(fan.probability, profit) | margin_table(day, margin, schedule),
@@ -63,74 +61,58 @@ def plan_curves(day: Day, scenarios: Scenarios) -> Plan:
     )
 
 
-def _most_sold_at_a_loss(day: Day, central: Case, fan: Fan) -> Floats:
-    """What the plants may sell in each period below the fee. `day` must hold the relaxed plan of `central`.
-
-    It is what hydro must make because of its limits, or what the central plan itself sells at a loss, as when
-    pumped storage makes room for a price that is lower still.
-    """
-    fee = day.rules.trading_fee_per_mwh
-
-    def from_plants_mw() -> Floats:
-        return np.maximum(
-            day.net_mw() - day.problem.values(day.wind).reshape(-1, day.grid.size).sum(axis=0), 0.0
-        )
-
-    cap_mw = np.where(central.spot_price < fee, from_plants_mw(), 0.0)
-    if fan.spot_price.min() < fee:
-        collapse = central.spot_price - central.spot_price.max() - central.price_scale
-        day.set_firm(
-            replace(central, spot_price=collapse), np.zeros(day.grid.size) + np.minimum(day.most_mw, 0)
-        )
-        day.solve_or_explain(relax=True)
-        cap_mw = np.maximum(cap_mw, from_plants_mw())
-    return cap_mw
+def _supply(day: Day, central: Case, premium: Floats) -> list[Step]:
+    """What the plants would give if one price held all day, from the floor up."""
+    least = Step(day.rules.price_floor, day.firm_mw(central, day.rules.price_floor, premium))
+    cost, whole_day = MarginalCost(day, premium, evenly=False), np.ones(day.grid.size, dtype=bool)
+    return [least, *cost.steps(central, least.net_mw, whole_day, 1, _SOLVES)]
 
 
 def _auction(
-    day: Day, expected: Expectations, fan: Fan, margin: Margin, blocks: Blocks, loss_cap_mw: Floats
+    day: Day, expected: Expectations, fan: Fan, premium: Floats, supply: list[Step], unpaid: list[Step]
 ) -> Auction:
-    portfolio, fee, cases = day.portfolio, day.rules.trading_fee_per_mwh, expected.cases(fan)
-    points = price_points(fan, day.settings.price_points, blocks, day.rules.price_tick)
-    caps = []
-    for t, prices in enumerate(points):
-        paid_mw = (
-            day.limits.wind[n].max_mw[t] * (prices >= day.rules.least_wind_price(f.support_per_mwh))
-            for n, f in portfolio.wind_farms.items()
-        )
-        caps.append(np.minimum(np.where(prices < fee, loss_cap_mw[t] + sum(paid_mw), np.inf), day.most_mw[t]))
-    if max(map(len, points)) > 1 and (portfolio.hydro_plants or portfolio.pumped_storage):
-        # The probes test the water, so they have all the wind that any scenario has.
-        wind_mw = {farm: fan.wind_mw[farm].max(axis=0) for farm in portfolio.wind_farms}
-        for side, edge in ((1, -1), (-1, 0)):
-            probe = expected.case(np.array([own[edge] for own in points]), wind_mw)
-            cases.append(replace(probe, wind_error_mw=np.zeros(day.grid.size), probe=side))
-    return Auction(
-        cases, fan.probability, margin.premium, points, day.least_mw, caps, _least_output_mw(day) > 0
+    tick = day.rules.price_tick
+    # Energy that lasts for only a few periods has no price of its own: that moves with the day's.
+    sizes_mw = np.quantile(np.diff([step.net_mw for step in supply], axis=0), 0.4, axis=1)
+    largest = [supply[k + 1].price for k in np.argsort(-sizes_mw)[:_MOST_STEPS] if sizes_mw[k] > NOISE_MW]
+    # A risk limit is about the very scenarios that are least plausible.
+    share = PLAUSIBLE if day.settings.risk is None else 1.0
+    points = price_points(
+        fan, day.settings.price_points, [*largest, *(step.price for step in unpaid)], tick, share
     )
+    runnable = Runnable.of(day.limits, expected.mean_wind_mw, day.settings.deviation_limit_mw)
+    if runnable.has_gaps:
+        points = [np.unique(np.round(np.round(own / tick) * tick, 10)) for own in points]
+    most_mw = [
+        np.min([np.where(own < step.price, step.net_mw[t], np.inf) for step in unpaid], axis=0).clip(
+            max=day.most_mw[t]
+        )
+        for t, own in enumerate(points)
+    ]
+    cases = [replace(case, honest=True) for case in expected.cases(fan)]
+    return Auction(cases, fan.probability, premium, points, day.least_mw, most_mw, tick, runnable)
 
 
-def _least_output_mw(day: Day) -> float:
-    """The least that the plants can sell other than nothing; zero if anything can run at any load."""
-    if day.portfolio.wind_farms or day.portfolio.pumped_storage:
-        return 0.0
-    return min(own.least_mw for own in day.limits.hydro.values())
-
-
-def _runnable(day: Day, volumes_mw: list[Floats]) -> list[Floats]:
-    """The curves without volumes that are too small for any station."""
-    return [np.where(mw < _least_output_mw(day) - 1e-4, 0.0, mw) for mw in volumes_mw]
+def _filled(auction: Auction, volumes_mw: list[Floats], supply: list[Step]) -> list[Floats]:
+    """The curves, with each point on which no scenario bears as near to `supply` as its neighbours allow."""
+    prices, supply_mw, curves = np.array([s.price for s in supply]), np.array([s.net_mw for s in supply]), []
+    for t, (points, mw, place) in enumerate(zip(auction.points, volumes_mw, auction.places, strict=True)):
+        borne = np.isin(np.arange(len(mw)), [0, len(mw) - 1, *np.floor(place + 1e-9), *np.ceil(place - 1e-9)])
+        low_mw = np.maximum.accumulate(np.where(borne, mw, -np.inf))
+        high_mw = np.minimum.accumulate(np.where(borne, mw, np.inf)[::-1])[::-1]
+        curves.append(supply_mw[(prices.searchsorted(points + 1e-9) - 1).clip(0), t].clip(low_mw, high_mw))
+    return curves
 
 
 def _search(day: Day, auction: Auction, limit: RiskLimit | None) -> tuple[Search, list[str]]:
     """The risk-neutral curves, and if they are too risky those within the limit."""
     search, probability, flags = Search(day, auction), auction.probability, []
     if limit is not None:
-        cap = RiskCap(limit, *limit.resolve(search.best.profit[: len(probability)], probability))
+        cap = RiskCap(limit, *limit.resolve(search.best.profit, probability))
         if cap.excess(search.best.profit, probability):
             search = Search(day, auction, cap)
         if cap.excess(search.best.profit, probability):
-            least = limit.risk(search.best.profit[: len(probability)], probability, cap.target)
+            least = limit.risk(search.best.profit, probability, cap.target)
             flags.append(limit.unreachable(cap.target, cap.most, least))
             if limit.limit is not None:
                 unproven = "" if search.closed else " among the plans found; raise max_integers to search on"
@@ -142,10 +124,15 @@ def _search(day: Day, auction: Auction, limit: RiskLimit | None) -> tuple[Search
     return search, flags
 
 
-def _schedules(search: Search) -> tuple[Schedule, ...]:
-    schedules = []
-    for case, solution in zip(search.auction.cases, search.best.solutions, strict=True):
-        if not case.probe:
-            search.day.problem.solution = solution
-            schedules.append(search.day.schedule(case))
-    return tuple(schedules)
+def _outcomes(search: Search, middle: Bids, bids: Bids) -> tuple[tuple[Schedule, ...], Floats]:
+    """Each scenario's schedule and profit. One that reaches beyond the `middle` is dispatched again."""
+    day, premium, schedules, profit = search.day, search.auction.premium, [], search.best.profit.copy()
+    spot_price = np.array([case.spot_price for case in search.auction.cases])
+    sold_mw, middle_mw = bids.clear_each(spot_price), middle.clear_each(spot_price)
+    for s, case in enumerate(search.auction.cases):
+        day.problem.solution = search.best.solutions[s]
+        if np.abs(sold_mw[s] - middle_mw[s]).max() > NOISE_MW:
+            day.set_recourse(case, premium, sold_mw[s])
+            profit[s] = day.solve_or_explain(day.settings.gap / 2, any_repair=True).objective
+        schedules.append(day.schedule(case))
+    return tuple(schedules), profit

@@ -7,10 +7,16 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from windhydro_pipeline.arrays import Bools, Floats
+from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.models.portfolio.cases import Case
-from windhydro_pipeline.models.portfolio.formulation import add_ends, add_later_days, add_plants, forbid_waste
+from windhydro_pipeline.models.portfolio.formulation import (
+    add_calm,
+    add_ends,
+    add_later_days,
+    add_plants,
+    forbid_waste,
+)
 from windhydro_pipeline.models.portfolio.head_margin import with_head_margin
 from windhydro_pipeline.models.portfolio.horizon import Horizon
 from windhydro_pipeline.models.portfolio.off_curve import OffCurve
@@ -23,6 +29,7 @@ from windhydro_pipeline.optimize.horizon_end import missed_targets
 from windhydro_pipeline.optimize.pump import storage_flows
 from windhydro_pipeline.optimize.river import river_flows
 from windhydro_pipeline.planning import Scenarios, Schedule, SolveResult, State, WindFlows
+from windhydro_pipeline.planning.limits import PowerLimits
 from windhydro_pipeline.planning.reach import day_limits
 from windhydro_pipeline.planning.targets import ABOVE, BELOW
 from windhydro_pipeline.portfolio import Portfolio
@@ -30,6 +37,8 @@ from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 
 _ALL_STEPS = slice(None)
 _NOISE_M3S = 1e-3
+# What moving a set point by a MW must gain, once the volumes are sold. No operator does it for less.
+CENTS_PER_MW = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +64,7 @@ class Day:
         self.limits = with_head_margin(self.limits, state, self.inflow_m3s)
         self.horizon = Horizon.of(self.limits, scenarios, state, settings)
         self.committed = settings.committed(portfolio)
+        self.parts: dict[str, PowerLimits] = {**self.limits.hydro, **self.limits.storage, **self.limits.wind}
         self.least_mw, self.most_mw = self.limits.output_range_mw()
         self.model = model = self._build()
         self.problem = problem = Problem(model)
@@ -62,6 +72,11 @@ class Day:
         self.off_curve, self._exact = OffCurve(problem, self.limits, state), False
         self.pricing = Pricing(problem, self.limits, self.horizon, settings)
         self.trade, self.wind = self.pricing.trade, problem.columns(model.wind_mw)
+        self.pumps, self.turbines = (
+            problem.columns([mw for block in model.storage.values() for mw in block.component(key).values()])
+            for key in ("pump_mw", "turbine_mw")
+        )
+        self._calm = np.empty(0, dtype=np.int32)
 
     def _build(self) -> pyo.ConcreteModel:
         grid, model = self.grid, pyo.ConcreteModel()
@@ -118,6 +133,12 @@ class Day:
         self._set(case, self.pricing.costs(case, premium), least_mw, most_mw, premium is not None)
         self.problem.set_bounds(np.concatenate([self.pricing.imbalance, self.pricing.excess]), 0.0, 0.0)
 
+    def firm_mw(self, case: Case, price: Floats | float, premium: Floats) -> Floats:
+        """What the relaxed firm plan of a case delivers at other spot prices."""
+        self.set_firm(replace(case, spot_price=np.zeros(self.grid.size) + price), premium=premium)
+        self.solve_or_explain(relax=True)
+        return self.net_mw()
+
     def set_recourse(
         self, case: Case, premium: Floats, sold_mw: Floats | None = None, *, real_day: bool = False
     ) -> None:
@@ -126,17 +147,36 @@ class Day:
         allowed_mw = np.maximum(SIDES * case.wind_error_mw, 0.0) + self.settings.deviation_limit_mw
         self.problem.set_bounds(self.pricing.imbalance, 0.0, allowed_mw)
         self.problem.set_bounds(self.pricing.excess, 0.0, np.inf)
+        self.set_wind(case, np.minimum(case.spot_price - self.pricing.fee, case.surplus_price))
+
+    def set_wind(self, case: Case, price: Floats | float = -np.inf) -> None:
+        """The farms have the case's wind. Where this price pays, only a connection holds them back."""
+        farms, lowest_mw = self.portfolio.wind_farms, []
+        for farm, mw in case.wind_mw.items():
+            pays = price > self.rules.production_fee_per_mwh - farms[farm].support_per_mwh
+            for key, line in self.portfolio.connections.items():
+                if line.holds(farm):
+                    others_mw = sum(
+                        x.max_mw.clip(0) for n, x in self.parts.items() if line.holds(n) and n != farm
+                    )
+                    mw = np.clip(self.limits.connections[key].max_mw - others_mw, 0.0, mw)
+            lowest_mw.append(pays * mw)
+        self.problem.set_bounds(self.wind, lowest_mw, list(case.wind_mw.values()))
+
+    def set_volumes(self, least_mw: Floats, most_mw: Floats) -> None:
+        self.problem.set_bounds(
+            self.trade, np.maximum([least_mw, -most_mw], 0.0), np.maximum([most_mw, -least_mw], 0.0)
+        )
 
     def _set(
         self, case: Case, costs: Floats, least_mw: Floats | None, most_mw: Floats | None, band: bool
     ) -> None:
         problem, size = self.problem, self.grid.size
         problem.set_costs(np.arange(len(costs)), costs)
-        problem.set_bounds(self.wind, 0.0, np.array(list(case.wind_mw.values())).reshape(-1, size))
-        least_mw = self.least_mw if least_mw is None else least_mw
-        most_mw = np.full(size, np.inf) if most_mw is None else most_mw
-        problem.set_bounds(
-            self.trade, np.maximum([least_mw, -most_mw], 0.0), np.maximum([most_mw, -least_mw], 0.0)
+        self.set_wind(case)
+        self.set_volumes(
+            self.least_mw if least_mw is None else least_mw,
+            np.full(size, np.inf) if most_mw is None else most_mw,
         )
         problem.set_bounds(self.pricing.in_band, 0.0, [band * self._band_mwh()] * 2)
 
@@ -150,9 +190,27 @@ class Day:
             ]
         )
 
-    def forbid_generating_at_a_loss(self, periods: Bools) -> None:
-        """In these periods of every later case, pumped storage generates only if the price pays the fee."""
-        self.pricing.no_loss = periods
+    def calm(self, cost_per_mw: float) -> None:
+        """From now on, a plant that has no `change_cost_per_mw` pays this for a move. Call it once."""
+        names = [name for name, plant in self.portfolio.movable.items() if not plant.change_cost_per_mw]
+        add_calm(self.model, names, self.state)
+        self.problem.add(self.model)
+        self._calm = self.problem.columns([mw for n in names for mw in self.model.calm[n].moved_mw.values()])
+        self.problem.set_costs(self._calm, -cost_per_mw)
+
+    def solve_calmly(self) -> SolveResult:
+        """The best schedule, after `calm`. Its charge is no money, and is left out of the objective."""
+        problem, result = self.problem, self.solve_or_explain()
+        if len(self.integers):
+            # A gap is wider than all that calm is worth.
+            with problem.bounds_restored(), suppress(InfeasibleError):
+                before = problem.solution
+                self.hold_integers()
+                if (objective := self.solve_held(_ALL_STEPS)) >= result.objective:
+                    result, before = replace(result, objective=objective), problem.solution
+            problem.solution = before
+        charged = problem.costs_and_bounds()[0][self._calm] @ problem.values(self._calm)
+        return replace(result, objective=result.objective - float(charged))
 
     def charge_sales(self, price_per_mw: Floats) -> None:
         """Let free trades also pay this in each period, up to the most that a curve can offer."""
@@ -171,7 +229,7 @@ class Day:
         problem, gap = self.problem, self.settings.gap if gap is None else gap
         result = problem.solve(gap, self.settings.time_limit_s)
         bound = problem.bound
-        if self._exact or not any(self.off_curve.holds(problem.solution, _ALL_STEPS)):
+        if self._exact or not self.wastes():
             return result
         with problem.bounds_restored(), suppress(InfeasibleError):
             self.hold_integers()
@@ -189,6 +247,10 @@ class Day:
         except InfeasibleError:
             raise self.infeasible() from None
 
+    def wastes(self) -> bool:
+        """Whether the last solution has power off its curve."""
+        return any(self.off_curve.holds(self.problem.solution, _ALL_STEPS))
+
     def hold_integers(self) -> None:
         """Keep the last solution's commitment."""
         self.problem.set_bounds(self.integers, *[np.round(self.problem.values(self.integers))] * 2)
@@ -202,6 +264,21 @@ class Day:
                 problem.set_bounds(columns, values, values)
             objective = problem.solve(relax=True).objective
         return objective
+
+    def solve_step(self, step: int) -> None:
+        """Solve the LP for a step that is about to be run, in which no store is to run at less than a lot."""
+        problem, now = self.problem, slice(step, step + 1)
+        self.solve_held(now)
+        machines = np.concatenate([self.pumps, self.turbines])[step :: self.grid.size]
+        for _ in machines:
+            mw = problem.values(machines)
+            tiny = machines[
+                (mw > 1e-6) & (mw < self.rules.lot_mw - 1e-6) & (problem.costs_and_bounds()[1][machines] <= 0)
+            ]
+            if not len(tiny):
+                return
+            problem.set_bounds(tiny, 0.0, 0.0)
+            self.solve_held(now)
 
     def make_exact(self) -> None:
         """Keep power on its curve with binaries from now on."""
@@ -217,6 +294,14 @@ class Day:
         """What the last solution delivers."""
         parts = (self.trade, self.pricing.imbalance, self.pricing.excess)
         return np.sum([SIDES[:, 0] @ self.problem.values(x).reshape(2, -1) for x in parts], axis=0)
+
+    def generated_mw(self, *, stores: bool = True) -> Floats:
+        """What the stations, and perhaps the stores, generate in the last solution."""
+        pump_mw, turbine_mw, wind_mw = (
+            self.problem.values(x).reshape(-1, self.grid.size).sum(axis=0)
+            for x in (self.pumps, self.turbines, self.wind)
+        )
+        return self.net_mw() - wind_mw + pump_mw - (not stores) * turbine_mw
 
     def schedule(self, case: Case) -> Schedule:
         """The delivery day of the last solution."""

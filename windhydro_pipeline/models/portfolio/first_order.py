@@ -38,9 +38,9 @@ def solve_roughly(day: Day, stack: Stack) -> Floats | None:
 
 def lagrangian_bound(day: Day, auction: Auction, price_per_mw: Floats) -> float:
     """Let the scenarios trade freely but pay the curves these prices. No plan beats what all then earn."""
-    price_per_mw = price_per_mw * (auction.weights > 0)[:, None]
+    price_per_mw = price_per_mw * (auction.probability > 0)[:, None]
     bound = best_curves_at(auction, price_per_mw)
-    for case, probability, price in zip(auction.cases, auction.weights, price_per_mw, strict=True):
+    for case, probability, price in zip(auction.cases, auction.probability, price_per_mw, strict=True):
         if probability > 0:
             day.set_recourse(case, auction.premium)
             day.charge_sales(price / probability)
@@ -50,7 +50,7 @@ def lagrangian_bound(day: Day, auction: Auction, price_per_mw: Floats) -> float:
 
 def _each_scenario_alone(day: Day, auction: Auction) -> tuple[Floats, Floats]:
     solutions, duals = [], []
-    for case, probability in zip(auction.cases, auction.weights, strict=True):
+    for case, probability in zip(auction.cases, auction.probability, strict=True):
         day.set_recourse(case, auction.premium)
         day.solve_or_explain(relax=True)
         solutions.append(day.problem.solution)

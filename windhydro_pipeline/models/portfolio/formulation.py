@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.portfolio.horizon import Horizon, LaterDays
+from windhydro_pipeline.optimize.calm import add_moves
 from windhydro_pipeline.optimize.connections import add_connections
 from windhydro_pipeline.optimize.horizon_end import (
     SIDES,
@@ -50,6 +51,16 @@ def add_plants(
         if name in committed:
             add_storage_commitment(model.storage[name], pumped, grid, state.units[name])
     _add_output(model, limits, grid)
+    costs = {n: cost for n, plant in portfolio.movable.items() if (cost := plant.change_cost_per_mw)}
+    model.calm = pyo.Block(list(portfolio.movable))
+    add_calm(model, costs, state)
+    model.plant_cost.expr += sum(cost * sum(model.calm[n].moved_mw.values()) for n, cost in costs.items())
+
+
+def add_calm(model: pyo.Block, names: Collection[str], state: State) -> None:
+    """Give these plants their `moved_mw` in `calm`."""
+    for name in names:
+        add_moves(model.calm[name], _output_mw(model)[name], state.units[name].power_mw)
 
 
 def add_later_days(
@@ -162,12 +173,15 @@ def _add_blocks(block: pyo.Block, portfolio: Portfolio, steps: Steps) -> None:
     block.wind_mw = pyo.Var(list(portfolio.wind_farms), steps.steps, domain=pyo.NonNegativeReals)
 
 
+def _output_mw(block: pyo.Block) -> dict[str, list[Any]]:
+    return {name: list(station.power_mw.values()) for name, station in block.station.items()} | {
+        name: [mw - b.pump_mw[t] for t, mw in b.turbine_mw.items()] for name, b in block.storage.items()
+    }
+
+
 def _add_output(block: pyo.Block, limits: Limits, steps: Steps) -> None:
     farms, hours = limits.portfolio.wind_farms, step_hours(steps).tolist()
-    output_mw = {name: list(station.power_mw.values()) for name, station in block.station.items()}
-    output_mw |= {
-        name: [b.turbine_mw[t] - b.pump_mw[t] for t in steps.steps] for name, b in block.storage.items()
-    }
+    output_mw = _output_mw(block)
     output_mw |= {farm: list(block.wind_mw[farm, :]) for farm in farms}
     block.net_mw = pyo.Expression(steps.steps, rule=lambda _, t: sum(mw[t] for mw in output_mw.values()))
     add_connections(block, limits, output_mw)
@@ -177,10 +191,14 @@ def _add_output(block: pyo.Block, limits: Limits, steps: Steps) -> None:
         for part in parts
         for key in ("switching_cost", "next_day_cost", "running_cost", "start_cost")
     )
-    # A river pays the production fee whenever it uses its water, so only these can avoid it.
     fee = limits.portfolio.market.on(limits.grid.day).production_fee_per_mwh
     support = sum(hours[t] * (farms[n].support_per_mwh - fee) * mw for (n, t), mw in block.wind_mw.items())
-    support -= sum(hours[t] * fee * mw for b in block.storage.values() for t, mw in b.turbine_mw.items())
+    if fee:
+        produced = (
+            *(b.turbine_mw for b in block.storage.values()),
+            *(b.power_mw for b in block.station.values()),
+        )
+        support -= sum(hours[t] * fee * mw for by_step in produced for t, mw in by_step.items())
     block.plant_cost = pyo.Expression(expr=sum(cost for cost in costs if cost is not None) - support)
 
 

@@ -19,7 +19,6 @@ from windhydro_pipeline.timeseries import TimeGrid
 
 # Each later day's prices count this much of the day before's in choosing the steps, so early days get more.
 _FADING = 0.4
-_STEADY_DAYS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +56,12 @@ class Horizon:
         given: dict[str, WaterValue] = {}
         flags: tuple[str, ...] = ()
         volumes = {name: state.volume_hm3[name] for name in portfolio.hydro_plants}
+        # Water that is kept pays the production fee later, so it is worth that much less.
+        fee = portfolio.market.on(grid.day).production_fee_per_mwh
         if settings.end_condition == "water_values":
             others = marginal_values(state.cuts, state.volume_hm3) if state.cuts else {}
-            given, flags = given_values(portfolio, scenarios.history, grid, state, others)
-        cuts = () if settings.end_condition == "targets" else _without(portfolio, given, state)
+            given, flags = given_values(portfolio, scenarios.history, grid, state, others, fee)
+        cuts = () if settings.end_condition == "targets" else _without(portfolio, given, state, fee)
         per_hm3 = marginal_values(cuts, volumes) if cuts or settings.end_condition == "cuts" else {}
         per_hm3 |= {name: value.marginal(volumes[name]) for name, value in given.items()}
         open_ended = [
@@ -90,18 +91,14 @@ class Horizon:
         """The later days' hourly prices after a delivery day with these; none without later days."""
         return self.later.prices.given(spot_price)[0] if self.later else np.empty(0)
 
-    def is_steady(self, name: str) -> bool:
-        """Whether a reservoir's value is a place for a step. That of a pond moves with the day's prices."""
-        plant = self.targets.limits.portfolio.hydro_plants.get(name)
-        lasts = plant is not None and self.goes_on(name) and plant.days_of_storage > _STEADY_DAYS
-        return lasts or name not in self.targets.level
-
     def goes_on(self, name: str) -> bool:
         """Whether a plant is planned over the later days."""
         return self.later is not None and name in {**self.later.limits.hydro, **self.later.limits.storage}
 
 
-def _without(portfolio: Portfolio, given: Mapping[str, WaterValue], state: State) -> tuple[Cut, ...]:
+def _without(
+    portfolio: Portfolio, given: Mapping[str, WaterValue], state: State, fee: float
+) -> tuple[Cut, ...]:
     """The state's cuts with the reservoirs that have a given value held at their levels.
 
     Water above such a reservoir keeps what the cuts give it on the way there, and then has the given value.
@@ -118,6 +115,9 @@ def _without(portfolio: Portfolio, given: Mapping[str, WaterValue], state: State
         for name in new:
             if (end := ends.get(name, "")) in old:
                 new[name] += given[end].marginal(volume_hm3[end]) - old[end]
+        for name in filter(courses.__contains__, new):
+            own_mwh = portfolio.mwh_per_hm3(name) - (portfolio.mwh_per_hm3(ends[name]) if ends[name] else 0.0)
+            new[name] = max(new[name] - fee * own_mwh, min(new[name], 0.0))
         moved = sum((x - new.get(n, 0.0)) * volume_hm3[n] for n, x in old.items() if x != new.get(n))
         cuts.append(Cut(intercept=cut.intercept + moved, slope_per_hm3=new))
     return tuple(cuts)

@@ -8,10 +8,10 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.evaluate.operator import Operator
 from windhydro_pipeline.evaluate.set_points import SetPoints
-from windhydro_pipeline.evaluate.settlement import running_cost, support_income
+from windhydro_pipeline.evaluate.settlement import change_cost, running_cost, support_income
 from windhydro_pipeline.evaluate.water import mean_water_price
 from windhydro_pipeline.models.portfolio.cases import Expectations
-from windhydro_pipeline.models.portfolio.day import Day
+from windhydro_pipeline.models.portfolio.day import CENTS_PER_MW, Day
 from windhydro_pipeline.models.portfolio.settings import Settings
 from windhydro_pipeline.models.portfolio.tables import result_table
 from windhydro_pipeline.optimize.replan import Replan
@@ -36,6 +36,7 @@ def operate(
         expected_m3s=scenarios.inflows(portfolio, grid),
         # Fixed volumes were sold on their plan's spill. A re-plan would spill to avoid any imbalance.
         spot_price=spot_price if "water_premium" in plan.details else None,
+        water_per_mwh=_given_per_mwh(portfolio, scenarios, state, settings),
     )
     flags: tuple[str, ...] = ()
     if "water_premium" in plan.details:
@@ -44,6 +45,8 @@ def operate(
         _follow(operator, plan, spot_price)
     schedule = operator.schedule()
     cashflows = {"running_cost": -running_cost(portfolio, schedule)}
+    if any(plant.change_cost_per_mw for plant in portfolio.movable.values()):
+        cashflows["change_cost"] = -change_cost(portfolio, state, schedule)
     if any(farm.support_per_mwh for farm in portfolio.wind_farms.values()):
         cashflows["support"] = support_income(portfolio, schedule)
     return Operation(
@@ -64,6 +67,17 @@ def _given_price(portfolio: Portfolio, scenarios: Scenarios, settings: Settings)
     return mean_water_price(
         portfolio, {n: value.marginal(start.volume_hm3[n]) for n, value in values.items()}
     )
+
+
+def _given_per_mwh(
+    portfolio: Portfolio, scenarios: Scenarios, state: State, settings: Settings
+) -> dict[str, float]:
+    if settings.end_condition != "water_values":
+        return {}
+    values, _ = given_values(portfolio, scenarios.history, scenarios.grid, state)
+    return {
+        n: x.marginal(state.volume_hm3[n]) / max(portfolio.mwh_per_hm3(n), 1e-9) for n, x in values.items()
+    }
 
 
 def _follow(operator: Operator, plan: Plan, spot_price: Floats) -> None:
@@ -100,6 +114,7 @@ def _replan(
         if len(day.integers) or len(premium) != len(day.horizon.targets.level):
             own = day.margin(case).premium
             premium = premium if len(premium) == len(own) else own
+        day.calm(CENTS_PER_MW)
         day.set_recourse(case, premium, sold_mw, real_day=True)
         day.solve()
     except InfeasibleError:
@@ -121,7 +136,7 @@ def _replan(
                 day.problem.solve(settings.gap, settings.time_limit_s)
             day.hold_integers()
         try:
-            day.solve_held(slice(step, step + 1))
+            day.solve_step(step)
             told = SetPoints.of(day.schedule(case), operator.limits)
         except InfeasibleError:
             failed.append(step)

@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from windhydro_pipeline.arrays import Bools, Floats
+from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.portfolio.cases import Case
 from windhydro_pipeline.models.portfolio.horizon import Horizon
 from windhydro_pipeline.models.portfolio.settings import Settings
@@ -15,12 +15,11 @@ from windhydro_pipeline.planning.targets import ABOVE, BELOW, EndPrices, water_p
 from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 
 SIDES = np.array([[ABOVE], [BELOW]])
-# Penalties a MWh, in multiples of the case's price scale. Cleared volumes come before end levels.
-_EXCESS_IMBALANCE, _LATER_BREACH = 5.0, 3.0
+# What it costs to break a later day's limit, in multiples of the case's price scale.
+_LATER_BREACH = 3.0
 # Costs too small to matter, which settle ties: for balance, against moving water for nothing, and for
 # spilling late rather than early.
 _TIE_PER_MWH, _TIE_PER_M3S_HOUR, _TIE_PER_SPILL_HOUR = 1e-4, 2e-6, 5e-5
-_ROOM_MADE = 3.0
 # What water above the band counts for on the real day, as a share of that within it.
 _SURPLUS_WORTH = 0.5
 
@@ -31,7 +30,8 @@ class Pricing:
     def __init__(self, problem: Problem, limits: Limits, horizon: Horizon, settings: Settings) -> None:
         model, self.problem = problem.model, problem
         self.limits, self.horizon, self.settings = limits, horizon, settings
-        self.fee = limits.portfolio.market.on(limits.grid.day).trading_fee_per_mwh
+        rules = limits.portfolio.market.on(limits.grid.day)
+        self.fee, self._production_fee = rules.trading_fee_per_mwh, rules.production_fee_per_mwh
         self.trade, self.imbalance, self.excess = map(
             problem.columns, (model.trade_mw, model.imbalance_mw, model.excess_mw)
         )
@@ -40,10 +40,10 @@ class Pricing:
             problem.columns(model.off_target_mwh),
         )
         self._transit, self._one = problem.columns([model.transit_mwh, model.one])
-        self._turbines = np.array(
-            [problem.columns(block.turbine_mw) for block in model.storage.values()], dtype=int
-        )
-        self.no_loss: Bools = np.zeros(limits.grid.size, dtype=bool)
+        self._losses = [
+            (problem.columns(model.storage[name].turbine_mw), 1 / store.round_trip - 1)
+            for name, store in limits.portfolio.pumped_storage.items()
+        ]
         self._fixed, self._offset = (
             problem.costs_and_bounds()[0].copy(),
             problem.objective_of(np.zeros(problem.column_count)),
@@ -95,27 +95,20 @@ class Pricing:
     def premium(self, case: Case, target_value: Floats) -> Floats:
         """What a MWh at each target is worth beyond the case's water price, given its shadow price."""
         later_price, worth, _ = self._outlook(case)
-        prices = np.concatenate([case.outlook_price, later_price, [0.0]])
+        prices = np.append(np.concatenate([case.outlook_price, later_price]) - self._production_fee, 0.0)
         return np.clip(target_value, prices.min(), prices.max()) - worth
 
     def costs(self, case: Case, premium: Floats | None, *, real_day: bool = False) -> Floats:
         """The objective. With a `premium`, the bands around the targets have prices."""
-        hours, penalty = self.limits.grid.hours, _EXCESS_IMBALANCE * case.price_scale
-        costs = np.zeros(len(self._fixed)) if case.probe else self._fixed + self._ties
-        barred = (self.no_loss | (case.probe < 0)) & ((case.spot_price < self.fee) | (case.probe < 0))
-        if self._turbines.size and case.probe <= 0:
-            # A MWh generated makes room for more than one bought, so a probe must pay more for it.
-            costs[self._turbines] -= hours * penalty * barred * (_ROOM_MADE if case.probe else 1.0)
+        hours, costs = self.limits.grid.hours, self._fixed + self._ties
         if len(self._breach):
-            costs[self._breach] = -_LATER_BREACH * case.price_scale * self._breach_mwh * (not case.probe)
-        if case.probe:
-            costs[self.excess] = np.repeat(
-                -hours * penalty * (SIDES.ravel() != case.probe), self.limits.grid.size
-            )
-            return costs
-        earned = np.array([case.surplus_price, -case.deficit_price]).ravel() - _TIE_PER_MWH
+            costs[self._breach] = -_LATER_BREACH * case.price_scale * self._breach_mwh
         costs[self.trade] = hours * (SIDES * case.spot_price - self.fee).ravel()
-        costs[self.imbalance], costs[self.excess] = hours * earned, hours * (earned - penalty)
+        costs[self.imbalance] = hours * (case.imbalance_earns.ravel() - _TIE_PER_MWH)
+        costs[self.excess] = hours * case.excess_earns.ravel()
+        for turbine, lost in self._losses:
+            # Pumping while generating would burn power that has a negative price. This takes the gain away.
+            costs[turbine] += hours * lost * np.minimum(case.excess_earns[0], 0.0) * case.honest
 
         later_price, worth, prices = self._outlook(case)
         targets, by_stretch = self.horizon.targets, [case.spot_price]
@@ -124,7 +117,9 @@ class Pricing:
             costs[self._later_sales] = step_hours(self.horizon.later.stretches) * (by_stretch[1] - self.fee)
         for (steps, flows), price in zip(self._rivers, by_stretch, strict=True):
             for name in filter(prices.waste_per_hm3.get, flows):
-                costs[flows[name]] -= waste_costs(prices, name, steps, price < self.fee)
+                costs[flows[name]] -= waste_costs(
+                    prices, name, steps, price < self.fee + self._production_fee
+                )
         off_target = np.array([[prices.above[n], -prices.below[n]] for n in targets.level]).reshape(-1, 2).T
         if premium is not None:
             in_band = SIDES * (worth + premium) - self.settings.end_band_cost * worth - _TIE_PER_MWH
@@ -159,10 +154,13 @@ class Pricing:
         return self._outlook(case)[2]
 
     def _outlook(self, case: Case) -> tuple[Floats, float, EndPrices]:
-        """The later days' prices, the water's price at the horizon's end, and those around the targets."""
+        """The later days' prices, the water's price at the horizon's end, and those around the targets.
+
+        Water that is kept pays the production fee later, so it is worth that much less.
+        """
         if self._ends is None or self._ends[0] != case.outlook_price.tobytes():
             later_price = self.horizon.later_price(case.outlook_price)
-            price = later_price if len(later_price) else case.outlook_price
+            price = (later_price if len(later_price) else case.outlook_price) - self._production_fee
             prices = self.horizon.targets.prices(
                 price, self.horizon.last_weeks_price, distant=len(later_price) > 0
             )

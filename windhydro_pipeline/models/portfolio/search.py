@@ -34,9 +34,7 @@ class RiskCap:
     def excess(self, profit: Floats, probability: Floats) -> float:
         """How far the risk is above the cap, beyond the solver's noise."""
         noise = 1e-6 * max(1.0, abs(self.target))
-        return max(
-            0.0, self.limit.risk(profit[: len(probability)], probability, self.target) - self.most - noise
-        )
+        return max(0.0, self.limit.risk(profit, probability, self.target) - self.most - noise)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +74,7 @@ class Search:
 
     @property
     def objective(self) -> float:
-        return float(self.auction.weights @ self.best.profit)
+        return float(self.auction.probability @ self.best.profit)
 
     @property
     def gap(self) -> float:
@@ -87,26 +85,16 @@ class Search:
         return self.gap <= self.day.settings.gap + 1e-7 and not self._excess(self.best)
 
     def _try_roughly(self) -> None:
-        """The first-order method cannot do with probes, so its curves are cut back to what those deliver."""
-        day, count = self.day, len(self.auction.probability)
-        plain = replace(self.auction, cases=self.auction.cases[:count])
-        stack = Stack(day, plain)
-        if (prices := solve_roughly(day, stack)) is None:
-            return
-        volumes_mw = stack.volumes_mw()
-        for probe in self.auction.cases[count:]:
-            day.set_recourse(probe, plain.premium, np.array([mw[-(probe.probe > 0)] for mw in volumes_mw]))
-            day.solve_or_explain(relax=True)
-            within = np.minimum if probe.probe > 0 else np.maximum
-            volumes_mw = [within(mw, net_mw) for mw, net_mw in zip(volumes_mw, day.net_mw(), strict=True)]
-        self._dispatch(volumes_mw)
-        self.bound = lagrangian_bound(day, plain, prices)
+        stack = Stack(self.day, self.auction)
+        if (prices := solve_roughly(self.day, stack)) is not None:
+            self._dispatch(stack.volumes_mw())
+            self.bound = lagrangian_bound(self.day, self.auction, prices)
 
     def _refit(self, stack: Stack) -> None:
         """Hold each scenario's commitment and modes, and fit the curves to those."""
         day = self.day
-        pairs = list(zip(stack.scenario_solutions(), self.best.solutions, strict=True))
-        for s, (relaxed, exact) in enumerate(pairs[: len(self.auction.probability)]):
+        pairs = zip(stack.scenario_solutions(), self.best.solutions, strict=True)
+        for s, (relaxed, exact) in enumerate(pairs):
             stack.hold(s, day.integers, np.round(exact[day.integers]))
             for columns, values in day.off_curve.holds_like(exact if len(day.integers) else relaxed, relaxed):
                 stack.hold(s, columns, values)
@@ -154,17 +142,20 @@ class Search:
 
     def _dispatch(self, volumes_mw: list[Floats]) -> None:
         day, auction = self.day, self.auction
-        bids, solutions, profit = auction.bids(day.grid, volumes_mw, day.rules.price_tick), [], []
-        for case in auction.cases:
-            day.set_recourse(case, auction.premium, bids.clear(case.spot_price))
-            result = day.solve_or_explain(day.settings.gap / 2, relax=bool(case.probe), any_repair=True)
+        bids, solutions, profit = auction.bids(day.grid, volumes_mw), [], []
+        cleared_mw = bids.clear_each(np.array([case.spot_price for case in auction.cases]))
+        for case, sold_mw in zip(auction.cases, cleared_mw, strict=True):
+            day.set_recourse(case, auction.premium, sold_mw)
+            result = day.solve_or_explain(day.settings.gap / 2, any_repair=True)
             profit.append(result.objective)
             solutions.append(day.problem.solution)
         self._consider(Candidate(volumes_mw, solutions, np.array(profit)))
 
     def _consider(self, candidate: Candidate) -> None:
         self._candidates.append(candidate)
-        self.best = min(self._candidates, key=lambda c: (self._excess(c), -self.auction.weights @ c.profit))
+        self.best = min(
+            self._candidates, key=lambda c: (self._excess(c), -self.auction.probability @ c.profit)
+        )
 
     def _excess(self, candidate: Candidate) -> float:
         return 0.0 if self.cap is None else self.cap.excess(candidate.profit, self.auction.probability)

@@ -102,10 +102,10 @@ def check(portfolio: Portfolio, settings: Settings) -> list[str]:
         problems.append("block_rejection_chance needs blocks in strategies")
     if "blocks" in named and "curve" not in named and settings.risk is not None:
         problems.append("risk limits the strategy curve alone; blocks are chosen for expected surplus")
-    return problems + _inconsistent_values(portfolio)
+    return problems
 
 
-def _inconsistent_values(portfolio: Portfolio) -> list[str]:
+def inconsistent_values(portfolio: Portfolio) -> list[str]:
     """Water must not gain by being let past a turbine."""
     per_hm3 = {n: p.value_points()[1] * portfolio.mwh_per_hm3(n) for n, p in portfolio.hydro_plants.items()}
     return [

@@ -12,11 +12,12 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.models.portfolio.cases import Case
 from windhydro_pipeline.models.portfolio.day import Day
-from windhydro_pipeline.optimize.bidding import add_bid_curves
+from windhydro_pipeline.optimize.bidding import add_bid_curves, jumps, places
 from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.highs.programme import MAX_VARIABLES
 from windhydro_pipeline.optimize.risk import RiskLimit, add_risk
 from windhydro_pipeline.planning import Bids
+from windhydro_pipeline.planning.runnable import Runnable
 from windhydro_pipeline.timeseries import TimeGrid
 
 
@@ -24,8 +25,7 @@ from windhydro_pipeline.timeseries import TimeGrid
 class Auction:
     """The cases to bid for, the water's premium at each target, and the prices and bounds of the curves.
 
-    Any probes come last among the cases, and have no `probability`. `stepped` curves jump halfway between
-    their points, for plants that cannot run at every output in between.
+    Curves with `stepped` volumes jump between their points, for plants that cannot run at every output.
     """
 
     cases: Sequence[Case]
@@ -34,22 +34,26 @@ class Auction:
     points: Sequence[Floats]
     least_mw: Floats
     most_mw: Sequence[Floats]
-    stepped: bool = False
+    tick: float
+    runnable: Runnable
 
     @property
-    def weights(self) -> Floats:
-        """What each case counts for in the objective."""
-        return np.pad(self.probability, (0, len(self.cases) - len(self.probability)), constant_values=1.0)
+    def places(self) -> list[Floats]:
+        spot_price = np.array([case.spot_price for case in self.cases])
+        return places(self.points, spot_price, self.tick if self.runnable.has_gaps else None)
 
-    def bids(self, grid: TimeGrid, volumes_mw: Sequence[Floats], tick: float) -> Bids:
-        if not self.stepped:
+    def bids(self, grid: TimeGrid, volumes_mw: Sequence[Floats]) -> Bids:
+        if not self.runnable.has_gaps:
             return Bids(grid, tuple(self.points), tuple(volumes_mw))
         prices, volumes = [], []
         for points, mw in zip(self.points, volumes_mw, strict=True):
-            middles, half = (points[1:] + points[:-1]) / 2, np.minimum(np.diff(points), tick) / 4
-            prices.append(np.sort(np.concatenate([points, middles - half, middles + half])))
-            volumes.append(np.repeat(mw, 3)[1:-1])
-        return Bids(grid, tuple(prices), tuple(volumes))
+            at = jumps(points, self.tick)
+            own, kept = np.unique(
+                np.round([points[0], *np.ravel([at - self.tick, at], "F"), points[-1]], 10), return_index=True
+            )
+            prices.append(own)
+            volumes.append(np.repeat(mw, 2)[kept])
+        return self.runnable.nearest(Bids(grid, tuple(prices), tuple(volumes)))
 
 
 class Stack(Problem):
@@ -69,7 +73,7 @@ class Stack(Problem):
         cost, lower, upper = np.array([_columns_of(day, case, auction) for case in auction.cases]).swapaxes(
             0, 1
         )
-        self._cost = (cost * auction.weights[:, None]).ravel()
+        self._cost = (cost * auction.probability[:, None]).ravel()
 
         # Each copy's columns enter the first stage's rows with their trades and, for risk, their profit.
         trades = sparse.coo_array(
@@ -78,7 +82,7 @@ class Stack(Problem):
         )
         entries = self._into(self.links) @ sparse.block_diag([trades] * count)
         if risk is not None:
-            profits = sparse.block_diag(list(-cost[:, None]), format="csr")[: len(auction.probability)]
+            profits = sparse.block_diag(list(-cost[:, None]), format="csr")
             entries += self._into(self.rows(model.scenario_profit)) @ profits
         self.add_columns(self._cost, lower.ravel(), upper.ravel(), entries)
         copies = sparse.block_diag([sparse.csr_array((0, self._first)), *[lp.matrix] * count], format="csr")
@@ -86,8 +90,8 @@ class Stack(Problem):
         self._whole = lp.integers
 
     def make_whole(self) -> None:
-        """Until this is called, the problem is the relaxation. The probes stay relaxed."""
-        self.require_integers(self.copies_of(self._whole)[: len(self._whole) * len(self.auction.probability)])
+        """Until this is called, the problem is the relaxation."""
+        self.require_integers(self.copies_of(self._whole))
         self.set_options({"solver": "choose"})
 
     def offer(self, solutions: Sequence[Floats]) -> None:
@@ -115,7 +119,7 @@ class Stack(Problem):
             self.values(self.model.offered_mw), np.cumsum([len(p) for p in auction.points])[:-1]
         )
         return [
-            np.maximum.accumulate(np.clip(mw, least, most))
+            np.maximum.accumulate(np.clip(mw.round(5), least, most))
             for mw, least, most in zip(curves, auction.least_mw, auction.most_mw, strict=True)
         ]
 
@@ -141,8 +145,7 @@ def best_curves_at(auction: Auction, price_per_mw: Floats) -> float:
 
 def _curves(auction: Auction) -> pyo.ConcreteModel:
     model = pyo.ConcreteModel()
-    spot_price = np.array([case.spot_price for case in auction.cases])
-    add_bid_curves(model, auction.points, spot_price, auction.least_mw, auction.most_mw, auction.stepped)
+    add_bid_curves(model, auction.points, auction.places, auction.least_mw, auction.most_mw)
     return model
 
 
@@ -155,7 +158,6 @@ def _first_stage(auction: Auction, risk: tuple[RiskLimit, float] | None) -> pyo.
         return -m.cleared_mw[s, t] == 0
 
     if risk is not None:
-        scenarios = range(len(auction.probability))
         model.profit = pyo.Var(scenarios)
         # `Stack` subtracts the scenario's objective in this row.
         model.scenario_profit = pyo.Constraint(scenarios, rule=lambda m, s: m.profit[s] == 0)

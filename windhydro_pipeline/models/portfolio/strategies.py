@@ -15,6 +15,8 @@ from windhydro_pipeline.portfolio import Portfolio
 STRATEGIES = ("curve", "separate", "perfect_foresight")
 # The plans on one path are the yardsticks, so a loose gap must not weaken them.
 _FIRM_GAP = 1e-4
+# Nor must calm, which only chooses among schedules that earn the same.
+_TIE_PER_MW = 1e-4
 
 
 def offered(settings: Settings) -> tuple[str, ...]:
@@ -39,8 +41,9 @@ def _plan_fixed(day: Day, scenarios: Scenarios) -> Plan:
     """On one path the plants' own optima add up to the joint one, but for connections that they share."""
     (case,) = Expectations(day.portfolio, scenarios.point).cases(scenarios.point)
     margin = day.margin(case)
+    day.calm(_TIE_PER_MW)
     day.set_firm(case)
-    result, schedule = day.solve_or_explain(), day.schedule(case)
+    result, schedule = day.solve_calmly(), day.schedule(case)
     result = replace(result, objective=day.pricing.in_money(case, result.objective))
     flags = (*day.horizon.flags, *day.flags())
     return Plan(

@@ -50,6 +50,7 @@ def result_table(bids: Bids, spot_price: Floats) -> dict[str, pd.DataFrame]:
 def margin_table(day: Day, margin: Margin, schedule: Schedule) -> dict[str, pd.DataFrame]:
     """What one more MWh is worth in each reservoir at the day's end, and the plan's level there."""
     portfolio, horizon, rows = day.portfolio, day.horizon, []
+    fee = day.rules.production_fee_per_mwh
     for name, per_unit in margin.per_unit.items():
         source = "given" if name in horizon.given else "cuts"
         if name in horizon.targets.level:
@@ -67,5 +68,7 @@ def margin_table(day: Day, margin: Margin, schedule: Schedule) -> dict[str, pd.D
                 portfolio.mwh_per_hm3(name),
                 float(plant.level_at(volume_hm3)) if plant.level_curve else np.nan,
             )
-        rows.append((name, source, round(per_unit / mwh, 4) + 0.0 if mwh else np.nan, volume_hm3, level_m))
+        rows.append(
+            (name, source, round(per_unit / mwh + fee, 4) + 0.0 if mwh else np.nan, volume_hm3, level_m)
+        )
     return {"marginal_water_values": pd.DataFrame(rows, columns=list(TABLES["marginal_water_values"]))}

@@ -19,7 +19,9 @@ from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.store.locks import Locks
 from windhydro_pipeline.timeseries.kinds import split_name
 
-_RULES = tuple(name for name in Market.model_fields if name not in ("changes", "gate_closure"))
+_RULES = tuple(
+    name for name in Market.model_fields if name not in ("changes", "gate_closure", "max_stress_loss")
+)
 
 
 def live_steps(project: Project, steps: Mapping[str, Step]) -> dict[str, Step]:
@@ -94,7 +96,8 @@ def _order_step(project: Project, steps: Mapping[str, Step], model: str, strateg
         compute=order,
         render=files_of_order,
         settings=setup,
-        rules=(*_RULES, "gate_closure"),
+        rules=(*_RULES, "gate_closure", "max_stress_loss"),
+        version="2",
         # All that the plan stands on, for their flags.
         needs=(*(name for name in steps if name in above(plan)), plan.name),
     )

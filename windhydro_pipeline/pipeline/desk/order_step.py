@@ -7,6 +7,7 @@ import numpy as np
 from windhydro_pipeline.exchange.ids import Exchange
 from windhydro_pipeline.exchange.order_files import CSV, bids_of, plan_files
 from windhydro_pipeline.exchange.order_sheet import shared_prices
+from windhydro_pipeline.pipeline.desk.stress_check import StressCheck
 from windhydro_pipeline.pipeline.steps.model_day import ModelSetup
 from windhydro_pipeline.pipeline.steps.step import DayInputs, Result
 from windhydro_pipeline.planning import Bids, Fan
@@ -15,6 +16,7 @@ from windhydro_pipeline.store.payloads import load_fan, load_plan
 from windhydro_pipeline.store.record import Header, Record, decode
 
 ORDER = "order"
+_VALUES = "marginal_water_values"
 
 
 class OrderSetup(Spec):
@@ -48,14 +50,29 @@ def order(inputs: DayInputs, setup: OrderSetup) -> Result:
             f"the Excel sheet has no room for all the prices, and is up to {missed_mw:.1f} MW off; "
             "if you send the sheet, lock it with --order"
         )
+    record = decode(inputs.upstream[f"{setup.model.name}_plan", inputs.day], [_VALUES])
+    rows = record.tables[_VALUES].to_pylist() if _VALUES in record.tables else []
+    # A target's value is a penalty, and says nothing of what the water would fetch.
+    payload["water values"] = {
+        row["reservoir"]: row["value_per_mwh"]
+        for row in rows
+        if row["strategy"] == setup.strategy
+        and row["source"] in ("given", "cuts")
+        and row["value_per_mwh"] is not None
+    }
+    payload["planned at"] = str(inputs.cutoff.planned_at)
+    check = StressCheck.of(bids, payload, inputs.payload("scenarios"))
+    flags = [*check.flags, *flags]
     summary = {
         "strategy": setup.stem,
         "expected income": expected_income(
             bids, load_fan(inputs.payload("scenarios")["full"]), inputs.market
         ),
+        **check.summary,
         "notes": list(dict.fromkeys(flag.removeprefix(f"{setup.strategy}: ") for flag in flags)),
     }
-    return Result(Record(Header(summary=summary), payload=payload), files)
+    tables = {"order_stress": check.table(inputs.day, setup.model.name, setup.strategy)}
+    return Result(Record(Header(summary=summary), tables, payload), files)
 
 
 def dump_setup(setup: OrderSetup) -> dict[str, Any]:

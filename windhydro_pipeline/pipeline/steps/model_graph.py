@@ -13,7 +13,9 @@ from windhydro_pipeline.portfolio import Market, Portfolio
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.project.seasonal import takers
 
-_ALL_RULES = tuple(name for name in Market.model_fields if name not in ("changes", "gate_closure"))
+_ALL_RULES = tuple(
+    name for name in Market.model_fields if name not in ("changes", "gate_closure", "max_stress_loss")
+)
 
 
 def model_graph(project: Project, names: SeriesNames, name: str) -> list[Step]:

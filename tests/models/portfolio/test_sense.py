@@ -1,0 +1,202 @@
+"""The rules of sense, held against the orders of small companies at every price from floor to ceiling."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+
+from tests.builders import grid_of, hydro
+from tests.models.portfolio.cases import FARM, planned, random_fan, settled, sold_mw
+from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.evaluate.stress import bearable_loss, stress
+from windhydro_pipeline.models.portfolio import MODEL, Connection, Settings
+from windhydro_pipeline.planning import Fan, Scenarios, State
+from windhydro_pipeline.portfolio import Market, Portfolio, PumpedStorage
+
+VALUES = {"end_condition": "water_values", "horizon_days": 2, "gap": 0.005}
+PRICES = (-500, -40, -1, 1, 10, 20, 30, 40, 50, 60, 80, 120, 300, 1000, 4000)
+
+
+def lake(value, least_m3s=0, **keys):
+    """60 MW, at 2 MW for each m³/s."""
+    size = {"max_volume_hm3": 250, "start_volume_hm3": 170, "inflow_m3s": 12, "water_value_per_mwh": value}
+    return hydro(((least_m3s, 2 * least_m3s), (30, 60)), **size | keys)
+
+
+def below(hm3, **keys):
+    """15 MW."""
+    return hydro(
+        ((0, 0), (30, 15)), **{"max_volume_hm3": hm3, "start_volume_hm3": hm3 / 2, "inflow_m3s": 0} | keys
+    )
+
+
+def store(start_mwh=0):
+    return PumpedStorage(
+        turbine_mw=20,
+        pump_mw=20,
+        turbine_efficiency=0.9,
+        pump_efficiency=0.9,
+        capacity_mwh=60,
+        start_mwh=start_mwh,
+    )
+
+
+@st.composite
+def companies(draw):
+    value, lower = draw(st.sampled_from([25, 45, 70])), draw(st.sampled_from([None, 0, 0.3]))
+    river = draw(st.sampled_from(["none", "lake", "least load", "run of river"]))
+    plants = {}
+    if river == "run of river":
+        plants["below"] = below(0, inflow_m3s=20)
+    elif river != "none":
+        keys = (
+            {} if lower is None else {"downstream": "below", "delay_minutes": draw(st.sampled_from([0, 60]))}
+        )
+        plants["lake"] = lake(value, 15 * (river == "least load"), **keys)
+        plants |= {} if lower is None else {"below": below(lower)}
+    stores = {"store": store(draw(st.sampled_from([0, 30, 60])))} if not plants or draw(st.booleans()) else {}
+    return Portfolio(
+        hydro_plants=plants, pumped_storage=stores, wind_farms=FARM if draw(st.booleans()) else {}
+    )
+
+
+@settings(max_examples=25, phases=[Phase.generate])
+@given(
+    companies(),
+    st.integers(0, 1000),
+    st.sampled_from([(12, 60), (32, 15)]),
+    st.sampled_from(["curve", "blocks"]),
+)
+def test_orders_keep_the_rules_of_sense(firm, seed, periods, strategy):
+    firm = firm.model_copy(update={"market": Market(max_blocks_per_group=4)})
+    fan = random_fan(seed, 10, *periods, mean_price=50)
+    plan = planned(firm, fan, strategy, **VALUES)
+    curve, size, plants = replace(plan, bids=plan.bids.without_blocks()), fan.grid.size, firm.hydro_plants
+    wind_mw = fan.wind_mw["farm"].mean(axis=0) * len(firm.wind_farms)
+    windiest_mw = fan.wind_mw["farm"].max(axis=0) * len(firm.wind_farms)
+    store_mw, below_mw = 20 * len(firm.pumped_storage), 15 * ("below" in plants)
+
+    # Stored water is not sold for less than it is worth, and nothing at a price below zero.
+    assert sold_mw(curve, -1).max() <= 1e-3
+    if "lake" in plants:
+        cheap_mw = sold_mw(curve, 0.8 * plants["lake"].water_value_per_mwh)
+        assert (cheap_mw <= windiest_mw + store_mw + below_mw + 0.1).all()
+    # Nothing is bought for more than it can fetch.
+    assert sold_mw(curve, 1.2 * fan.spot_price.max() + 11).min() >= -0.1
+    # What can run at a profit is offered.
+    calmest_mw = fan.wind_mw["farm"].min(axis=0) * len(firm.wind_farms)
+    assert (sold_mw(curve, 1) >= calmest_mw - store_mw - 0.1).all()
+    if strategy == "curve":
+        assert (sold_mw(plan, 4000) >= calmest_mw + 60 * ("lake" in plants) - 0.1).all()
+        if len(firm.movable) == 1 and store_mw and not firm.wind_farms:
+            assert sold_mw(plan, 4000)[size // 3 :].min() > 1
+    # What clears can be delivered.
+    if list(firm.movable) == ["lake"] and plants["lake"].min_discharge_m3s:
+        for price in np.arange(1, 120, 0.37).round(2):
+            own_mw = sold_mw(plan, price) - wind_mw
+            assert not ((own_mw > 0.1) & (own_mw < 29.9)).any()
+    # Nobody spills from a lake with room, curtails wind that pays, or runs a store at next to nothing.
+    actual = random_fan(seed + 1, 1, *periods, mean_price=50)
+    real = settled(firm, plan, fan, actual, **VALUES).operation.schedule
+    assert "lake" not in plants or real.hydro["lake"].spill_m3s.max() < 1e-6
+    pays = actual.spot_price[0] > 20
+    assert all(
+        (wind.available_mw - wind.output_mw)[pays].max(initial=0) < 1e-6 for wind in real.wind.values()
+    )
+    for mw in (np.abs(real.output_mw[name]) for name in firm.pumped_storage):
+        assert not ((mw > 1e-4) & (mw < 0.099)).any()
+
+    values = {name: plants["lake"].water_value_per_mwh for name in plants if "lake" in plants}
+    cases = stress(firm, plan.bids, State.initial(firm), plan.schedule, fan.spot_price.mean(axis=0), values)
+    # In the first hours a store cannot make up for a withdrawn purchase that it was about to sell.
+    assert max(c.loss for c in cases if not (store_mw and "00:00 to 04:00" in c.case)) <= bearable_loss(
+        firm, fan.grid
+    )
+
+
+@pytest.mark.parametrize("periods", [(24, 60), (96, 15)])
+def test_a_pond_holds_the_water_of_its_lake_and_both_step_at_its_value(periods):
+    firm = Portfolio(hydro_plants={"lake": lake(55, downstream="below"), "below": below(0.3)})
+    plan = planned(firm, random_fan(1, 10, *periods, mean_price=55), **VALUES)
+    assert [sold_mw(plan, price).max() for price in (-500, 54.99)] == pytest.approx([0, 0], abs=1e-3)
+    assert [sold_mw(plan, price).min() for price in (55, 4000)] == pytest.approx([75, 75], abs=1e-3)
+
+
+def test_a_purchase_is_withdrawn_at_the_cost_of_the_shortfall_that_it_avoids():
+    """The store buys at 10 to sell at 100. Without the purchase it is short at 130, of 0.81 MWh for each."""
+    firm = Portfolio(pumped_storage={"store": store()})
+    plan = planned(firm, Fan.of(grid_of(2), [[10, 100]]))
+    assert [sold_mw(plan, price)[0] for price in (105.29, 105.31)] == pytest.approx([-20, 0], abs=1e-3)
+
+
+def test_among_schedules_that_earn_the_same_the_calm_one_is_chosen():
+    firm = Portfolio(hydro_plants={"pond": below(5, inflow_m3s=10)})
+    plan = planned(firm, Fan.of(grid_of(12), 40), "separate")
+    assert plan.schedule.net_mw == pytest.approx([5] * 12, abs=1e-3)
+
+
+@pytest.mark.parametrize(("cost", "mw"), [(0.9, [60, 0, 60]), (1.1, [60, 60, 60])])
+def test_an_owner_can_pay_for_calm(cost, mw):
+    """Stopping for an hour at 2 under the water's value saves 120, and moves 120 MW."""
+    firm = Portfolio(hydro_plants={"lake": lake(50, change_cost_per_mw=cost)})
+    fan = Fan.of(grid_of(3), [[60, 48, 60]])
+    for strategy in ("separate", "curve"):
+        plan = planned(firm, fan, strategy, **VALUES)
+        day = settled(firm, plan, fan, fan, **VALUES)
+        assert day.operation.schedule.net_mw == pytest.approx(mw, abs=1e-3)
+        assert day.settlement.cashflows["change_cost"].sum() == pytest.approx(
+            -cost * np.abs(np.diff(mw)).sum(), abs=0.01
+        )
+        assert plan.solve.objective == pytest.approx(day.profit_with_water, abs=0.1)
+
+
+def test_no_bypass_is_opened_at_a_loss_when_a_unit_is_cut():
+    cut = {"from": "2017-01-02 02:00", "known_since": "2017-01-02 02:00", "max_power_mw": 20}
+    fan = Fan.of(grid_of(6), [[70, 70, 70, 70, 70, 400]])
+    cut = {
+        key: x.replace("2017-01-02", str(fan.grid.day)) if isinstance(x, str) else x for key, x in cut.items()
+    }
+    firm = Portfolio(
+        hydro_plants={"lake": lake(55, downstream="below", restrictions=[cut]), "below": below(0)}
+    )
+    real = settled(firm, planned(firm, fan, **VALUES), fan, fan, **VALUES).operation.schedule
+    assert real.hydro["lake"].power_mw == pytest.approx([60, 60, 20, 20, 20, 20])
+    assert real.hydro["lake"].spill_m3s[:5].max() < 1e-6
+
+
+@pytest.mark.parametrize("strategy", ["curve", "blocks", "separate", "perfect_foresight"])
+@pytest.mark.parametrize(("price", "mw"), [(1, 0), (4, 10)])
+@pytest.mark.parametrize("full", [False, True])
+def test_water_that_could_spill_pays_the_production_fee(strategy, price, mw, full):
+    plant = below(0.01, start_volume_hm3=0.01, inflow_m3s=20) if full else below(0, inflow_m3s=20)
+    firm = Portfolio(market=Market(production_fee_per_mwh=3), hydro_plants={"falls": plant})
+    fan = Fan.of(grid_of(4), price)
+    plan = planned(firm, fan, strategy, end_band_minutes=0)
+    day = settled(firm, plan, fan, fan, end_band_minutes=0)
+    assert day.settlement.delivered_mw.mean() == pytest.approx(mw, abs=0.01)
+    assert (plan.solve.objective, day.profit) == pytest.approx([4 * mw * (price - 3)] * 2, abs=0.1)
+
+
+def test_a_lake_steps_at_its_value_whatever_the_production_fee():
+    firm = Portfolio(market=Market(production_fee_per_mwh=3), hydro_plants={"lake": lake(55)})
+    plan = planned(firm, random_fan(1, mean_price=55), **VALUES)
+    assert (sold_mw(plan, 54.99).max(), sold_mw(plan, 55).min()) == pytest.approx((0, 60), abs=1e-3)
+    assert plan.tables["marginal_water_values"].value_per_mwh.tolist() == pytest.approx([55])
+
+
+def test_a_plan_from_python_checks_its_settings_and_keeps_to_its_plants():
+    firm, fan = Portfolio(hydro_plants={"a": lake(10), "b": lake(10)}, wind_farms=FARM), random_fan(0)
+    line = {"line": Connection(members=("A",), export_limit_mw=30)}
+    for keys, problem in (
+        ({"connections": line}, "names A, which is not"),
+        ({"plants": ["c"]}, "no plant or farm c"),
+    ):
+        with pytest.raises(InputError, match=problem):
+            MODEL.plan(firm, Scenarios.of(fan), State.initial(firm), Settings(**keys))
+    plan = planned(firm, fan, plants=["a"], **VALUES)
+    assert (list(plan.schedule.output_mw), sold_mw(plan, 4000).max()) == (["a"], pytest.approx(60))
+    assert list(
+        settled(firm, plan, fan, fan.take([0]), plants=["a"], **VALUES).operation.schedule.output_mw
+    ) == ["a"]

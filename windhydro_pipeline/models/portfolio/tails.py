@@ -1,0 +1,152 @@
+"""The curves beyond the scenarios' prices, up to the ceiling and down to the floor, at marginal cost.
+
+A price beyond its period's scenarios may mean that the whole day has moved. What is offered for that can all
+be delivered together. A price far beyond those of the whole day is a spike or a collapse, which passes: a few
+hours may then take what the others were to have, and the others pay for their imbalance.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from windhydro_pipeline.arrays import Bools, Floats
+from windhydro_pipeline.models.portfolio.cases import Case
+from windhydro_pipeline.models.portfolio.day import Day
+from windhydro_pipeline.models.portfolio.marginal import NOISE_MW, RUN_HOURS, MarginalCost, Step
+from windhydro_pipeline.planning import Bids
+
+_DAY_SOLVES, _WINDOW_SOLVES = 16, 3
+# A shortfall costs a fifth more than the spike pays. So if a spike lasts all day after all, what was really
+# there pays for about four times as much that was not.
+_OVERSOLD = 4.0
+# A spike begins at twice the day's dearest expected price, a collapse at half its cheapest, and each so much
+# further out. A whole day often moves by less, and a store would then sell what it holds several times over.
+_SPIKE, _SPIKE_PER_MWH = {1: 1.0, -1: 0.5}, 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Position:
+    """What is sold at the prices of a case."""
+
+    case: Case
+    sold_mw: Floats
+
+
+def beyond(cost: MarginalCost, edge: Position, usual: Position, side: int) -> list[Step]:
+    """The steps above (`side` 1) or below (-1) the volumes at the `edge` of the plausible prices.
+
+    A spike comes on a day that is otherwise as `usual`.
+    """
+    day, everything = cost.day, np.ones(cost.day.grid.size, dtype=bool)
+    from_mw = cost.deliverable_mw(edge.case, edge.sold_mw, everything)
+    turbine_mw, pumped_mw = (
+        day.problem.values(x).reshape(-1, day.grid.size) for x in (day.turbines, day.pumps)
+    )
+    # What the stores were to do against this side is withdrawn as soon as that pays.
+    withdrawn_mw = np.maximum(side * edge.sold_mw + (pumped_mw if side > 0 else turbine_mw).sum(axis=0), 0.0)
+    # What is sold of the stores' energy, or where there are none, of the water.
+    others_mw = from_mw - (turbine_mw - pumped_mw).sum(axis=0) if len(pumped_mw) else edge.case.all_wind_mw
+    steps = cost.steps(edge.case, from_mw, everything, side, _DAY_SOLVES)
+    whole_mw = side * np.max([side * mw for mw in (edge.sold_mw, *(step.net_mw for step in steps))], axis=0)
+    if side > 0:
+        plants_mw = sum(own.max_mw for own in (*day.limits.hydro.values(), *day.limits.storage.values()))
+        bound_mw = np.minimum(day.most_mw, plants_mw + edge.case.all_wind_mw)
+    else:
+        most_pump_mw = day.problem.costs_and_bounds()[2][day.pumps].reshape(pumped_mw.shape)
+        bound_mw = np.maximum(day.least_mw, -most_pump_mw.sum(axis=0))
+
+    utmost = float((side * usual.case.spot_price).max())
+    spike = utmost + _SPIKE[side] * abs(utmost) + _SPIKE_PER_MWH
+    spikes = []
+    for window in _windows(day, edge.sold_mw - others_mw):
+        if (side * (bound_mw - whole_mw))[window].max() > NOISE_MW:
+            start_mw = cost.deliverable_mw(usual.case, np.where(window, edge.sold_mw, usual.sold_mw), window)
+            for step in cost.steps(usual.case, start_mw, window, side, _WINDOW_SOLVES, side * withdrawn_mw):
+                mw = side * np.where(window, step.net_mw, edge.sold_mw)
+                steps.append(Step(step.price, side * np.minimum(mw, withdrawn_mw)))
+                spikes.append(Step(side * max(side * step.price, spike), side * mw))
+    if side > 0:
+        steps += purchases_withdrawn(day, edge.case, edge.sold_mw, pumped_mw)
+    return steps + _within_reason(spikes, whole_mw, side)
+
+
+def purchases_withdrawn(day: Day, dearest: Case, sold_mw: Floats, pump_mw: Floats) -> list[Step]:
+    """No store pays more than the shortfall would cost that it avoids, at the dearest plausible prices."""
+    shortfall, steps = -float(replace(dearest, honest=True).excess_earns[1].min()), []
+    prices = [store.resale_price(shortfall) for store in day.portfolio.pumped_storage.values()]
+    for k in np.argsort(prices):
+        sold_mw = sold_mw + pump_mw[k]
+        steps.append(
+            Step(day.rules.tick_up(prices[k]), sold_mw if prices[k] < max(prices) else sold_mw.clip(0))
+        )
+    return steps
+
+
+def sales_withdrawn(day: Day, central: Case, premium: Floats) -> list[Step]:
+    """Below its running cost, a plant sells only what it must, or what makes room at a forecast price."""
+    rules, portfolio = day.rules, day.portfolio
+    costs = [store.turbine_cost_per_mwh for store in portfolio.pumped_storage.values()]
+    running = rules.least_wind_price(0.0) + (0.0 if portfolio.hydro_plants else min(costs, default=0.0))
+    day.firm_mw(central, central.spot_price, premium)
+    planned_mw = np.where(central.spot_price < running, day.generated_mw(), 0.0)
+    day.firm_mw(central, rules.price_floor, premium)
+    must_mw = day.generated_mw(stores=False) + sum(own.min_mw.clip(0) for own in day.limits.storage.values())
+    farms = {
+        name: rules.least_wind_price(farm.support_per_mwh) for name, farm in portfolio.wind_farms.items()
+    }
+    steps = []
+    for price in sorted({running, *farms.values()}):
+        paid_mw = sum(day.limits.wind[name].max_mw for name, least in farms.items() if least < price)
+        steps.append(Step(rules.tick_up(price), np.round(np.maximum(must_mw, planned_mw) + paid_mw, 5)))
+    return steps
+
+
+def _windows(day: Day, mw: Floats) -> list[Bools]:
+    """Runs of a few whole hours, cut where an output changes between pumping, standing and generating."""
+    hour = np.arange(day.grid.size) * day.grid.minutes // 60
+    mode, firsts = np.sign(np.round(np.bincount(hour, mw) / max(np.abs(mw).max(), NOISE_MW), 1)), [0]
+    for k in range(1, len(mode)):
+        if k - firsts[-1] >= RUN_HOURS or mode[k] != mode[k - 1]:
+            firsts.append(k)
+    return [np.searchsorted(firsts, hour, "right") == k + 1 for k in range(len(firsts))]
+
+
+def _within_reason(spikes: list[Step], whole_mw: Floats, side: int) -> list[Step]:
+    """The spikes' steps, cut so that a day that spikes from end to end does little harm.
+
+    Withdrawing a purchase from a spike, or a sale from a collapse, is never cut.
+    """
+    if not spikes:
+        return []
+    free_mw = np.maximum(side * whole_mw, 0.0)
+    more_mw = (np.array([side * step.net_mw for step in spikes]) - free_mw).clip(0)
+    there = max(float(free_mw.sum()), float(more_mw.sum(axis=1).max()) / 2)
+    share = min(_OVERSOLD * there / max(float(more_mw.max(axis=0).sum()), NOISE_MW), 1.0)
+    most_mw = free_mw + share * more_mw.max(axis=0)
+    return [replace(step, net_mw=side * np.minimum(side * step.net_mw, most_mw)) for step in spikes]
+
+
+def with_steps(bids: Bids, steps: list[Step], side: int, tick: float) -> Bids:
+    """The curves with these steps. One that lies within a curve's own prices moves to just beyond them."""
+    curves = []
+    for t, own in enumerate(zip(bids.prices, bids.volumes_mw, strict=True)):
+        prices, volumes = (list(side * x[::side]) for x in own)
+        if np.isnan(prices[0]):
+            prices = [-np.inf]
+        # Mirrored, a step down is a step up whose far end is a tick further.
+        for far, mw in sorted((side * s.price + tick * (side < 0), side * s.net_mw[t]) for s in steps):
+            if mw <= volumes[-1] + NOISE_MW:
+                continue
+            if far > prices[-1] + 1.5 * tick:
+                prices += [far - tick, far]
+                volumes += [volumes[-1], mw]
+            elif len(prices) > len(own[0]) and far < prices[-1] + tick / 2:
+                volumes[-1] = mw
+            else:
+                prices.append(prices[-1] + tick)
+                volumes.append(mw)
+        kept = np.isfinite(prices)
+        found = np.round(np.array(prices)[kept], 10), np.array(volumes)[kept]
+        curves.append([side * x[::side] + 0.0 for x in found] if kept.any() else own)
+    prices_by_period, volumes_by_period = zip(*curves, strict=True)
+    return replace(bids, prices=prices_by_period, volumes_mw=volumes_by_period)

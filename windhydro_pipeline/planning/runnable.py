@@ -1,0 +1,75 @@
+"""The volumes that the plants can deliver together, given their least loads and forbidden zones."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.planning.bids import Bids
+from windhydro_pipeline.planning.limits import Limits
+
+_NOISE_MW = 1e-4
+
+Ranges = Sequence[tuple[float, float]]
+
+
+@dataclass(frozen=True, eq=False)
+class Runnable:
+    """By period, the `gaps_mw` in what the plants can give, which the wind shifts from the price it needs."""
+
+    gaps_mw: Sequence[Ranges]
+    wind_mw: Sequence[tuple[float, Floats]]
+
+    @classmethod
+    def of(cls, limits: Limits, wind_mw: Mapping[str, Floats], leeway_mw: float = 0.0) -> "Runnable":
+        """`leeway_mw` is the imbalance that may be planned. A farm behind a connection can be held back."""
+        portfolio, gaps = limits.portfolio, []
+        held = [n for n in wind_mw if any(line.holds(n) for line in portfolio.connections.values())]
+        for t in limits.grid.steps:
+            total: Ranges = [(-leeway_mw - sum(wind_mw[n][t] for n in held), leeway_mw)]
+            for name in (*limits.hydro, *limits.storage):
+                total = merged([(a + c, b + d) for a, b in total for c, d in _ranges_mw(limits, name, t)])
+            gaps.append([(low[1], high[0]) for low, high in pairwise(total)])
+        least = portfolio.market.on(limits.grid.day).least_wind_price
+        return cls(gaps, [(least(portfolio.wind_farms[n].support_per_mwh), mw) for n, mw in wind_mw.items()])
+
+    @property
+    def has_gaps(self) -> bool:
+        return any(self.gaps_mw)
+
+    def nearest(self, bids: Bids) -> Bids:
+        """The curves with every volume that lies in a gap moved to its nearer end."""
+        curves = []
+        for t, (prices, mw) in enumerate(zip(bids.prices, bids.volumes_mw, strict=True)):
+            wind_mw = sum(own[t] * ~(prices < price - 1e-9) for price, own in self.wind_mw)
+            for low, high in self.gaps_mw[t]:
+                inside = (mw - wind_mw > low) & (mw - wind_mw < high)
+                mw = np.where(inside, wind_mw + np.where(mw - wind_mw > (low + high) / 2, high, low), mw)
+            curves.append(np.maximum.accumulate(mw))
+        return replace(bids, volumes_mw=tuple(curves))
+
+
+def merged(ranges: Ranges) -> list[tuple[float, float]]:
+    """The same outputs as ranges that do not touch, lowest first."""
+    found: list[tuple[float, float]] = []
+    for low, high in sorted(ranges):
+        if found and low <= found[-1][1] + _NOISE_MW:
+            found[-1] = found[-1][0], max(high, found[-1][1])
+        else:
+            found.append((low, high))
+    return found
+
+
+def _ranges_mw(limits: Limits, name: str, t: int) -> Ranges:
+    if store := limits.portfolio.pumped_storage.get(name):
+        shares = np.arange(store.units + 1) / store.units
+        ranges = [(store.units * x * store.min_turbine_unit_mw, x * store.turbine_mw) for x in shares]
+        ranges += [(-x * store.pump_mw, -store.units * x * store.min_pump_unit_mw) for x in shares]
+        low_mw, high_mw = limits.storage[name].min_mw[t], limits.storage[name].max_mw[t]
+    else:
+        own = limits.hydro[name]
+        ranges, low_mw, high_mw = [(0.0, 0.0), (own.least_mw, own.rated_mw)], own.min_mw[t], own.max_mw[t]
+    cut = [(max(low, low_mw), min(high, high_mw)) for low, high in ranges]
+    return [(low, high) for low, high in cut if low <= high + _NOISE_MW] or [(low_mw, high_mw)]
