@@ -1,8 +1,33 @@
 import io
 
+import numpy as np
 import pytest
 
+from tests.ingest.mock_services import KEY, serving
 from windhydro_pipeline.ingest import InputSpec, read_file, write_csv
+from windhydro_pipeline.ingest.fetch import web
+
+
+@pytest.fixture
+def mock(monkeypatch, waits):
+    monkeypatch.setenv("ENTSOE_API_KEY", KEY)
+    monkeypatch.setenv("NVE_API_KEY", KEY)
+    monkeypatch.delenv("OPEN_METEO_API_KEY", raising=False)
+    with serving() as mock:
+        yield mock
+
+
+@pytest.fixture
+def waits(monkeypatch):
+    waits = []
+    monkeypatch.setattr(web, "sleep", waits.append)
+    return waits
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """Set the time, in UTC, at which services are asked."""
+    return lambda moment: monkeypatch.setattr(web, "now", lambda: np.datetime64(moment, "m"))
 
 
 @pytest.fixture

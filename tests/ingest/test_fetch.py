@@ -8,7 +8,7 @@ from email.utils import format_datetime
 import numpy as np
 import pytest
 
-from tests.ingest.mock_services import KEY, NEVER, NO_DATA, QUARTERS, serving, value_at
+from tests.ingest.mock_services import KEY, NEVER, NO_DATA, QUARTERS, value_at
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest import InputSpec, load_input
 from windhydro_pipeline.ingest.fetch import ServiceError, fetch_missing, service_inputs, web
@@ -16,20 +16,6 @@ from windhydro_pipeline.timeseries import TimeGrid
 
 FIRST, LAST = date(2025, 9, 29), date(2025, 10, 2)
 BOTH = pytest.mark.parametrize("zone", ["DK1", "SE2"])
-
-
-@pytest.fixture
-def mock(monkeypatch):
-    monkeypatch.setenv("ENTSOE_API_KEY", KEY)
-    with serving() as mock:
-        yield mock
-
-
-@pytest.fixture(autouse=True)
-def waits(monkeypatch):
-    waits = []
-    monkeypatch.setattr(web, "sleep", waits.append)
-    return waits
 
 
 class Project:

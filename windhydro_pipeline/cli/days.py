@@ -39,7 +39,7 @@ def run(folder: Path, day: date | None, models: str | None) -> None:
     day = day or project.tomorrow()
     with _notifying(project):
         days = project.days(day, day)
-        fetch_if_possible(project, note)
+        fetch_if_possible(project, note, day)
         ledger = Ledger(project)
         wanted = ledger.asked(days, model_names(models))
         try:

@@ -48,7 +48,8 @@ def check(folder: Path) -> None:
     )
     print(f"Times are local ({project.market.timezone}).")
     for name, runs in inputs.runs.items():
-        issues = np.unique(runs.issued_utc)
+        if not len(issues := np.unique(runs.issued_utc)):
+            continue
         print(
             f"{name} has {len(issues):,} runs, the last issued at "
             f"{local_moment(issues[-1], project.market.timezone):%Y-%m-%d %H:%M}. The table shows what "

@@ -47,6 +47,10 @@ def _hash(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def rows_hash(rows: Series | Runs) -> str:
+    return hashlib.sha256(b"".join(column.tobytes() for column in vars(rows).values())).hexdigest()
+
+
 def cached(folder: Path | None, slot: str, key: Callable[[], str], parse: Callable[[], Kept]) -> Kept:
     """The series kept in `slot` under this key, or else `parse()`, which replaces what the slot held."""
     if folder is None:

@@ -10,16 +10,18 @@ import numpy as np
 from windhydro_pipeline.digest import digest
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.cache import Kept, cached, content_hash, reader_version, sweep
+from windhydro_pipeline.ingest.downloads import download_folder
 from windhydro_pipeline.ingest.series.auction import as_hours
 from windhydro_pipeline.ingest.series.levels import Reservoir
 from windhydro_pipeline.ingest.series.merge import merge, merge_runs
+from windhydro_pipeline.ingest.series.plain import read_plain_runs
 from windhydro_pipeline.ingest.series.spec import InputSpec, Wanted
 from windhydro_pipeline.ingest.text.size_guards import check_file
 from windhydro_pipeline.portfolio import Market, Portfolio
 from windhydro_pipeline.timeseries import Runs, Series
-from windhydro_pipeline.timeseries.kinds import is_forecast
+from windhydro_pipeline.timeseries.kinds import is_forecast, kind_of
 
-_NOT_FOR_PARSING = {"files", "service", "service_url", "capacity_mw", "fill_gaps_minutes"}
+_NOT_FOR_PARSING = {"files", "service", "service_url", "station", "capacity_mw", "fill_gaps_minutes"}
 _NO_VALUES = "check column and zone, or download it again"
 
 
@@ -67,8 +69,10 @@ def load_input(
 ) -> Series:
     """Merge an input's files, parsing only those that changed since they were last read."""
     own = _own_files(name, spec, root)
-    downloads = sorted(download_folder(name, spec, root, market).glob("*.csv")) if spec.service else []
-    files = [(path, spec) for path in own] + [(path, InputSpec()) for path in downloads if path not in own]
+    # A gauge's level is kept in metres, so that a corrected level_curve applies to all of it.
+    plain = InputSpec(unit="m" if kind_of(name).unit == "hm3" else None)
+    downloads = [(path, plain) for path in _downloads(name, spec, root, market) if path not in own]
+    files = [(path, spec) for path in own] + downloads
 
     def join(parts: list[tuple[str, Series]]) -> Series:
         fetched = merge(name, parts[len(own) :], "first")
@@ -83,8 +87,9 @@ def load_input(
 
 
 def load_runs(name: str, spec: InputSpec, root: Path, market: Market, cache_dir: Path | None) -> Runs:
-    """The same for a forecast whose `spec` has `issued_column`."""
-    files = [(path, spec) for path in _own_files(name, spec, root)]
+    """The same for a forecast whose `spec` has runs."""
+    paths = _downloads(name, spec, root, market) or _own_files(name, spec, root)
+    files = [(path, spec) for path in paths]
     wanted = Wanted(name, spec, market.zone or None, market.timezone, market.currency)
     return _load(files, wanted, cache_dir, _runs, lambda parts: merge_runs(name, parts, spec.overlap))
 
@@ -99,6 +104,8 @@ def _series(path: Path, wanted: Wanted) -> Series:
 
 
 def _runs(path: Path, wanted: Wanted) -> Runs:
+    if wanted.spec.service:
+        return read_plain_runs(path)
     from windhydro_pipeline.ingest.tables.reader import parse_runs
 
     if not is_forecast(wanted.name):
@@ -155,11 +162,8 @@ def _scaled(found: Kept, wanted: Wanted) -> Kept:
     return found
 
 
-def download_folder(name: str, spec: InputSpec, root: Path, market: Market) -> Path:
-    """Where an input's downloads are kept. A change of zone or currency starts a new folder."""
-    parts = (str(spec.service), f"{spec.zone or market.zone}_{market.currency}", name)
-    safe = ("".join(c if c.isalnum() or c in "-_" else f"%{ord(c):02X}" for c in part) for part in parts)
-    return root.joinpath("inputs", *safe)
+def _downloads(name: str, spec: InputSpec, root: Path, market: Market) -> list[Path]:
+    return sorted(download_folder(name, spec, root, market).glob("*.csv")) if spec.service else []
 
 
 def _own_files(name: str, spec: InputSpec, root: Path) -> list[Path]:

@@ -40,19 +40,28 @@ def late_inputs(project: Project, inputs: History, day: date) -> list[str]:
     return late
 
 
-def fetch(project: Project, log: Log) -> list[str]:
-    """Download what is missing from the configured services, from `start_date` to tomorrow."""
+def fetch(project: Project, log: Log, day: date | None = None) -> list[str]:
+    """Download what is missing, from `start_date` to tomorrow. What fails is flagged in the day's plans."""
     from windhydro_pipeline.ingest.fetch import fetch_missing
 
     days = (project.start_date, project.tomorrow())
-    return fetch_missing(project.inputs, project.root, project.market, *days, project.input_cache, log)
+    return fetch_missing(
+        project.inputs,
+        project.root,
+        project.market,
+        *days,
+        project.input_cache,
+        log,
+        portfolio=project.portfolio,
+        plan=project.cutoff(day or days[1]),
+    )
 
 
-def fetch_if_possible(project: Project, log: Log) -> None:
+def fetch_if_possible(project: Project, log: Log, day: date) -> None:
     """A service that is down must not stop a plan whose inputs are here already."""
     if any(spec.service for spec in project.inputs.values()):
         try:
-            for line in fetch(project, lambda _: None):
+            for line in fetch(project, lambda _: None, day):
                 log(line)
         except WindhydroError as error:
             log(f"Could not fetch, so going on with the inputs that are here: {error}")
@@ -64,7 +73,7 @@ def wait_for_inputs(project: Project, day: date, log: Log) -> list[str]:
     fetched, reported = -np.inf, None
     while True:
         if time.monotonic() - fetched > _FETCH_EVERY_S:
-            fetch_if_possible(project, log)
+            fetch_if_possible(project, log, day)
             fetched = time.monotonic()
         left_s = (deadline - datetime.now(UTC)).total_seconds()
         try:

@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Self
 
-from pydantic import NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from windhydro_pipeline.portfolio.restriction import Restricted
 from windhydro_pipeline.portfolio.spec import Spec
@@ -26,9 +26,15 @@ class WindFarm(Restricted):
     turbine_type: str | None = None
     # The speed above which the turbines stop. The curve's last output is held up to it.
     cut_out_ms: PositiveFloat | None = None
+    # The site, for a weather forecast: degrees north and east, and metres above the ground.
+    latitude: float | None = Field(None, ge=-90, le=90)
+    longitude: float | None = Field(None, ge=-180, le=180)
+    hub_height_m: float | None = Field(None, ge=10, le=300)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if 0 < (self.latitude, self.longitude, self.hub_height_m).count(None) < 3:
+            raise ValueError("give latitude, longitude and hub_height_m together")
         if self.cut_out_ms is not None and self.power_curve is None and self.turbine_type is None:
             raise ValueError("cut_out_ms needs power_curve or turbine_type")
         if self.power_curve is None:

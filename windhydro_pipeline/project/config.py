@@ -27,6 +27,7 @@ from windhydro_pipeline.project.project import Execution, Planning, Project
 from windhydro_pipeline.project.restriction_tables import merge_tables
 from windhydro_pipeline.project.seasonal import read_seasonal
 from windhydro_pipeline.project.validation import unknown, validated
+from windhydro_pipeline.project.weather import learnt_farms, with_weather
 from windhydro_pipeline.scenarios import ScenarioSettings
 from windhydro_pipeline.timeseries import History, Series
 from windhydro_pipeline.timeseries.kinds import KINDS, kind_of, split_name
@@ -81,7 +82,7 @@ def load_project(folder: Path | str = ".", overrides: Iterable[str] = ()) -> Pro
     plants = _plants(document)
     inputs = _inputs(document, plants)
     models = _models(document, plants, parts["market"] or Market())
-    _check_model_inputs(document, models)
+    _check_model_inputs(document, inputs, models)
     _check_water_values(document, plants["hydro_plants"], models)
     parts["bidding"] = read_bidding(document, models)
     document.raise_problems()
@@ -151,20 +152,22 @@ def _inputs(document: Document, plants: Mapping[str, dict[str, Any]]) -> dict[st
     for name, entry in entries.items():
         key = ("inputs", name)
         spec = validated(document, key, InputSpec, entry)
-        if problem := _series_name_problem(name, plants):
+        if problem := _series_name_problem(name, plants, learnt_farms(entries)):
             document.complain(key, problem)
         elif spec is None:
             continue
         elif not (spec.files or spec.service):
             document.complain(key, "needs files, or a service to fetch it from")
-        elif kind_of(name).owner == "farm" and split_name(name)[1] is None and spec.capacity_mw is None:
+        elif kind_of(name).owner == "farm" and not (
+            split_name(name)[1] or spec.capacity_mw or spec.service == "open_meteo"
+        ):
             document.complain(key, "needs capacity_mw, the installed capacity behind the series")
         else:
             inputs[name] = spec
-    return inputs
+    return with_weather(document, inputs, plants["wind_farms"])
 
 
-def _series_name_problem(name: str, plants: Mapping[str, dict[str, Any]]) -> str | None:
+def _series_name_problem(name: str, plants: Mapping[str, dict[str, Any]], learnt: list[str]) -> str | None:
     kind_name, owner = split_name(name)
     try:
         kind = kind_of(name)
@@ -181,7 +184,8 @@ def _series_name_problem(name: str, plants: Mapping[str, dict[str, Any]]) -> str
         owners = owners | plants["wind_farms"] | plants["pumped_storage"]
     if owner not in owners:
         return unknown(kind.owner, owner, owners)
-    if kind.unit == "m/s" and owners[owner] is not None:
+    has_typical_curve = owner in learnt and kind_name == "wind_speed_forecast"
+    if kind.unit == "m/s" and owners[owner] is not None and not has_typical_curve:
         try:
             share_at_speed(owners[owner], 0.0)
         except InputError as error:
@@ -254,12 +258,15 @@ def _members(
     return Portfolio.model_construct(None, market=market, **chosen).select(names)
 
 
-def _check_model_inputs(document: Document, models: Mapping[str, ModelSettings]) -> None:
-    named = History(dict.fromkeys(_entries(document, "inputs"), Series.empty()))
+def _check_model_inputs(
+    document: Document, inputs: Iterable[str], models: Mapping[str, ModelSettings]
+) -> None:
+    named = History(dict.fromkeys([*_entries(document, "inputs"), *inputs], Series.empty()))
     for name, settings in models.items():
         if get_model(name).uses_load(settings) and "load" not in named:
             document.complain(("models", name), "needs the series load under inputs")
-        for farm in settings.farms:
+        # A new farm has no meter readings yet, and is planned on its power curve.
+        for farm in (farm for farm in settings.farms if farm not in learnt_farms(named.series)):
             for kind in ("wind_forecast", "wind_actual"):
                 if named.wind_name(named.source(farm), kind) is None:
                     document.complain(

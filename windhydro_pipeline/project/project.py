@@ -1,8 +1,8 @@
 """A project's validated configuration, and where it keeps its files."""
 
 import datetime as dt
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo
@@ -12,10 +12,12 @@ from pydantic import Field, NonNegativeInt, field_validator, model_validator
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.forecast import ForecastSettings
 from windhydro_pipeline.ingest import InputSpec, load_input, load_runs
+from windhydro_pipeline.ingest.downloads import Journal, download_folder
 from windhydro_pipeline.models.model import ModelSettings
 from windhydro_pipeline.portfolio import Market, Portfolio, Spec
 from windhydro_pipeline.project.bidding import Bidding
 from windhydro_pipeline.project.document import CONFIG_NAME
+from windhydro_pipeline.project.weather import speed_behind, with_learnt_power
 from windhydro_pipeline.scenarios import ScenarioSettings
 from windhydro_pipeline.seasonal.settings import SeasonalSettings
 from windhydro_pipeline.timeseries import Cutoff, History
@@ -130,12 +132,25 @@ class Project:
         """The plants and farms that a model plans."""
         return self.portfolio.select((*self.models[model].plants, *self.models[model].farms))
 
+    def failed_fetches(self, names: Sequence[str]) -> dict[dt.date, tuple[str, ...]]:
+        """By delivery day, a flag for each of these series whose service failed when it was fetched."""
+        flags: dict[dt.date, tuple[str, ...]] = {}
+        for name in names:
+            fetched = name if self.inputs[name].files or self.inputs[name].service else speed_behind(name)
+            if (spec := self.inputs[fetched]).service:
+                journal = Journal.read(download_folder(fetched, spec, self.root, self.market))
+                for day, cause in journal.failures.items():
+                    flags[day] = (*flags.get(day, ()), f"{name} is as it was last downloaded: {cause}")
+        return flags
+
     def read_inputs(self) -> History:
         """Every input series in full. One `InputError` lists all inputs that cannot be read."""
         series, runs, problems = {}, {}, []
         for name, spec in self.inputs.items():
             try:
-                if spec.issued_column:
+                if not (spec.files or spec.service):
+                    continue
+                if spec.has_runs:
                     runs[name] = load_runs(name, spec, self.root, self.market, self.input_cache)
                     series[name] = self.cutoff(self.start_date).day_ahead(runs[name])
                 else:
@@ -147,4 +162,6 @@ class Project:
         if problems:
             raise InputError("\n".join(dict.fromkeys(problems)))
         capacity_mw = {name: spec.capacity_mw for name, spec in self.inputs.items() if spec.capacity_mw}
-        return History(series, capacity_mw, self.portfolio.wind_farms, runs=runs)
+        history = History(series, capacity_mw, self.portfolio.wind_farms, runs=runs)
+        window = replace(self.cutoff(self.start_date), history_days=self.forecast.wind.window_days)
+        return with_learnt_power(history, window, self.input_cache)

@@ -71,7 +71,7 @@ def create_project(
         )
     if seasonal:
         if zone:
-            raise InputError("no service has a lake's inflow, so give --seasonal or --zone, not both")
+            raise InputError("--zone downloads no inflow for a lake, so give --seasonal or --zone, not both")
         if not minimal:  # which has such a lake already
             inputs |= write_lake_inflow(folder, last_day)
             models = ["seasonal"]

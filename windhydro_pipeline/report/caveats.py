@@ -10,10 +10,11 @@ FORECAST_TIMING = (
 
 
 def forecast_timing(project: Project) -> list[str]:
-    """That warning, if a real wind forecast has no `issued_column`."""
+    """That warning, if a real wind forecast is given without the times of its issue."""
     untimed = any(
-        name.startswith("wind") and kind_of(name).known is Known.FORECAST and not spec.issued_column
+        name.startswith("wind") and kind_of(name).known is Known.FORECAST and not spec.has_runs
         for name, spec in project.inputs.items()
+        if spec.files or spec.service
     )
     return [FORECAST_TIMING] if untimed and not project.is_synthetic else []
 

@@ -46,6 +46,8 @@ KINDS: dict[str, Kind] = {
     "wind_forecast_update": Kind("MW", Known.MEASURED, "farm"),
     "wind_speed": Kind("m/s", Known.MEASURED, "farm", shared=False),
     "wind_speed_forecast": Kind("m/s", Known.FORECAST, "farm", shared=False),
+    # In degrees. A farm that has it gets a `wind_forecast` that is learnt from its speed and direction.
+    "wind_direction_forecast": Kind("any", Known.FORECAST, "farm", shared=False),
     "inflow": Kind("m3/s", Known.MEASURED, "reservoir", shared=False),
     "inflow_forecast": Kind("m3/s", Known.OUTLOOK, "reservoir", shared=False),
     "release": Kind("m3/s", Known.MEASURED, "reservoir", shared=False),

@@ -1,4 +1,4 @@
-"""Downloads from Energinet and ENTSO-E into a project's inputs."""
+"""Downloads of prices, wind, weather and gauges into a project's inputs."""
 
 from windhydro_pipeline.ingest.fetch.download import fetch_missing
 from windhydro_pipeline.ingest.fetch.presets import service_inputs

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.ingest.fetch.web import ServiceError, Web
+from windhydro_pipeline.ingest.fetch.web import Web, hours_or_quarters, utc_times
 from windhydro_pipeline.ingest.series.merge import add_up, merge
 from windhydro_pipeline.ingest.text.zones import zone_name
 from windhydro_pipeline.timeseries import MINUTE, Series, local_moment
@@ -81,6 +81,8 @@ class Energinet:
     name = "Energinet"
     url = "https://api.energidataservice.dk"
     kinds = frozenset(kind for data_set in DATA_SETS for kind in data_set.fields)
+    # Production is revised after 8 to 10 days.
+    revised_days = 15
 
     def __init__(self, web: Web, zone: str, currency: str) -> None:
         self._web, self._zone, self._currency = web, zone_name(zone), currency
@@ -103,7 +105,9 @@ class Energinet:
         for data_set in DATA_SETS:
             days = max(first, data_set.first), min(stop, data_set.stop)
             if kind in data_set.fields and days[0] < days[1]:
-                parts.append((data_set.name, self._read(data_set, kind, self._records(data_set.name, *days))))
+                with self._web.reading():
+                    records = self._records(data_set.name, *days)
+                    parts.append((data_set.name, self._read(data_set, kind, records)))
         return merge(kind, parts, "first")
 
     def _records(self, name: str, first: date, stop: date) -> Records:
@@ -112,17 +116,8 @@ class Energinet:
             area = json.dumps({"PriceArea": [self._area]})
             # The service reads these dates in Danish time, and gives 100 rows unless the limit is 0.
             params = {"start": str(first), "end": str(stop), "filter": area, "limit": 0}
-            response = self._web.get(f"/dataset/{name}", params)
-            if not response.is_success:
-                raise ServiceError(
-                    f"Energinet answered HTTP {response.status_code} for {name}: {response.text[:200]}"
-                )
-            try:
-                self._answers[name, first, stop] = response.json()["records"] if response.content else []
-            except (ValueError, KeyError, TypeError):
-                raise ServiceError(
-                    f"Energinet's answer for {name} has no records; check service_url"
-                ) from None
+            answer = self._web.json(self._web.get(f"/dataset/{name}", params))
+            self._answers[name, first, stop] = [] if answer is None else answer["records"]
         return self._answers[name, first, stop]
 
     @property
@@ -130,25 +125,17 @@ class Energinet:
         return _PRICE_AREAS.get(self._zone, self._zone)
 
     def _read(self, data_set: DataSet, kind: str, records: Records) -> Series:
-        try:
-            parts = []
-            for type_ in data_set.types:
-                rows = [r for r in records if r["PriceArea"] == self._area]
-                rows = [r for r in rows if not type_ or r["ForecastType"].lower() == type_]
-                parts += [
-                    _series(data_set, rows, field.format(self._currency)) for field in data_set.fields[kind]
-                ]
-            return add_up(parts)
-        except (ValueError, KeyError, TypeError, AttributeError) as error:
-            raise ServiceError(
-                f"Energinet's {data_set.name} has changed its form ({error!r}); use files instead"
-            ) from None
+        parts = []
+        for type_ in data_set.types:
+            rows = [r for r in records if r["PriceArea"] == self._area]
+            rows = [r for r in rows if not type_ or r["ForecastType"].lower() == type_]
+            parts += [
+                _series(data_set, rows, field.format(self._currency)) for field in data_set.fields[kind]
+            ]
+        return add_up(parts)
 
 
 def _series(data_set: DataSet, rows: Records, field: str) -> Series:
-    stamps = np.array([row[data_set.time_field].removesuffix("Z") for row in rows], dtype="datetime64[s]")
-    times, first = np.unique(stamps.astype("datetime64[m]"), return_index=True)
-    # Should an hourly data set turn to quarters, it does so from the first hour that has one.
-    off_grid = times[times.astype(np.int64) % data_set.minutes > 0].astype("datetime64[h]")
-    minutes = np.where(times >= off_grid[0], 15, data_set.minutes) if len(off_grid) else data_set.minutes
-    return Series.of(times, minutes, np.array([row[field] for row in rows], dtype=float)[first])
+    times, first = np.unique(utc_times(row[data_set.time_field] for row in rows), return_index=True)
+    values = np.array([row[field] for row in rows], dtype=float)[first]
+    return Series.of(times, hours_or_quarters(times, data_set.minutes), values)

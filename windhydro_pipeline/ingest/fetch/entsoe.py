@@ -1,6 +1,5 @@
 """ENTSO-E's Transparency Platform, whose requests entsoe-py composes."""
 
-import os
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -16,17 +15,15 @@ from entsoe.exceptions import NoMatchingDataError
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.fetch.entsoe_xml import MALFORMED, Piece, pieces, time_series
 from windhydro_pipeline.ingest.fetch.imbalance import one_price, publishes_one_leg
-from windhydro_pipeline.ingest.fetch.web import ServiceError, Web
+from windhydro_pipeline.ingest.fetch.web import DAY, ServiceError, Web
 from windhydro_pipeline.ingest.series.auction import QUARTER_HOUR_AUCTIONS, as_hours
 from windhydro_pipeline.ingest.series.merge import add_up, merge, outside
 from windhydro_pipeline.ingest.text.zones import zone_name
-from windhydro_pipeline.timeseries import MINUTE, Series
+from windhydro_pipeline.timeseries import Series
 
-KEY_VARIABLE = "ENTSOE_API_KEY"
-_DAY = 24 * 60 * MINUTE
 _PAGE = 100
 # Wind is asked for from this much earlier, to tell a zone without offshore wind from a late report.
-_LEAD_IN = 7 * _DAY
+_LEAD_IN = 7 * DAY
 _WIND_TYPES = ("B19", "B18")
 _SURPLUS, _DEFICIT = "A04", "A05"
 # The query, its further arguments, and the most days that one request may span.
@@ -53,17 +50,13 @@ def area_of(zone: str) -> Area:
 class _Session:
     """Stands in for entsoe-py's session. The key is put in here, as entsoe-py logs what it is given."""
 
-    def __init__(self, web: Web, key: str) -> None:
+    def __init__(self, web: Web) -> None:
         self.headers: dict[str, str] = {}
-        self._web, self._key = web, key
+        self._web = web
 
     def get(self, params: Mapping[str, Any], **_: object) -> httpx.Response:
-        response = self._web.get("", {**params, "securityToken": self._key})
-        if response.status_code in (401, 403):
-            raise InputError(
-                f"ENTSO-E refused the key in {KEY_VARIABLE}; check it, and that it has API access"
-            )
-        start = response.content[:4000].decode("utf-8", "replace").replace(self._key, "***")
+        response = self._web.get("", {**params, "securityToken": self._web.key})
+        start = self._web.without_key(response.content[:4000].decode("utf-8", "replace"))
         if "No matching data found" in start or (response.is_success and not response.content):
             raise NoMatchingDataError
         if not response.is_success or "<Acknowledgement_MarketDocument" in start:
@@ -80,15 +73,18 @@ class Entsoe:
     name = "ENTSO-E"
     url = "https://web-api.tp.entsoe.eu/api"
     kinds = frozenset(_QUERIES)
+    key_variable = "ENTSOE_API_KEY"
+    # Some operators send a month's final imbalance prices in the month after.
+    revised_days = 62
 
     def __init__(self, web: Web, zone: str, currency: str) -> None:
-        if not (key := os.environ.get(KEY_VARIABLE, "").strip()):
+        if not web.key:
             raise InputError(
                 "ENTSO-E needs a key; get one with an account on its Transparency Platform, and put it in "
-                f"the environment variable {KEY_VARIABLE}"
+                f"the environment variable {self.key_variable}"
             )
         self._web, self._area, self._currency = web, area_of(zone), currency
-        self._client = EntsoeRawClient(api_key="***", session=_Session(web, key), retry_count=1)
+        self._client = EntsoeRawClient(api_key="***", session=_Session(web), retry_count=1)
         self._answers: dict[str, list[Piece]] = {}
 
     def check(self, kind: str) -> None:
@@ -137,8 +133,8 @@ class Entsoe:
     def _pieces(self, kind: str, start: np.datetime64, end: np.datetime64, **more: str) -> list[Piece]:
         query, arguments, days = _QUERIES[kind]
         found = []
-        for first in np.arange(start, end, days * _DAY):
-            span = first, min(first + days * _DAY, end)
+        for first in np.arange(start, end, days * DAY):
+            span = first, min(first + days * DAY, end)
             if (key := repr((query, span, arguments, more))) not in self._answers:
                 self._web.progress(f"ENTSO-E {kind}: {span[0]}Z to {span[1]}Z")
                 try:
@@ -148,6 +144,7 @@ class Entsoe:
                         f"ENTSO-E's answer cannot be read ({error}); check service_url"
                     ) from None
             found += self._answers[key]
+        found.sort(key=lambda piece: piece.standing, reverse=True)
         for piece in found:
             if piece.currency not in ("", self._currency) or piece.unit not in (
                 "",
@@ -173,8 +170,8 @@ class Entsoe:
             except NoMatchingDataError:
                 return
             elements = time_series(answer.encode() if isinstance(answer, str) else answer)
-            for element in elements:
-                yield from pieces(element)
+            for element, standing in elements:
+                yield from pieces(element, standing)
             if not is_paged or len(elements) != _PAGE:
                 return
 

@@ -14,6 +14,9 @@ from windhydro_pipeline.ingest.text.size_guards import check_unpacked
 from windhydro_pipeline.timeseries import MINUTE, Series
 
 _VALUE_TAGS = ("price.amount", "quantity", "imbalance_Price.amount")
+_FINAL, _WITHDRAWN = "A02", ("A09", "A13")
+# Whether a document is final, and its revision. The higher wins.
+Standing = tuple[bool, int]
 MALFORMED = (ElementTree.ParseError, zipfile.BadZipFile, ValueError, TypeError)
 
 
@@ -26,9 +29,10 @@ class Piece:
     currency: str
     unit: str
     is_consumption: bool
+    standing: Standing
 
 
-def time_series(content: bytes) -> list[Element]:
+def time_series(content: bytes) -> list[tuple[Element, Standing]]:
     """The TimeSeries elements of a document, or of an archive of documents."""
     documents = [content]
     if content.startswith(b"PK"):
@@ -38,10 +42,15 @@ def time_series(content: bytes) -> list[Element]:
     roots = [ElementTree.fromstring(document) for document in documents]
     if not all(root.tag.endswith("MarketDocument") for root in roots):
         raise ValueError("no market document")
-    return [element for root in roots for element in root.iterfind("{*}TimeSeries")]
+    return [
+        (element, (status == _FINAL, int(_text(root, "revisionNumber") or 0)))
+        for root in roots
+        if (status := _text(root, "docStatus/{*}value")) not in _WITHDRAWN
+        for element in root.iterfind("{*}TimeSeries")
+    ]
 
 
-def pieces(element: Element) -> Iterator[Piece]:
+def pieces(element: Element, standing: Standing) -> Iterator[Piece]:
     currency = _text(element, "currency_Unit.name")
     unit = _text(element, "price_Measure_Unit.name") or _text(element, "quantity_Measure_Unit.name")
     is_consumption = bool(_text(element, "outBiddingZone_Domain.mRID"))
@@ -54,7 +63,7 @@ def pieces(element: Element) -> Iterator[Piece]:
         for name, values in points.items():
             series = _series(period, values, repeats=_text(element, "curveType") == "A03")
             if len(series):
-                yield Piece(series, name, currency, unit, is_consumption)
+                yield Piece(series, name, currency, unit, is_consumption, standing)
 
 
 def _text(element: Element, tag: str) -> str:

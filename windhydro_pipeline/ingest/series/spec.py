@@ -1,5 +1,6 @@
 """One entry under `inputs:`: where a series' files are, and what settles their ambiguities."""
 
+import re
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any, Literal, Self
@@ -7,9 +8,12 @@ from typing import Any, Literal, Self
 from pydantic import ConfigDict, Field, NonNegativeInt, PositiveFloat, field_validator, model_validator
 
 from windhydro_pipeline.ingest.series.levels import Reservoir
-from windhydro_pipeline.portfolio.market import known_timezone
+from windhydro_pipeline.portfolio.market import Market, known_timezone
 from windhydro_pipeline.portfolio.spec import Spec
 from windhydro_pipeline.timeseries.kinds import kind_of, split_name
+
+# How a station's number is written, and the lengths of period that the service is asked for.
+_GAUGES = {"nve": (r"\d+\.\d+\.\d+", "2.32.0", (60, 1440)), "smhi": (r"\d+", "2357", (1440,))}
 
 
 class InputSpec(Spec):
@@ -18,8 +22,9 @@ class InputSpec(Spec):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     files: tuple[str, ...] = ()
-    service: Literal["energinet", "entsoe"] | None = None
+    service: Literal["energinet", "entsoe", "esett", "nve", "open_meteo", "smhi"] | None = None
     service_url: str | None = Field(None, pattern=r"^https?://\S+$")
+    station: str | None = None
     capacity_mw: PositiveFloat | None = None
     # Several columns are added up.
     column: tuple[str, ...] = ()
@@ -80,13 +85,49 @@ class InputSpec(Spec):
             raise ValueError("lead_column and issued_delay_minutes need issued_column")
         if self.lead_column and self.time_column:
             raise ValueError("give time_column or lead_column, not both")
+        self._check_service()
         if self.issued_column and self.service:
             raise ValueError(
                 "a service does not say when a forecast was issued; keep issued_column or service"
             )
-        if self.service_url and not self.service:
-            raise ValueError("service_url needs a service: energinet or entsoe")
         return self
+
+    def _check_service(self) -> None:
+        if self.service_url and not self.service:
+            raise ValueError("service_url needs a service")
+        if self.service == "open_meteo":
+            keys = self.model_fields_set & InputSpec.model_fields.keys()
+            if others := sorted(keys - {"service", "service_url", "fill_gaps_minutes"}):
+                raise ValueError(f"{others[0]} does not apply to open_meteo, which goes by the farm's keys")
+        if self.service in _GAUGES:
+            pattern, example, minutes = _GAUGES[self.service]
+            if not re.fullmatch(pattern, self.station or "", re.A):
+                raise ValueError(f"{self.service} needs station, the gauge's number, such as {example}")
+            if self.period_minutes not in (None, *minutes):
+                raise ValueError(f"{self.service} has period_minutes of {' or '.join(map(str, minutes))}")
+        elif self.station:
+            raise ValueError(f"station needs a service: {' or '.join(_GAUGES)}")
+
+    @property
+    def has_runs(self) -> bool:
+        return bool(self.issued_column) or self.service == "open_meteo"
+
+    def place(self, market: Market) -> str:
+        """What a service is asked about."""
+        if self.station:
+            return self.station + "_hourly" * (self.period_minutes == 60)
+        return f"{self.zone or market.zone}_{market.currency}"
+
+
+class WeatherSpec(InputSpec):
+    """An input from Open-Meteo, with its farm's site."""
+
+    latitude: float
+    longitude: float
+    hub_height_m: float
+
+    def place(self, market: Market) -> str:
+        return f"{self.latitude:.4f}_{self.longitude:.4f}_{self.hub_height_m:g}m"
 
 
 @dataclass(frozen=True)

@@ -125,7 +125,7 @@ class Fingerprints:
         rules = [self.project.market.on(since).model_dump(include=set(step.rules)) for since in self._eras]
         by_era = [digest(settings, digest_of(in_force)) for in_force in rules]
         return {
-            day: f"{by_era[self._era_of[day]]}{row}{restrictions}"
+            day: f"{by_era[self._era_of[day]]}{row}{restrictions}" + "".join(step.flags.get(day, ()))
             for day, row, restrictions in zip(self.days, rows.tolist(), dated, strict=True)
         }
 

@@ -55,6 +55,7 @@ def model_graph(project: Project, names: SeriesNames, name: str) -> list[Step]:
             description=f"{model.description}. Its bids: one row per strategy, period and price point.",
             compute=model_steps.plan,
             needs=needs,
+            flags=project.failed_fetches(known),
             carries=yesterday if carried else ((plan, 1),) * bool(setup.handed_over),
             **common,  # type: ignore[arg-type]
         ),

@@ -102,7 +102,7 @@ class Screen:
             yield from self._price_faults(kind, rows, history["spot_price"])
         elif unit == "m/s":
             yield np.abs(value) > _MAX_WIND_MS, "which is no wind speed in m/s", True
-        elif kind.startswith("wind"):
+        elif kind.startswith("wind") and unit == "MW":
             farm = history.farms.get(owner or "")
             if capacity_mw := history.capacity_mw.get(name) or (farm and farm.capacity_mw):
                 yield from self._wind_faults(rows, capacity_mw)

@@ -92,6 +92,8 @@ class Step:
     locked: bool = False
     # It is computed for a week's first day, from all the history known then, and serves the week's days.
     weekly: bool = False
+    # What is flagged on a day whatever the result, such as a service that was down.
+    flags: Mapping[date, tuple[str, ...]] = field(default_factory=dict)
     # Its files, from its payload. A plan's are those of `plan_files`.
     render: Callable[[Any], Mapping[str, bytes]] | None = None
 
@@ -142,6 +144,7 @@ class Job:
                 inputs, flags = self.filled()
                 inputs, doubts = self.screened(inputs) if self.step.screened else (inputs, [])
                 result = self.step.compute(inputs, self.step.settings)
+            doubts = [*doubts, *self.step.flags.get(self.inputs.day, ())]
             return finish(self.step, self.inputs.day, self.fingerprint, result, flags, doubts)
         except MemoryError:
             advice = "lower scenarios.count and scenarios.reduce_to, or use fewer workers"
