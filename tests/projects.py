@@ -153,13 +153,13 @@ def results(folder):
 class Command:
     """`windhydro ARGUMENTS` in a real process, forked from one that has done the slow imports."""
 
-    def __init__(self, folder, *arguments, file_size_limit=None):
+    def __init__(self, folder, *arguments, file_size_limit=None, environment=None):
         context = multiprocessing.get_context("forkserver")
         context.set_forkserver_preload(["tests.preload"])
         self._pipes = [context.Pipe(duplex=False) for _ in range(2)]
         words = [*map(str, arguments), "--project", str(folder)]
         self.process = context.Process(
-            target=_main, args=(words, [w for _, w in self._pipes], file_size_limit)
+            target=_main, args=(words, [w for _, w in self._pipes], file_size_limit, environment or {})
         )
         self.process.start()
         for _, writer in self._pipes:
@@ -172,9 +172,10 @@ class Command:
         return self
 
 
-def _main(words, writers, file_size_limit):
+def _main(words, writers, file_size_limit, environment):
     from windhydro_pipeline.cli import main
 
+    os.environ.update(environment)
     for number, writer in enumerate(writers, start=1):
         os.dup2(writer.fileno(), number)
         writer.close()
@@ -184,8 +185,8 @@ def _main(words, writers, file_size_limit):
     main()
 
 
-def windhydro(folder, *arguments, expect=0):
-    done = Command(folder, *arguments).wait()
+def windhydro(folder, *arguments, expect=0, environment=None):
+    done = Command(folder, *arguments, environment=environment).wait()
     assert done.code == expect, done.out + done.err
     assert "Traceback" not in done.err
     return done

@@ -3,20 +3,23 @@
 import re
 import shlex
 import subprocess
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
 
+from tests.ingest.mock_services import KEY, flow_at, level_at, serving, wind_at
 from tests.projects import configure, query, windhydro
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.synthetic import synthetic_series
 from windhydro_pipeline.project.synthetic_inflow import synthetic_inflow
 from windhydro_pipeline.project.template import create_project
+from windhydro_pipeline.timeseries import TimeGrid
 
-TUTORIAL = (Path(__file__).parents[1] / "docs" / "tutorial.md").read_text()
+TUTORIAL, DOWNLOADS = (Path(__file__).parents[1] / "docs" / "tutorial.md").read_text().split("## 6. ")
 DAY, ZONE = date(2025, 9, 30), "Europe/Oslo"
 
 
@@ -73,6 +76,53 @@ def test_the_tutorial_leads_to_a_settled_order(tmp_path):
         folder, "SELECT sum(sold_mw * minutes / 60) FROM settlement WHERE strategy = 'sent'"
     )
     assert 0 < sold_mwh <= 24 * (58 + 8 + 60)
+
+
+def test_the_tutorial_leads_from_coordinates_and_gauges_to_an_order(tmp_path):
+    create_project(tmp_path, minimal=True)
+    (_, settings), (_, commands) = re.findall(r"```(\w+)\n(.*?)```", DOWNLOADS, re.DOTALL)
+    keys, project = yaml.safe_load(settings), load_project(tmp_path)
+    first = project.tomorrow() - timedelta(21)
+    past, day = TimeGrid.for_day(first, ZONE, days=19), first + timedelta(20)
+
+    def output_mw(grid):
+        """A synthetic farm that gives far less than a typical one."""
+        return 30 * np.clip((wind_at(grid.times + 30)[0] - 4) / 9, 0, 1)
+
+    meter = pd.DataFrame({"Time (UTC)": past.times, "Export (kWh)": (1000 * output_mw(past)).round()})
+    meter.to_csv(tmp_path / "inputs" / "meter.csv", index=False)
+    (tmp_path / "inputs" / "synthetic_spot_price.csv").rename(tmp_path / "inputs" / "AuctionPrice_1.csv")
+    *exports, fetch, run = map(shlex.split, commands.splitlines())
+    environment = {export[1].partition("=")[0]: KEY for export in exports}
+    with serving() as mock:
+        for entry in keys["inputs"].values():
+            entry |= {"service_url": mock.url} if "service" in entry else {}
+        configure(
+            tmp_path,
+            **keys | {"start_date": first},
+            market__zone="NO1",
+            scenarios={"count": 50, "reduce_to": 5},
+        )
+        assert "22 runs from Open-Meteo" in windhydro(tmp_path, *fetch[1:], environment=environment).out
+        # NVE is down in the morning, and what came earlier serves.
+        mock.down = "/api/v1/Observations"
+        done = windhydro(tmp_path, *run[1:], "--date", day, environment=environment)
+    assert done.out.startswith("Order for ")
+    assert "inflow.lake is as it was last downloaded: NVE answered HTTP 503" in done.out
+    point = query(
+        tmp_path, "SELECT point FROM forecast_quantiles WHERE variable = 'wind.ridge' ORDER BY time_utc"
+    )
+    assert np.abs(60 * np.ravel(point) - output_mw(TimeGrid.for_day(day, ZONE, 60))).max() < 4
+    times, flows = zip(
+        *query(tmp_path, "SELECT time_utc, value FROM series WHERE name = 'inflow.lake'"), strict=True
+    )
+    noon = np.array([time.replace(tzinfo=None) for time in times], dtype="datetime64[m]") + 720
+    np.testing.assert_allclose(flows, keys["inputs"]["inflow.lake"]["scale"] * flow_at(noon))
+    level_m = level_at(np.datetime64(day - timedelta(2), "m") + 660)
+    assert f"{level_m:.2f} → " in (tmp_path / "output" / "report.html").read_text()
+    files = (path for path in tmp_path.rglob("*") if path.is_file())
+    assert KEY not in done.out + done.err
+    assert not any(KEY.encode() in path.read_bytes() for path in files)
 
 
 @pytest.mark.parametrize("zone", ["DK1", "SE2"])

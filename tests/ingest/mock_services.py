@@ -19,7 +19,7 @@ KEY = "not-a-real-key-1234"
 DAY = np.timedelta64(1440, "m")
 EVER, NEVER = np.datetime64("2000-01-01T00:00"), np.datetime64("2100-01-01T00:00")
 QUARTERS, NEW_IMBALANCE = np.datetime64("2025-09-30T22:00"), np.datetime64("2025-03-04T11:15")
-ESETT_QUARTERS, GAUGED_SINCE = np.datetime64("2023-05-21T22:00"), np.datetime64("2014-01-01T00:00")
+ESETT_QUARTERS, GAUGED_SINCE = np.datetime64("2023-05-21T22:00"), np.datetime64("2023-01-01T00:00")
 STATIONS = ("2.32.0", "2.11.0", "2357")
 BALANCING = {"ImbalancePriceEUR": 1}
 # The time field, the minutes, the span, and each field's multiple of `value_at`.
@@ -86,6 +86,8 @@ class Mock:
     run_hours: dict = field(default_factory=dict)
     # The time of its newest run, and when that became available.
     newest_run: tuple = ()
+    # The path at which a service is down for an hour.
+    down: str | None = None
     scripted: list = field(default_factory=list)
     requests: list = field(default_factory=list)
 
@@ -93,6 +95,8 @@ class Mock:
         self.requests.append((path, query))
         if self.scripted:
             return self.scripted.pop(0)
+        if path == self.down:
+            return 503, {"Retry-After": "3600"}, ""
         match path.split("/")[1:]:
             case ["dataset", name]:
                 return self.energinet(name, query)
@@ -234,7 +238,8 @@ class Mock:
             return 200, {"Content-Type": "text/xml"}, document.format("".join(elements))
         with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
             for number, (status, revision, factor) in enumerate(self.documents):
-                about = f"<revisionNumber>{revision}</revisionNumber><docStatus><value>{status}</value></docStatus>"
+                about = f"<revisionNumber>{revision}</revisionNumber>"
+                about += f"<docStatus><value>{status}</value></docStatus>"
                 body = re.sub(
                     r"(?<=amount>)[\d.]+", lambda x, f=factor: str(f * float(x[0])), "".join(elements)
                 )

@@ -25,6 +25,35 @@ def values():
     }
 
 
+@pytest.mark.parametrize(
+    ("flows", "flagged"),
+    [
+        ([20, 21, 22, 23, 0.024], [4]),
+        ([0.02, 0.021, 0, 22, 23], [3, 4]),
+        ([20, 21, 22, 23, 0.02, 0.02, 0.02, 24, 25], [4, 5, 6]),
+        ([20, 21, 22, 0.02, 23, 24], []),
+        ([20, 21, 0, 0, 23], []),
+        ([2, 2, 90, 150, 40], []),
+    ],
+)
+def test_a_gauge_that_changes_its_unit(flows, flagged):
+    grid = GRID.part(0, len(flows))
+    findings = quality_findings(History({"inflow.a": Series.from_grid(grid, flows)}))
+    expected = [("unit_jump", grid.times[flagged[0]], grid.times[flagged[-1]] + 60)] if flagged else []
+    assert [(finding.check, finding.start, finding.end) for finding in findings] == expected
+
+
+@pytest.mark.parametrize(
+    ("starts", "minutes", "is_odd"),
+    [([0, 60, 119, 120], [1, 1, 1, 60], True), ([0, 60, 179, 239], 60, True), (range(57, 63), 1, False)],
+)
+def test_stamps_at_59_among_whole_hours(starts, minutes, is_odd):
+    series = Series.of(GRID.start + np.array(starts), minutes, np.arange(len(starts)))
+    assert [finding.check for finding in quality_findings(History({"load": series}))] == [
+        "odd_stamps"
+    ] * is_odd
+
+
 def found(values):
     history = History({n: Series.from_grid(GRID, v) for n, v in values.items()}, {"wind_actual": 100})
     hour = np.timedelta64(1, "h")

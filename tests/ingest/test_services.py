@@ -72,10 +72,10 @@ def test_a_gauge_gives_all_its_years_of_whole_days(project, mock, gauge, starts,
     found = project({"inflow.a": gauge | {"scale": 0.5}, "reservoir_level.a": gauge})
     assert f"not yet published from 2025-09-29 0{int(stamp > 0)}:00 CEST" in found.fetch()[0]
     flow, level = found["inflow.a"], found["reservoir_level.a"]
-    assert (flow.time_utc[0], flow.end_utc[-1]) == (T(f"2013-12-31T{starts}"), T(f"2025-09-28T{starts}"))
+    assert (flow.time_utc[0], flow.end_utc[-1]) == (T(f"2022-12-31T{starts}"), T(f"2025-09-28T{starts}"))
     assert (set(flow.minutes), flow.gaps()) == ({1440}, [])
     np.testing.assert_allclose(flow.value, flow_at(flow.time_utc + stamp) / 2)
-    assert len(level) == 9
+    assert level.end_utc[0] > T("2025-09-19T22:00") >= level.time_utc[0]
     np.testing.assert_allclose(level.value, 2 * (level_at(level.time_utc + stamp) - 800))
 
 
@@ -265,7 +265,7 @@ def test_a_slow_or_busy_service_is_tried_again(project, mock, waits, monkeypatch
     monkeypatch.setattr(web, "TIMEOUT", 0.05)
     mock.scripted = ["hang"] * 4
     with pytest.raises(ServiceError, match=r"gave no answer \(\w+Timeout\) in 4 attempts"):
-        found.fetch(date(2013, 12, 1) if "inflow.a" in found.inputs else date(2025, 9, 1), FIRST)
+        found.fetch(date(2022, 12, 1) if "inflow.a" in found.inputs else date(2025, 9, 1), FIRST)
 
 
 @pytest.mark.parametrize(

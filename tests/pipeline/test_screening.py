@@ -35,6 +35,13 @@ def screen(history, *overrule, market=MARKET):
     return Screen(CUTOFF, [Overrule.model_validate(rule) for rule in overrule], RIVER, market)(history)
 
 
+@pytest.mark.parametrize("hours", [1, 20 * 24])
+def test_a_gauge_that_fell_a_thousandfold_is_flagged_while_it_stays_there(hours):
+    (flag,) = screen(changed("inflow.dam", hours, lambda x: x / 1000)).flags
+    assert flag.startswith("inflow.dam is 0.06 at ")
+    assert flag.endswith("check that the unit has not changed")
+
+
 def test_ordinary_inputs_pass_without_a_word():
     found = screen(KNOWN)
     assert (found.refused, found.flags, Screen(CUTOFF).late(KNOWN, False)) == ([], [], [])

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from windhydro_pipeline.arrays import Bools, Floats, Ints, Times
 from windhydro_pipeline.forecast.clock import HOURS
 from windhydro_pipeline.portfolio import WindFarm
-from windhydro_pipeline.timeseries import MINUTE, Cutoff, History, Runs, Series, TimeGrid
+from windhydro_pipeline.timeseries import MINUTE, Cutoff, History, Runs, Series, TimeGrid, local_moment
 from windhydro_pipeline.timeseries.power_curve import share_at_speed
 
 MIN_HOURS = 7 * HOURS
@@ -134,13 +134,13 @@ def _curve(farm: WindFarm, speed_ms: Floats) -> Floats:
 
 def _unprofitable(spot: Series, farm: WindFarm, grid: TimeGrid) -> Bools:
     """The hours with a price at which the farm would have been stopped."""
-    return spot.with_values(1.0 * (spot.value < -farm.support_per_mwh)).on(grid) > 0
+    return spot.with_values((spot.value < -farm.support_per_mwh).astype(float)).on(grid) > 0
 
 
 def _restricted_since(farm: WindFarm, grid: TimeGrid, timezone: str) -> Times:
     """For each hour, from when it is known that the farm could not give its all."""
     since = np.full(grid.size, np.datetime64("9999-01-01T00:00"))
-    first, last = (moment.item().year for moment in (grid.start, grid.end))
+    first, last = (local_moment(moment, timezone).year for moment in (grid.start, grid.end))
     for restriction in farm.restrictions:
         if restriction.max_power_mw is not None and restriction.max_power_mw < farm.capacity_mw:
             for start, end in restriction.spans(timezone, first, last):

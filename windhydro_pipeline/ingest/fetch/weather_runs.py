@@ -35,8 +35,9 @@ def fetch_runs(
         if missing and missing > plan.planned_at + DAY:
             return False
         issue = issue or (service.newest.get(time) if now - time < DAY else None)
-        if not issue and (issue := time + _USUAL_DELAY) > min(now, plan.planned_at):
+        if not issue and time + _USUAL_DELAY > min(now, plan.planned_at):
             return False
+        issue = issue or time + _USUAL_DELAY
         run = (service.run(site, time) or {}).get(kind, Series.empty())
         if np.isnan(run.on(TimeGrid.for_day(plan.day, plan.timezone, 15))).any():
             journal.missing_at[time] = now

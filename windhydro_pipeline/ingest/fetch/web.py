@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
+from functools import cache
 from time import sleep
 from typing import Any
 from urllib.parse import quote_plus
@@ -35,6 +36,10 @@ def _hide_key(record: logging.LogRecord) -> bool:
 
 
 logging.getLogger("httpx").addFilter(_hide_key)
+
+
+# Loading them takes longer than most requests.
+_certificates = cache(httpx.create_ssl_context)
 
 
 def now() -> np.datetime64:
@@ -87,7 +92,9 @@ class Web(ExitStack):
         except httpx.InvalidURL as error:
             raise InputError(f"service_url {url!r} is no address ({error}); correct it") from None
         # A proxy from the environment cannot reach this machine's own addresses.
-        client = httpx.Client(timeout=10.0 if optional else TIMEOUT, trust_env=not is_local)
+        client = httpx.Client(
+            timeout=10.0 if optional else TIMEOUT, trust_env=not is_local, verify=_certificates()
+        )
         self._client = self.enter_context(client)
 
     def get(

@@ -20,6 +20,9 @@ ZERO_PRICE_MINUTES = 23 * _HOUR
 STUCK_MINUTES = {"price": 48 * _HOUR, "MW": 12 * _HOUR, "m/s": 12 * _HOUR}
 CAPACITY_MARGIN = 1.02
 PRICE_TOLERANCE = 0.015
+_GAUGED = ("inflow", "inflow_forecast", "reservoir_level")
+# A change of unit is a thousandfold, less what the river does meanwhile.
+_JUMP = 200
 
 # Pairs that move together: a series, and the one that it is held against.
 _PARTNERS = {
@@ -63,7 +66,45 @@ def quality_findings(history: History, portfolio: Portfolio | None = None) -> li
             findings += _shifts(name, history)
             findings += _outside_reservoir(name, series, Reservoir.of(name, portfolio))
             findings += _hours_as_quarters(name, series, portfolio)
+            for check, rows, text in unmarked_changes(name, series):
+                findings.append(
+                    _finding(name, check, series.time_utc[rows][0], series.end_utc[rows][-1], text)
+                )
     return sorted(findings, key=lambda finding: (finding.series, finding.start, finding.check))
+
+
+def unmarked_changes(name: str, series: Series) -> Iterator[tuple[str, Bools, str]]:
+    """Signs that a file changed its unit or its stamps without saying so: the check, the rows, and why."""
+    if split_name(name)[0] in _GAUGED:
+        for sign, how in ((1, "rise"), (-1, "fall")):
+            if (rows := _after_jump(series.value, sign)).any():
+                yield (
+                    "unit_jump",
+                    rows,
+                    f"after a sudden {how} of hundreds of times; check that the unit has not changed",
+                )
+    for stamps in (series.time_utc, series.end_utc):
+        if set(np.unique(past := stamps.astype(np.int64) % 5).tolist()) == {0, 4}:
+            yield (
+                "odd_stamps",
+                past == 4,
+                "stamped a minute early, as at :59, among whole hours; correct the times",
+            )
+            break
+
+
+def _after_jump(values: Floats, sign: int) -> Bools:
+    """The rows from the last lasting jump up (1) or down (-1), while they stay there. Zeros tell nothing."""
+    rows, after = np.flatnonzero(values), np.zeros(len(values), bool)
+    size = sign * np.log(np.abs(values[rows]))
+    for at in np.flatnonzero(np.diff(size) > np.log(_JUMP))[::-1] + 1:
+        before = size[max(at - 3, 0) : at]
+        if size[at : at + 3].min() - before.max() > np.log(_JUMP):
+            # After a jump the other way, this one is the way back.
+            if np.median(size[:at]) < size[at] - np.log(_JUMP) / 2:
+                after[rows[at:]] = np.logical_and.accumulate(size[at:] > before.max() + np.log(_JUMP) / 2)
+            break
+    return after
 
 
 def _finding(name: str, check: str, start: np.datetime64, end: np.datetime64, text: str) -> Finding:

@@ -7,11 +7,12 @@ from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.tables.table import Column, Table
 from windhydro_pipeline.ingest.text.numbers import is_number
 from windhydro_pipeline.ingest.text.sheet import shown
-from windhydro_pipeline.ingest.text.units import converts, known_unit
+from windhydro_pipeline.ingest.text.units import FRACTION, UNIT_COLUMN, converts, known_unit, looks_like_unit
 from windhydro_pipeline.ingest.text.words import has_word, plain, squashed, unbracketed
 from windhydro_pipeline.ingest.text.zones import OFFSET_NAME, ZONE_NAME, offset_in, timezone_in
 
-_ZONE_NOTE = r"(?i)time.?zone|zeitzone|tids[sz]one?|\b(?:times|utc|gmt|ces?t|ees?t|europe/\w+)\b"
+_ZONE_NOTE = r"(?i)time.?zone|zeitzone|tids[sz]one?|aikavy|\b(?:svensk|norsk|dansk) \w*tid|suomen aika"
+_ZONE_NOTE += r"|\b(?:times|utc|gmt|ces?t|ees?t|europe/\w+)\b"
 _CLOCK_TIME = r"(?<![-+\d])\d\d?:\d\d"
 _MOMENT = r"(?i)\d{4}|\d[-/.]\d\d?[-/.]\d|export|creat|generat|updat|retriev|download|saved|print|issue"
 _ADDRESS = r"://\S+|[\w-]+\.(?:org|com|net|gov|csv|txt)\b"
@@ -21,6 +22,15 @@ _UNIT_AFTER = r"(?i)(?:\b(?:in|i|en|units?|enhet|einheit|currency)\b[\"':= ]+|[\
 _OF_VALUES = r"(?i)\b(?:(?:values|data|figures)(?: are| is)?(?: given)? in|units?[:=]) ([^\n,;]{1,25})"
 _BARE_UNIT = (
     r"(?i)\S+/[km]wh|(?<![\w/])(?<!\d )(?:[kmg]wh?|km/h|knots|mph|k?cfs|l/s|cubic f[eo]+t per second)\b"
+)
+_MISSING = (
+    r"missing\w*|no ?data\w*|no value|not available|fill ?value|invalid\w*|error ?(?:value|code|flag)?|null ?value"
+    r"|fehl(?:wert|end|kenn)\w*|sakna\w+|mangle\w+|puuttu\w+|ontbrekend\w*|manquant\w*"
+)
+_MARKED_AS = (
+    r"data|values?|readings?|code|flag|mark|marker|are|is|as|by|with|to|set|marked|coded|given|shown|denoted"
+    r"|indicated|represented|flagged|werte?|varden?|verdi(?:er)?|vaerdi(?:er)?|arvo|tieto|anges|markeras"
+    r"|som|med|mit"
 )
 _STEP = r"(?:hour|period|interval|step|timestep)s?"
 _STAMPS = r"\w*(?:stamp|stampel|stampl|stempel)\w*|times?|labels?|tid(?:en|er|punkt)?"
@@ -84,6 +94,8 @@ def noted_units(table: Table, column: Column, base: str) -> list[str]:
     """The units that the notes give this column, or else the table as a whole."""
     own, general = [], re.sub(rf"(?i)\b(?:{_ASIDE}).*", "", "\n".join(note_lines(table)))
     for about, text in _by_column(table):
+        if about.name == column.name and (tenths := _in_tenths(text, base)):
+            return tenths
         # In `Farm of 20 MW` the MW is a size.
         words = re.sub(r"(?i)(?<![\w^])\d[\d.,]* ?(?:[kmg]wh?|m(?:/s)?|%)(?!\w)", "", text)
         pieces = [piece.strip("\"':=. ") for piece in re.split(r"[][(){},;]", words)]
@@ -94,6 +106,8 @@ def noted_units(table: Table, column: Column, base: str) -> list[str]:
             own += units[:1] or ([direct[1]] if direct and known_unit(plain(direct[1])) else [])
         elif units and re.match(r"[\"']?(?: in |\s*[:=])", text):
             general = general.replace(text, " ")
+    if not own and (tenths := _in_tenths(general, base)):
+        return tenths
     told = [" ".join(match[1].split()[:4]) for match in re.finditer(_UNIT_AFTER, general)]
     bare = re.findall(_BARE_UNIT, general)
     of_values = re.findall(_OF_VALUES, general)
@@ -106,15 +120,56 @@ def noted_units(table: Table, column: Column, base: str) -> list[str]:
         if texts is not bare and (other := [t for t, unit in found.items() if unit.base not in direct_only]):
             return other
     # `Unit: G1` and `Unit: North` name a machine.
-    for _, text in noted(table, "units?"):
-        if re.fullmatch(r"[a-z][^\d\s]*", text) and not has_word(text, "metric|si|none"):
+    for _, text in noted(table, UNIT_COLUMN):
+        if (unit := known_unit(plain(text))) and converts(unit, base):
+            return [text]
+        if looks_like_unit(text):
             raise InputError(f"is noted as being in {shown(text)}, which is not a known unit; set unit")
     return []
 
 
-def noted_missing(table: Table) -> list[str]:
-    key = r"(?:missing|nodata|fill|invalid|error)(?:data)?(?:values?|code|flag)?"
-    return [value for _, value in noted(table, key) if re.fullmatch(r"-?9{2,}(?:\.\d+)?|-\d+", value)]
+def _in_tenths(text: str, base: str) -> list[str]:
+    """What follows in `in 0.1 m/s`, `(0.1 m/s)` or `Unit: 0.1 m/s`."""
+    found = re.findall(
+        rf"(?i)(?:\b(?:in|i|en|units? of) |(?:units?|enhe[td]|einheit):? |[\[(])({FRACTION}[^\n\]),;]*)", text
+    )
+    return [said for said in found if (unit := known_unit(plain(said))) and converts(unit, base)]
+
+
+def noted_factor(table: Table, column: Column) -> str | None:
+    """A note that has the values scaled. Which way is seldom clear."""
+    said = (
+        r"\b(?:scal(?:e|ing)(?: ?factor)?|multiplier|(?:skalerings)?faktor|kerroin)"
+        r"\W+(?:0[.,]0*1|10+)(?![.,]?\d|:)"
+        r"|\b(?:multipl\w+|divided?|scaled) (?:\w+ ){0,3}by (?:0[.,]0*1|10+)\b"
+        rf"|\bin {FRACTION}"
+    )
+    return next((line for line in _lines_on(table, column) if re.search(said, plain(line))), None)
+
+
+def _lines_on(table: Table, column: Column) -> list[str]:
+    """The column's header, and the notes but for those that begin with another column's name."""
+    others = {squashed(unbracketed(c.name)) for c in table.columns if c != column} - {""}
+    lines = [line for line in note_lines(table) if squashed(re.split("[:=(]", line)[0]) not in others]
+    return [column.label, *lines]
+
+
+def noted_missing(table: Table, column: Column) -> list[str]:
+    """The numbers that the header or a note gives as the mark of a missing value."""
+    number, marks = r"(?<![\w.,-])(-?\d+(?:[.,]\d+)?)(?![\w:%-]|\.\d)", []
+    after = rf"\b(?:{_MISSING})\b((?:[\s:=,\"']|\b(?:{_MARKED_AS})\b)+){number}"
+    before = rf"{number}[\"']? ?(?:[=:]|(?:means|marks|indicates|denotes|for|is|betyder|betyr) )"
+    before += rf"\s*(?:an? )?(?:{_MISSING})\b"
+    for line in _lines_on(table, column):
+        words = plain(line.replace("−", "-"))
+        found = [mark for _, mark in re.findall(after, words)] + re.findall(before, words)
+        # In a note, a small number is a count of missing values or a code of quality.
+        marks += [
+            m
+            for m in found
+            if line == column.label or re.fullmatch(r"-.*|([89])\1+(?:[.,]\d+)?|32767|65535", m)
+        ]
+    return [mark.replace(",", ".") for mark in marks]
 
 
 def stated_timezone(table: Table, column: Column) -> str | None:

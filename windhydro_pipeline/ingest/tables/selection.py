@@ -11,23 +11,20 @@ from windhydro_pipeline.ingest.tables.table import Column, Table
 from windhydro_pipeline.ingest.text.layouts import GENERAL
 from windhydro_pipeline.ingest.text.numbers import MISSING
 from windhydro_pipeline.ingest.text.sheet import distinct, listed, shown
-from windhydro_pipeline.ingest.text.units import converts, unit_in
+from windhydro_pipeline.ingest.text.units import UNIT_COLUMN, converts, unit_in
 from windhydro_pipeline.ingest.text.words import squashed, unbracketed
 from windhydro_pipeline.ingest.text.zones import is_zone, zone_in, zone_name
 from windhydro_pipeline.timeseries.kinds import KINDS, split_name
 
 ZONE_COLUMN = (
     r"(?:price|bidding|delivery|market|marketbalance)?(?:area|zone)(?:code|name)?|mapcode|bzn|mba"
-    r"|(?:el|elspot|pris|bud)omrade|gebotszone"
+    r"|(?:el|elspot|pris|bud)omrade|gebotszone|preiszone|(?:tarjous|hinta)alue|hinnapiirkond|biedzone"
 )
 # A plant's own use of power, which tables of generation list, is not a zone's load.
 _OWN_USE = (
     "wind|solar|hydro|pump|storage|fossil|nuclear|biomass|geothermal|waste|auxiliar|ownconsum|selfconsum"
 )
 _WIND_ROWS = "wind(?:o(?:n|ff)shore)?|o(?:n|ff)shorewind"
-UNIT_COLUMN = (
-    "(?:value|measurement)?units?(?:ofmeasure(?:ment)?)?|uom|currency|enhe[td]|einheit|valuta|unidade?"
-)
 
 
 def row_groups(table: Table, wanted: Wanted) -> list[Table]:
@@ -69,13 +66,22 @@ def _zone_columns(table: Table) -> list[Column]:
     return table.called(ZONE_COLUMN) or [
         column
         for column, cells in table.samples.items()
-        if all(map(is_zone, set(cells))) and any(re.search(r"\d|-LU", zone_name(c)) for c in set(cells))
+        if all(map(is_zone, set(cells))) and any(map(_is_surely_zone, set(cells)))
     ]
 
 
+def _is_surely_zone(cell: str) -> bool:
+    name = zone_name(cell)
+    return bool(re.search(r"\d|-LU", name)) or (len(cell) > 3 and name not in ("SE", "NO", "DK", "IT"))
+
+
 def _refuse_noted_zone(table: Table, wanted: Wanted) -> None:
-    zones = {zone_name(value) for _, value in noted(table, ZONE_COLUMN) if is_zone(value)}
-    if zones and wanted.zone and zone_name(wanted.zone) not in zones:
+    # A plant's `Area` or `Zone` is something else, but a market's that is not understood may be any.
+    is_markets = split_name(wanted.name)[1] is None
+    said = [value for _, value in noted(table, ZONE_COLUMN) if is_zone(value) or (is_markets and value)]
+    zones = {zone_in(value) or (zone_name(value) if is_zone(value) else value) for value in said}
+    named = {zone_name(part) for value in said for part in (value, *re.split(r"[,;+ ]+", value))}
+    if zones and wanted.zone and zone_name(wanted.zone) not in zones | named and "ALL" not in named:
         raise InputError(
             f"is noted as being for {listed(sorted(zones))}, not {wanted.zone}; use another file, or set zone"
         )

@@ -21,7 +21,12 @@ TIME_WORDS = (
     r"\w*time\w*|date\w*|datum\w*|dato|day(?!.?ahead)|hour\w*|period\w*|mtu|utc|ts|start|from|end|interval"
     r"|tid\w*|zeit\w*|uhrzeit|fecha|hora|timme|stunde|aika|epoch"
 )
-DATE_PARTS = ("year|yr|yyyy|ar|jahr|ano|vuosi", "month|mon|mm|manad|maned|monat|mes", "day|dd|dag|tag|dia")
+DATE_PARTS = (
+    "year|yr|yyyy|yy|y|ar|aar|jahr|ano|vuosi|aasta|gads|metai|jaar|annee|an|anno|rok|leto|godina|ev",
+    "month|mon|mo|mm|m|manad|maned|maaned|mnd|manudur|monat|mes|kk|kuukausi|kuu|menesis|menuo|maand|mois|mese"
+    "|miesiac|mesic|mesiac|mesec|mjesec|honap|luna",
+    "day|dy|dd|d|dag|dagur|tag|dia|pv|pvm|paiva|paev|diena|jour|giorno|dzien|den|dan|nap|zi",
+)
 _SUMMARY = r"(?:grand )?totalt?|sum(?:me|ma)?|min(?:imum)?|max(?:imum)?|average|avg|mean|(?:off.?)?peak|medel"
 TOP_ROWS = 200
 _MOST_DETAILS = 20
@@ -120,16 +125,37 @@ def data_rows(table: Table, timed: Bools) -> Table:
 
 
 def refuse_short_rows(table: Table, column: Column) -> None:
-    """A row that lacks cells may have been cut in the middle of a number, or have its values moved left."""
+    """A row may leave out its last cells, unless it may have been cut, or its values have moved left."""
     usual = [c for c, cells in table.samples.items() if len(cells) > len(table.body.sample()) / 2]
     short = (table.body.widths <= max((c.index for c in usual), default=0)) & ~matches(
         table.cells(column), ""
     )
+    if short[:-1].any() and not _moved_left(table, column, short):
+        # The last row is whole if it is as long as another of the short ones.
+        short &= ~np.isin(table.body.widths, table.body.widths[:-1][short[:-1]])
     if short.any():
         raise InputError(
             f"row {table.body.lines[short][0]} has fewer cells than the others; complete or remove it, "
             "or download the file again if it was cut short"
         )
+
+
+def _moved_left(table: Table, column: Column, short: Bools) -> bool:
+    """Whether most short rows' values look like those of a later column in the nearest full row."""
+    widths = table.body.widths
+    if not len(full := np.flatnonzero(~short & (widths > column.index + 1))):
+        return False
+    moved = []
+    for index in np.flatnonzero(short)[:TOP_ROWS].tolist():
+        row, near = table.body.row(index), table.body.row(int(full[np.abs(full - index).argmin()]))
+        value, *others = map(_roughly, (row[column.index], *near[column.index :][: len(near) - len(row) + 1]))
+        distances = np.abs(np.array(others) - value)
+        moved.append(bool((3 * distances[1:] < distances[:1]).any()))
+    return 2 * sum(moved) > len(moved)
+
+
+def _roughly(cell: str) -> float:
+    return float(cell.replace(",", ".")) if re.fullmatch(r"-?\d+(?:[.,]\d+)?", cell) else np.nan
 
 
 def _refuse_extra_cells(table: Table) -> None:

@@ -20,12 +20,14 @@ from windhydro_pipeline.ingest.text.stamps import (
     serial_as_text,
 )
 from windhydro_pipeline.ingest.text.words import has_word, squashed
-from windhydro_pipeline.ingest.text.zones import OFFSET_NAME, ZONE_NAME, timezone_in
+from windhydro_pipeline.ingest.text.zones import OFFSET_NAME, ZONE_NAME, is_clock_name, timezone_in
 
 _END = r"end|ende|ending|endtime|enddate|to|until|bis|till?|slutt?|stop|he"
 _END += r"|(?:delivery|period|interval|hour)end\w*"
 NOT_DELIVERY = r"(?:issue|updat|creat|publi|export|modif|comput|download)\w*|run|reference|intraday|made"
-HOUR = r"(?:delivery|trading)?(?:hours?|hr|hh|he|hora|heure|timme|time|stunde|tunti|uur)"
+HOUR = (
+    r"(?:delivery|trading)?(?:hours?|hr|hh|he|hora|heure|timme|time|stunde|tunti|uur|tund|ora|godzina|hodina)"
+)
 HOUR += r"(?:ending|beginning|start|end|ofday|no|nr)?(?:utc|cet|local)?"
 PERIOD = r"(?:settlement|trading|delivery)?"
 PERIOD += "(?:period[eo]?|interval|quarter(?:hour)?|isp|ptu|mtu|position)(?:no|nr|id)?"
@@ -56,7 +58,7 @@ class TimeColumns:
 
 def find_time_columns(table: Table, setting: str | None) -> TimeColumns:
     dated = [column for column in table.columns if _holds_dates(table, column)]
-    parts = [found[0] for part in DATE_PARTS if (found := table.called(part))]
+    parts = _date_parts(table)
     clocks = [c for c, cells in table.samples.items() if c not in dated and holds_clocks(c, cells)]
     counters = [
         c for c in (*table.called(HOUR), *table.called(PERIOD)) if table.samples[c] and c not in dated
@@ -65,10 +67,9 @@ def find_time_columns(table: Table, setting: str | None) -> TimeColumns:
     lengths = table.called(
         "(?:period|duration|resolution|length)(?:min|minutes)|minutes|resolution(?:code)?|duration"
     )
-    zones = [
-        column for column in (*table.called(OFFSET_NAME), *table.called(ZONE_NAME)) if table.samples[column]
-    ]
+    zones = _zones(table)
     used = frozenset((*dated, *parts, *clocks, *counters, *minutes, *lengths, *zones))
+    dated = _without_ranges(table, dated, setting)
     if setting or (dated and len(parts) < 3):
         date: tuple[Column, ...] = (
             table.named(setting, "time_column")[0] if setting else _start(table, dated),
@@ -95,6 +96,44 @@ def find_time_columns(table: Table, setting: str | None) -> TimeColumns:
     quarters = [c for c in counters if clock and c != clock and set(table.samples[c]) == set("1234")]
     quarter, zone = next(iter(quarters), None), next(iter(zones), None)
     return TimeColumns(date, clock, minute, quarter, zone, end, length, used | set(date))
+
+
+def _date_parts(table: Table) -> list[Column]:
+    """Year, month and day. A name such as `m` or `PV` counts only over whole numbers, beside the others."""
+
+    def is_sure(column: Column) -> bool:
+        return len(squashed(column.name)) > 3 or column.is_called("yr|ar|ano|mon|mm|mes|day|dd|dag|tag|dia")
+
+    def is_whole(column: Column) -> bool:
+        return _most(table.samples[column], lambda cell: re.fullmatch(r"0?[1-9]\d{0,3}", cell) is not None)
+
+    found = ([c for c in table.called(part) if is_sure(c) or is_whole(c)] for part in DATE_PARTS)
+    parts = [max(columns, key=is_sure) for columns in found if columns]
+    return parts if len(parts) == 3 else list(filter(is_sure, parts))
+
+
+def _zones(table: Table) -> list[Column]:
+    """The columns that give the clock, by their name or else by their cells; that of the start first."""
+    named = [c for c in (*table.called(OFFSET_NAME), *table.called(ZONE_NAME)) if table.samples[c]]
+    unnamed = [c for c, cells in table.samples.items() if cells and all(map(is_clock_name, set(cells)))]
+    return sorted(named or unnamed, key=lambda column: has_word(column.name, _END))
+
+
+def _without_ranges(table: Table, dated: list[Column], setting: str | None) -> list[Column]:
+    """Less the start and the end of what was asked for, which a database repeats in every row."""
+    times = [column for column in dated if not _is_aside(column)]
+    counts = {column: len(table.cells(column).unique()) for column in times if len(times) > 1}
+    finest = (
+        table.named(setting, "time_column")[0]
+        if setting
+        else max(counts, key=counts.__getitem__, default=None)
+    )
+    if finest not in counts or not _has_times(table, finest):
+        return dated
+    bounds = f"{_END}|start|from|von|begin|range|query"
+    return [
+        c for c in dated if not (c in counts and has_word(c.name, bounds) and 2 * counts[c] <= counts[finest])
+    ]
 
 
 def timed_rows(table: Table, columns: TimeColumns) -> Bools:
@@ -128,7 +167,7 @@ def _holds_dates(table: Table, column: Column) -> bool:
 
 
 def holds_clocks(column: Column, cells: list[str]) -> bool:
-    if column.is_called(f"{HOUR}|tid|kl|klokkeslett|uhrzeit|zeit"):
+    if column.is_called(f"{HOUR}|tid|kl|klo|kell|klokkeslett|uhrzeit|zeit"):
         fractions = all(re.fullmatch(r"0|1|0[.,]\d+(?:e0)?", cell) for cell in cells) and len(set(cells)) > 2
         return fractions or _most(
             cells, lambda cell: is_clock(cell) or re.fullmatch(r"[0-2]\d[0-5]\d", cell) is not None

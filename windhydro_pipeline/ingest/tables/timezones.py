@@ -13,7 +13,7 @@ from windhydro_pipeline.ingest.tables.table import Table
 from windhydro_pipeline.ingest.tables.timecolumns import TimeColumns
 from windhydro_pipeline.ingest.text.stamps import Stamps
 from windhydro_pipeline.ingest.text.words import has_word
-from windhydro_pipeline.ingest.text.zones import timezone_in
+from windhydro_pipeline.ingest.text.zones import hints_at_clock, timezone_in
 
 _WINTER = r"(?:standard|winter|normal|vinter) ?(?:time|tid|zeit)|(?:no|without) (?:dst|daylight|summer time)"
 _SUMMER = r"(?:summer|sommar|sommer) ?(?:time|tid|zeit)"
@@ -32,8 +32,13 @@ def find_clock(
         stated = spec.timezone if _offsets(stated)[0] == _offsets(spec.timezone)[0] else stated
     if spec.timezone:
         return Clock(stated or spec.timezone)
+    if stamps.unknown_zone:
+        raise InputError(
+            f"names the time zone {stamps.unknown_zone!r}, which is not known; set timezone (or --timezone) "
+            "to UTC or to a name such as Europe/Stockholm"
+        )
     name = stated or notes.noted_timezone(table) or table.layout.timezone
-    unknown = re.search(r"[(\[][A-Z]{1,3}T[)\]]", columns.label) or notes.names_unknown_clock(table)
+    unknown = hints_at_clock(columns.label) or notes.names_unknown_clock(table)
     zone = name or (local if bare.all() and not unknown else None)
     if not zone:
         raise InputError(

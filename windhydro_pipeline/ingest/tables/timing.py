@@ -20,6 +20,7 @@ from windhydro_pipeline.ingest.text.stamps import (
     parse_stamps,
     serial_as_text,
 )
+from windhydro_pipeline.ingest.text.words import has_word
 from windhydro_pipeline.ingest.text.zones import offset_in, timezone_in
 
 _NUMBERED = re.compile(r"(?i)(?:h|he|hour)? ?(\d{1,4})(?:[.,]0+)?(?:q([1-4])|[abx*])?")
@@ -106,6 +107,12 @@ def _with_zones(stamps: Stamps, table: Table, column: Column) -> Stamps:
         return replace(stamps, offset=_offsets_by_name(stamps, table, texts, codes))
     minutes = [_AMERICAN.get(text, offset_in(text)) for text in texts]
     marks = [text if m is None else fixed_clock(m)[3:] for text, m in zip(texts, minutes, strict=True)]
+    if unknown := [mark for mark in marks if not is_stamp(f"1970-01-01 00:00:00 {mark}")]:
+        is_local = len(texts) == 1 and has_word(texts[0], r"lo[ck]al\w*")
+        name = timezone_in(texts[0]) if len(texts) == 1 else None
+        return replace(
+            stamps, timezone=name or stamps.timezone, unknown_zone="" if name or is_local else unknown[0]
+        )
     lines = table.body.lines[np.unique(codes, return_index=True)[1]]
     zones = parse_stamps([f"1970-01-01 00:00:00 {mark}" for mark in marks], lines, None, table.layout)
     offset = np.where(np.isnan(stamps.offset), zones.offset[codes], stamps.offset)

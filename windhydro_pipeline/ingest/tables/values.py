@@ -1,23 +1,38 @@
 """A column's numbers, and the unit that they are in."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 
 from windhydro_pipeline.arrays import Bools, Floats
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.series.spec import Wanted
-from windhydro_pipeline.ingest.tables.notes import noted_missing, noted_units
-from windhydro_pipeline.ingest.tables.selection import UNIT_COLUMN
+from windhydro_pipeline.ingest.tables.notes import noted_factor, noted_missing, noted_units
 from windhydro_pipeline.ingest.tables.table import Column, Table, refuse_short_rows
 from windhydro_pipeline.ingest.tables.timecolumns import TimeColumns
-from windhydro_pipeline.ingest.text.numbers import decimal_marks, parse_numbers, split_units
+from windhydro_pipeline.ingest.text.numbers import MISSING, decimal_marks, parse_numbers, split_units
 from windhydro_pipeline.ingest.text.sheet import matches, shown
-from windhydro_pipeline.ingest.text.units import Unit, conversion, level_by_name, unit_in
+from windhydro_pipeline.ingest.text.units import (
+    UNIT_COLUMN,
+    UNIT_OR_MACHINE,
+    Unit,
+    conversion,
+    converts,
+    level_by_name,
+    looks_like_unit,
+    unit_in,
+)
 
-# Loggers write these for a missing reading. Balancing prices can really be that low.
-_SENTINELS = (-999.0, -9999.0, -99999.0, -999.9, -9999.9, -999.99)
+# Loggers write these for a missing reading. Balancing prices can really be as low as the first.
+_SENTINELS = (
+    *(round(10.0**-decimals - 10**digits, decimals) for digits in range(3, 11) for decimals in range(4)),
+    *(-32767.0, -32768.0, 1.0 - 2**31, -(2.0**31)),
+)
+_LOWEST_PRICE = -100_000
 _BALANCING = ("up_price", "down_price", "imbalance_price")
 # And these, which are readings where the others come near them.
-_NINES = (999.0, 999.9, 999.99, 9999.0, 9999.9, 9999.99, 99999.0, 999999.0)
+_NINES = (*(-mark for mark in _SENTINELS if mark < 0), 65535.0)
 _STRONGEST_WIND_MS = 90
 
 
@@ -26,12 +41,13 @@ def read_values(table: Table, column: Column, times: TimeColumns, wanted: Wanted
     spec = wanted.spec
     refuse_short_rows(table, column)
     texts, cell_units = split_units(table.cells(column))
-    missing = (*spec.missing, *noted_missing(table))
+    missing = (*spec.missing, *noted_missing(table, column))
     values = parse_numbers(
         texts, table.body.lines, spec.decimal, missing, lambda: _decimal_mark(table, column, times)
     )
-    if wanted.kind not in _BALANCING:
-        values[np.isin(values, _SENTINELS)] = np.nan
+    values[np.isin(values, _SENTINELS) & ((values < _LOWEST_PRICE) | (wanted.kind not in _BALANCING))] = (
+        np.nan
+    )
     if wanted.unit == "any":
         return values, Unit("any")
     unit = _unit(table[~np.isnan(values)], column, cell_units, wanted)
@@ -41,7 +57,7 @@ def read_values(table: Table, column: Column, times: TimeColumns, wanted: Wanted
         )
     if wanted.unit == "m/s":
         values[_no_wind(table, values, unit.factor * spec.scale)] = np.nan
-    elif wanted.unit != "price" and (nines := np.isin(values, _NINES[3:])).any():
+    elif wanted.unit != "price" and (nines := np.isin(values, _NINES) & (values > 1000)).any():
         others = np.abs(values[~nines & ~np.isnan(values)])
         values[nines & (values > 10 * (others.max() if others.any() else np.inf))] = np.nan
     return values, unit
@@ -65,14 +81,45 @@ def _unit(valued: Table, column: Column, cell_units: list[str], wanted: Wanted) 
                 f"unit: {shown(given)} is not a known unit; write it like EUR/MWh, kW, m/s or m3/s"
             )
         return conversion([f"[{given}]"], wanted.unit, wanted.currency)
-    in_rows = [text for c in valued.called(UNIT_COLUMN) for text in valued.cells(c).unique().to_pylist()]
-    stated = [column.name, *(f"[{unit}]" for unit in cell_units), *in_rows[:20]]
+    in_rows = _units_in_rows(valued, column, wanted.unit)
+    stated = [column.name, *(f"[{unit}]" for unit in cell_units), *in_rows]
     own = unit_in(column.name)
     if not own or (own.base == "price" and "wh" not in column.name.lower()):
         above = [column.group] if unit_in(column.group) else noted_units(valued, column, wanted.unit)
         stated += [text for text in above if not own or "wh" in text.lower()]
     unit = conversion(stated, wanted.unit, wanted.currency)
+    if unit.fraction == wanted.spec.scale != 1:  # The setting says the same as the file.
+        unit = replace(unit, factor=unit.factor / unit.fraction)
+    elif unit.fraction == wanted.spec.scale and (note := noted_factor(valued, column)):
+        raise InputError(
+            f"{shown(note)} says that the values are scaled; set unit to what they are in, such as "
+            '"0.1 m/s" for tenths'
+        )
     return level_by_name(column.name) if wanted.unit == "hm3" and not unit.stated else unit
+
+
+def _units_in_rows(table: Table, column: Column, base: str) -> list[str]:
+    """From the columns that are named as those of units, or else that hold nothing but fitting units."""
+
+    def fits(cell: str) -> bool:
+        # Shorter ones may be codes, as `W` and `MS` are.
+        spelt = re.fullmatch(r"[^\W\d][^\s]{2,11}|[kMG]W|Wh|m[3³]|cm", cell) and not re.search(
+            r"[-_]|\d\d", cell
+        )
+        return bool(spelt and (unit := unit_in(cell)) and converts(unit, base))
+
+    found = table.called(UNIT_COLUMN)
+    others = [c for c, cells in table.samples.items() if c != column and cells and all(map(fits, set(cells)))]
+    found += [c for c in others if c.index == column.index + 1] or others
+    texts = []
+    for about in dict.fromkeys(found):
+        for text in table.cells(about).unique().to_pylist()[:20]:
+            is_meant = looks_like_unit(text) or not about.is_called(UNIT_OR_MACHINE)
+            if unit_in(text):
+                texts.append(text)
+            elif is_meant and not re.fullmatch(MISSING, text, re.I):
+                raise InputError(f"{shown(text)} in {shown(about.label)} is not a known unit; set unit")
+    return texts
 
 
 def _decimal_mark(table: Table, column: Column, times: TimeColumns) -> str | None:

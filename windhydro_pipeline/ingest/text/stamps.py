@@ -62,6 +62,8 @@ class Stamps:
     timezone: str | None = None
     # Whether the times were written as their periods' last minute.
     closing: bool = False
+    # What a column of time zones says that is not understood.
+    unknown_zone: str = ""
 
     def __getitem__(self, rows: Ints) -> "Stamps":
         return replace(
@@ -85,7 +87,7 @@ def is_serial(text: str) -> bool:
 
 
 def is_clock(text: str) -> bool:
-    return re.match(r"\d\d?(?::|\.\d\d\b|\s*[-–]\s*\d)", text) is not None and _clock(text) is not None
+    return re.match(r"\d\d?(?:[abAB]?:|\.\d\d\b|\s*[-–]\s*\d)", text) is not None and _clock(text) is not None
 
 
 def serial_as_text(text: str) -> str:
@@ -152,6 +154,8 @@ def _not_a_time(text: str, line: int) -> InputError:
 def _clock(text: str) -> _Clock | None:
     """What follows a date: nothing, a time, or a span of times."""
     text = re.sub(r"^(?:[\st,_/]|kl\.?|at |-)+", "", " ".join(text.lower().split()))
+    # The repeated hour as 2A and 2B, which the order of the rows tells apart as well.
+    text = re.sub(r"(?<![\d:])(0?[1-4](?::\d\d){0,2}) ?[ab](?=[-–: ]|$|\.\d)", r"\1", text)
     # 13:00-14:00 is a span, but 13:00:00-05:00 and 13:00-05:00 carry an offset.
     span = re.fullmatch(r"(.+?) ?[-–] ?(\d.*)", text)
     if span and (first := _time(span[1])) and (last := _time(span[2])):

@@ -1,7 +1,7 @@
 """Units and currencies in a header: converted, or refused."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.text.sheet import shown
@@ -19,6 +19,8 @@ class Unit:
     amount: bool = False
     currencies: tuple[str, ...] = ()
     stated: bool = True
+    # The part of `factor` that comes from counting in tenths or hundredths.
+    fraction: float = 1.0
 
 
 _CODES = "eur|sek|nok|dkk|gbp|usd|chf|pln|czk|huf|ron|bgn|isk|rsd|uah|cad|aud|nzd|brl|jpy|cny|inr|rub|mxn|zar"
@@ -84,6 +86,22 @@ _REMARK = re.compile(
 )
 
 
+# What a column or a note that gives the unit is called. The first may also name a machine.
+UNIT_OR_MACHINE = "units?|enhe[td]|einheit|unidade?|yksikko|eenheid|unite|unita|jednostka|jednotka|enota"
+UNIT_COLUMN = (
+    f"{UNIT_OR_MACHINE}|(?:value|measure|measurement|quantity|energy)units?|units?(?:ofmeasure(?:ment)?|type|name)"
+    "|uom|currency|valuta|valuutta|wahrung|(?:matt|ma+le)enhe[td]|mass?einheit|mittayksikko|yksikkotyyppi|(?:moot)?uhik"
+    "|unitedemesure|unitadimisura|unidade?demedida"
+)
+# `0.1 m/s` or `tenths of a metre`, unless that is only how finely it was measured.
+FRACTION = (
+    r"(?<![\d.,])(?:0[.,]0{0,2}1(?!\d)|1/10{1,3}(?!\d)"
+    r"|(?:tenths?|tiondel\w*|ti(?:en)?del\w*|zehntel|tienden"
+    r"|hundredths?|hundradel\w*|hundertstel)(?: of(?: an?\b)?)?)"
+)
+_FINENESS = r"resolution|accura\w+|precision|nearest|rounded|steps?|threshold|below|above|than|[±<>]"
+
+
 def _find(pattern: str, text: str) -> re.Match[str] | None:
     """The pattern as a word of its own, or as a sign."""
     return re.search(rf"(?:(?<![a-z0-9])|(?=[€£$%¢°]))(?:{pattern})(?![a-z0-9])", text)
@@ -108,6 +126,20 @@ def unit_in(text: str) -> Unit | None:
 
 
 def known_unit(text: str) -> Unit | None:
+    """The unit in some plain words, if they have one."""
+    if not (part := re.search(FRACTION, text)):
+        return _whole_unit(text)
+    rest = text[part.end() :].strip()
+    if re.search(_FINENESS, text[: part.start()]):
+        return _whole_unit(text)
+    if not (unit := _whole_unit(" ".join(rest.split()[:3]))):
+        # In `m/s x 0.1` the values may have been multiplied, or may have to be.
+        return _whole_unit(text) and Unit("other")
+    digits = len(re.findall("0", part[0])) or 1 + part[0].startswith("hund")
+    return replace(unit, factor=unit.factor / 10**digits, fraction=1 / 10**digits)
+
+
+def _whole_unit(text: str) -> Unit | None:
     codes = tuple(code.upper() for code in _CODES.split("|") if _find(code, text))
     for pattern, (factor, currencies) in _MONEY.items():
         if found := _find(pattern, text):
@@ -128,8 +160,16 @@ def known_unit(text: str) -> Unit | None:
     for pattern, unit in _OTHERS.items():
         if found := _find(pattern, text):
             scaled = re.search(r"(?:\b10+|10\^?\d|thousands?(?: of)?) ?$", text[: found.start()])
-            return Unit("other") if scaled or re.match(" ?/| per ", text[found.end() :]) else unit
+            return (
+                Unit("other") if scaled or re.match(r" ?/| per | ?[x*×] ?10", text[found.end() :]) else unit
+            )
     return None
+
+
+def looks_like_unit(text: str) -> bool:
+    """As `kvarh`, `MWe` and `ML/d` do, and the machines `G1` and `North` do not."""
+    spelt = re.fullmatch(r"[a-z][^\d\s]*|[KMG]W[a-zA-Z]*|[A-Za-z]+[23³]?/[a-z]+", text)
+    return bool(spelt) and not re.fullmatch(r"(?i)metric|si|none|n/a|null|nan", text)
 
 
 def converts(unit: Unit, base: str) -> bool:
@@ -164,7 +204,7 @@ def conversion(statements: list[str], base: str, currency: str | None) -> Unit:
         )
     unit = full[0][1] if full else Unit(base, stated=False)
     if (unit.base, base) == ("hm3", "m3/s"):
-        return Unit(base, unit.factor / HM3_PER_M3S_HOUR, amount=True)
+        return replace(unit, base=base, factor=unit.factor / HM3_PER_M3S_HOUR, amount=True)
     return unit
 
 

@@ -9,11 +9,17 @@ CENTRAL_EUROPE = "Europe/Brussels"
 _NAMES = """
     NO1 oslo|NO2 krsand kristiansand norwegen2 norway2|NO3 trheim trondheim|NO4 tromso|NO5 bergen
     SE1 sn1|SE2 sn2|SE3 sn3|SE4 sn4 schweden4 sweden4|DK1 danemark1 denmark1|DK2 danemark2 denmark2
-    FI finland|EE estonia|LV latvia
-    LT lithuania|DE-LU de ger deutschlandluxemburg germanyluxembourg germany|DE-AT-LU|AT osterreich austria
-    BE belgien belgium|FR frankreich france|NL niederlande netherlands|PL polen poland|CH schweiz switzerland
-    CZ tschechien czechrepublic|SI slowenien slovenia|HU ungarn hungary|ES spain espana|PT portugal|GB uk
-    IT-NORD itnorth italiennord northernitaly|SK|HR|RO tel|BG|GR|RS|IE iesem|SE|NO|DK|IT|SYS
+    FI finland suomi soome somija suomija finnland|EE estonia eesti viro igaunija estija estland
+    LV latvia latvija lati lettland letland|LT lithuania lietuva leedu liettua litauen
+    DE-LU de ger deutschlandluxemburg germanyluxembourg germany deutschland tyskland allemagne duitsland saksa
+    DE-AT-LU|AT osterreich oesterreich austria|BE belgien belgium belgie belgique
+    FR frankreich france frankrike francia|NL niederlande netherlands nederland paysbas
+    PL polen poland polska|CH schweiz switzerland suisse svizzera
+    CZ tschechien czechrepublic czechia cesko ceskarepublika|SI slowenien slovenia slovenija
+    HU ungarn hungary magyarorszag|ES spain espana spanien espanha|PT portugal|GB uk greatbritain
+    IT-NORD itnorth italiennord northernitaly|SK slovakia slovensko|HR croatia hrvatska|RO tel romania
+    BG bulgaria българия|GR greece ελλαδα|RS serbia srbija|IE iesem ireland
+    SE sverige ruotsi rootsi|NO norge noreg norja|DK danmark tanska|IT italia|SYS
 """
 _ZONES = {
     squashed(name): names[0]
@@ -26,7 +32,21 @@ _CLOCKS = {
     "Europe/London": "GB IE",
 }
 # What a column or a note that gives the clock is called.
-ZONE_NAME = "(?:timezone|tz)(?:name|id|code|cd|abbreviation)?|tids[sz]one?|zeitzone"
+ZONE_NAME = (
+    "(?:start|end|from|to)?(?:timezone|tz|tids[sz]one?|zeitzone|aikavyohyke|ajavoond|tijdzone|fuseau(?:horaire)?"
+    "|fuso(?:orario|horario)?|zonahoraria|strefaczasowa)"
+    "(?:name|id|code|cd|abbreviation|start|end|ende|from|to|von|bis|fran?|till?|slutt?)?"
+)
+# A country's time, as in `svensk tid`. In brackets, any other word before `time` is an unknown clock.
+_TIME = "time|tid|zeit|aika|aeg|laiks|laikas|tijd"
+_NATIONAL = {
+    "svensk|norsk|dansk|swedish|norwegian|danish|deutsche|german|dutch|central european": CENTRAL_EUROPE,
+    "suomen|finnish|finsk|eesti|estonian|latvijas|lietuvos|eastern european": "Europe/Helsinki",
+}
+_NO_CLOCK = (
+    r"lo[ck]al\w*|paikallinen|kohalik|orts|start|end|delivery|date|and|og|och|ja|und|standard|normal|winter|vinter"
+    r"|summer|somm[ae]r|daylight|saving|unix|epoch|clock|wall|valid|market|real|the|of|no|with|without"
+)
 OFFSET_NAME = "(?:(?:utc|gmt|tz|timezone)offset|(?:time)?offset(?:from|to)?(?:utc|gmt))"
 OFFSET_NAME += "(?:in)?(?:s|secs?|seconds|mins?|minutes|h|hrs|hours)?"
 _ABBREVIATIONS = {
@@ -65,7 +85,8 @@ def zone_in(label: str) -> str | None:
     if said := re.search(r"sistema (esp|port)", plain(label)):
         return {"esp": "ES", "port": "PT"}[said[1]]
     last = squashed(unbracketed(label).replace("_", " ").rpartition(" ")[2])
-    return next((_ZONES[key] for key in (*map(squashed, codes), last) if key in _ZONES), None)
+    spelt = [] if re.search(rf"\b(?:{_TIME})\b", plain(label)) else [word for word in words if len(word) > 4]
+    return next((_ZONES[key] for key in (*map(squashed, codes), last, *spelt) if key in _ZONES), None)
 
 
 def local_timezone(zone: str | None) -> str | None:
@@ -103,4 +124,20 @@ def timezone_in(text: str) -> str | None:
     apart += r"|\b(?:not|non|ahead of|behind|to get|from) (?:in )?(?:utc|gmt)|\blo[ck]al"
     if re.search(r"(?:utc|gmt)\b|\butc", words) and not re.search(apart, words):
         return "UTC"
+    for nations, clock in _NATIONAL.items():
+        if re.search(
+            rf"\b(?:{nations}) (?:normal|standard|vinter|winter|somm[ae]r|summer)? ?(?:{_TIME})\b", words
+        ):
+            return clock
     return "Europe/Copenhagen" if re.fullmatch(r"(?:hour|time|minutes\d+)dk", squashed(text)) else None
+
+
+def hints_at_clock(label: str) -> bool:
+    """Whether a header seems to name a time zone: `Time (AEST)`, `Date (Moscow time)`."""
+    named = re.search(rf"[(\[](?!(?:{_NO_CLOCK})\b)[a-z]+ (?:\w+ )?(?:{_TIME})[)\]]", plain(label))
+    return bool(named or re.search(r"[(\[](?:[A-Z]{1,3}T|MSK)[)\]]", label))
+
+
+def is_clock_name(text: str) -> bool:
+    """Whether a cell is nothing but a time zone. `West` and `WET` may be a wind and a weather."""
+    return bool(re.fullmatch(r"(?:UTC|GMT)(?: ?[-+][\d:]+)?|[CE]ES?T|MES?Z|CET/CEST|Europe/\w+", text))

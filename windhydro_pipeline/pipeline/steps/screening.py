@@ -8,6 +8,7 @@ import numpy as np
 
 from windhydro_pipeline.arrays import Bools, Floats, Ints
 from windhydro_pipeline.errors import InputError, MissingDataError
+from windhydro_pipeline.ingest.series.quality import unmarked_changes
 from windhydro_pipeline.portfolio import Market, Portfolio
 from windhydro_pipeline.project.bidding import Overrule
 from windhydro_pipeline.timeseries import MINUTE, Cutoff, History, Series, local_moment, utc_moment
@@ -91,6 +92,13 @@ class Screen:
             if split_name(name)[0] in _MEASURED_DAILY and not (len(rows) and rows.end_utc[-1] >= oldest):
                 since = f"since {self._local(rows.end_utc[-1])}" if len(rows) else "from the days before"
                 flags.append(f"{name} is stale: it has no value {since}")
+        for name, runs in known.runs.items():
+            if (
+                name.startswith("wind")
+                and len(runs)
+                and runs.issued_utc.max() < self.cutoff.planned_at - _DAY
+            ):
+                flags.append(f"{name} is stale: its newest run came at {self._local(runs.issued_utc.max())}")
         return flags
 
     def _faults(self, name: str, history: History) -> Iterator[Fault]:
@@ -118,6 +126,7 @@ class Screen:
             yield outside, f"far outside the reservoir's {low:g} to {high:g} hm³; check its unit", True
         elif kind == "production" and (rated_mw := self._rated_mw(str(owner))):
             yield np.abs(value) > 1.5 * rated_mw, f"from a plant of {rated_mw:g} MW; check its unit", True
+        yield from ((wrong, how, False) for _, wrong, how in unmarked_changes(name, rows))
 
     def _wind_faults(self, rows: Series, capacity_mw: float) -> Iterator[Fault]:
         share, installed = rows.value / capacity_mw, f"from {capacity_mw:g} MW installed"
