@@ -24,8 +24,8 @@ _BARE_UNIT = (
     r"(?i)\S+/[km]wh|(?<![\w/])(?<!\d )(?:[kmg]wh?|km/h|knots|mph|k?cfs|l/s|cubic f[eo]+t per second)\b"
 )
 _MISSING = (
-    r"missing\w*|no ?data\w*|no value|not available|fill ?value|invalid\w*|error ?(?:value|code|flag)?|null ?value"
-    r"|fehl(?:wert|end|kenn)\w*|sakna\w+|mangle\w+|puuttu\w+|ontbrekend\w*|manquant\w*"
+    r"missing\w*|no ?data\w*|no value|not available|fill ?value|invalid\w*|null ?value"
+    r"|error ?(?:value|code|flag)?|fehl(?:wert|end|kenn)\w*|sakna\w+|mangle\w+|puuttu\w+|ontbrekend\w*|manquant\w*"
 )
 _MARKED_AS = (
     r"data|values?|readings?|code|flag|mark|marker|are|is|as|by|with|to|set|marked|coded|given|shown|denoted"
