@@ -7,7 +7,14 @@ from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.tables.table import Column, Table
 from windhydro_pipeline.ingest.text.numbers import is_number
 from windhydro_pipeline.ingest.text.sheet import shown
-from windhydro_pipeline.ingest.text.units import FRACTION, UNIT_COLUMN, converts, known_unit, looks_like_unit
+from windhydro_pipeline.ingest.text.units import (
+    FRACTION,
+    UNIT_COLUMN,
+    UNIT_OR_MACHINE,
+    converts,
+    known_unit,
+    looks_like_unit,
+)
 from windhydro_pipeline.ingest.text.words import has_word, plain, squashed, unbracketed
 from windhydro_pipeline.ingest.text.zones import OFFSET_NAME, ZONE_NAME, offset_in, timezone_in
 
@@ -25,13 +32,15 @@ _BARE_UNIT = (
 )
 _MISSING = (
     r"missing\w*|no ?data\w*|no value|not available|fill ?value|invalid\w*|null ?value"
-    r"|error ?(?:value|code|flag)?|fehl(?:wert|end|kenn)\w*|sakna\w+|mangle\w+|puuttu\w+|ontbrekend\w*|manquant\w*"
+    r"|error ?(?:value|code|flag)?|fehl(?:wert|end|kenn)\w*|sakna\w+|mangle\w+|puuttu\w+"
+    r"|ontbrekend\w*|manquant\w*"
 )
 _MARKED_AS = (
     r"data|values?|readings?|code|flag|mark|marker|are|is|as|by|with|to|set|marked|coded|given|shown|denoted"
     r"|indicated|represented|flagged|werte?|varden?|verdi(?:er)?|vaerdi(?:er)?|arvo|tieto|anges|markeras"
     r"|som|med|mit"
 )
+_LIKE_A_MARK = r"-.*|([89])\1+(?:[.,]\d+)?|32767|65535"
 _STEP = r"(?:hour|period|interval|step|timestep)s?"
 _STAMPS = r"\w*(?:stamp|stampel|stampl|stempel)\w*|times?|labels?|tid(?:en|er|punkt)?"
 _SIDES = {
@@ -94,7 +103,7 @@ def noted_units(table: Table, column: Column, base: str) -> list[str]:
     """The units that the notes give this column, or else the table as a whole."""
     own, general = [], re.sub(rf"(?i)\b(?:{_ASIDE}).*", "", "\n".join(note_lines(table)))
     for about, text in _by_column(table):
-        if about.name == column.name and (tenths := _in_tenths(text, base)):
+        if about.name == column.name and (tenths := _in_tenths(re.sub("[,=:] ", " (", text), base)):
             return tenths
         # In `Farm of 20 MW` the MW is a size.
         words = re.sub(r"(?i)(?<![\w^])\d[\d.,]* ?(?:[kmg]wh?|m(?:/s)?|%)(?!\w)", "", text)
@@ -120,10 +129,10 @@ def noted_units(table: Table, column: Column, base: str) -> list[str]:
         if texts is not bare and (other := [t for t, unit in found.items() if unit.base not in direct_only]):
             return other
     # `Unit: G1` and `Unit: North` name a machine.
-    for _, text in noted(table, UNIT_COLUMN):
+    for key, text in noted(table, UNIT_COLUMN):
         if (unit := known_unit(plain(text))) and converts(unit, base):
             return [text]
-        if looks_like_unit(text):
+        if looks_like_unit(text) or not (unit or re.fullmatch(f"{UNIT_OR_MACHINE}|currency", squashed(key))):
             raise InputError(f"is noted as being in {shown(text)}, which is not a known unit; set unit")
     return []
 
@@ -154,8 +163,11 @@ def _lines_on(table: Table, column: Column) -> list[str]:
     return [column.label, *lines]
 
 
-def noted_missing(table: Table, column: Column) -> list[str]:
-    """The numbers that the header or a note gives as the mark of a missing value."""
+def noted_missing(table: Table, column: Column, has_codes: bool) -> list[str]:
+    """The numbers that the header or a note gives as the mark of a missing value.
+
+    With `has_codes`, `-1 = ...` or `-777` is no reading, in whatever language it is explained.
+    """
     number, marks = r"(?<![\w.,-])(-?\d+(?:[.,]\d+)?)(?![\w:%-]|\.\d)", []
     after = rf"\b(?:{_MISSING})\b((?:[\s:=,\"']|\b(?:{_MARKED_AS})\b)+){number}"
     before = rf"{number}[\"']? ?(?:[=:]|(?:means|marks|indicates|denotes|for|is|betyder|betyr) )"
@@ -164,11 +176,14 @@ def noted_missing(table: Table, column: Column) -> list[str]:
         words = plain(line.replace("−", "-"))
         found = [mark for _, mark in re.findall(after, words)] + re.findall(before, words)
         # In a note, a small number is a count of missing values or a code of quality.
-        marks += [
-            m
-            for m in found
-            if line == column.label or re.fullmatch(r"-.*|([89])\1+(?:[.,]\d+)?|32767|65535", m)
-        ]
+        is_sure = line == column.label or re.search(
+            r"(?:data|fill|missing) ?value\b|\b(?:as|by|with)\b", words
+        )
+        marks += [mark for mark in found if is_sure or re.fullmatch(_LIKE_A_MARK, mark)]
+        if has_codes:
+            marks += [
+                a or b for a, b in re.findall(r"(?<!\S)(?:(-\d+) ?=|(-(?:7{3,}|8{3,}))\b(?![.,]\d))", words)
+            ]
     return [mark.replace(",", ".") for mark in marks]
 
 

@@ -72,7 +72,9 @@ def _zone_columns(table: Table) -> list[Column]:
 
 def _is_surely_zone(cell: str) -> bool:
     name = zone_name(cell)
-    return bool(re.search(r"\d|-LU", name)) or (len(cell) > 3 and name not in ("SE", "NO", "DK", "IT"))
+    return bool(re.search(r"\d|-LU|FI|EE|LV|LT|NL", name)) or (
+        len(cell) > 3 and name not in ("SE", "NO", "DK", "IT")
+    )
 
 
 def _refuse_noted_zone(table: Table, wanted: Wanted) -> None:

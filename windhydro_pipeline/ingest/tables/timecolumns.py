@@ -105,7 +105,9 @@ def _date_parts(table: Table) -> list[Column]:
         return len(squashed(column.name)) > 3 or column.is_called("yr|ar|ano|mon|mm|mes|day|dd|dag|tag|dia")
 
     def is_whole(column: Column) -> bool:
-        return _most(table.samples[column], lambda cell: re.fullmatch(r"0?[1-9]\d{0,3}", cell) is not None)
+        return _most(
+            table.samples[column], lambda cell: re.fullmatch(r"0?[1-9]\d{0,3}(?:\.0)?", cell) is not None
+        )
 
     found = ([c for c in table.called(part) if is_sure(c) or is_whole(c)] for part in DATE_PARTS)
     parts = [max(columns, key=is_sure) for columns in found if columns]
@@ -115,7 +117,7 @@ def _date_parts(table: Table) -> list[Column]:
 def _zones(table: Table) -> list[Column]:
     """The columns that give the clock, by their name or else by their cells; that of the start first."""
     named = [c for c in (*table.called(OFFSET_NAME), *table.called(ZONE_NAME)) if table.samples[c]]
-    unnamed = [c for c, cells in table.samples.items() if cells and all(map(is_clock_name, set(cells)))]
+    unnamed = [c for c, cells in table.samples.items() if _most(cells, is_clock_name)]
     return sorted(named or unnamed, key=lambda column: has_word(column.name, _END))
 
 

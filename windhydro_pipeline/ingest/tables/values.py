@@ -1,6 +1,7 @@
 """A column's numbers, and the unit that they are in."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -34,6 +35,8 @@ _BALANCING = ("up_price", "down_price", "imbalance_price")
 # And these, which are readings where the others come near them.
 _NINES = (*(-mark for mark in _SENTINELS if mark < 0), 65535.0)
 _STRONGEST_WIND_MS = 90
+# A cell that may be a unit and nothing else. Shorter ones may be codes, as `W` and `MS` are.
+_LONE_UNIT = r"(?!.*\d\d)[^\W\d][^-_\s(\[]{2,11}|(?:\w+ )?[(\[]?[kMG]Wh?[)\]]?|Wh|m[3³]|cm"
 
 
 def read_values(table: Table, column: Column, times: TimeColumns, wanted: Wanted) -> tuple[Floats, Unit]:
@@ -41,7 +44,7 @@ def read_values(table: Table, column: Column, times: TimeColumns, wanted: Wanted
     spec = wanted.spec
     refuse_short_rows(table, column)
     texts, cell_units = split_units(table.cells(column))
-    missing = (*spec.missing, *noted_missing(table, column))
+    missing = (*spec.missing, *noted_missing(table, column, wanted.unit != "price"))
     values = parse_numbers(
         texts, table.body.lines, spec.decimal, missing, lambda: _decimal_mark(table, column, times)
     )
@@ -99,18 +102,15 @@ def _unit(valued: Table, column: Column, cell_units: list[str], wanted: Wanted) 
 
 
 def _units_in_rows(table: Table, column: Column, base: str) -> list[str]:
-    """From the columns that are named as those of units, or else that hold nothing but fitting units."""
+    """From the columns named as those of units, and from the next one or else any that holds units."""
 
-    def fits(cell: str) -> bool:
-        # Shorter ones may be codes, as `W` and `MS` are.
-        spelt = re.fullmatch(r"[^\W\d][^\s]{2,11}|[kMG]W|Wh|m[3³]|cm", cell) and not re.search(
-            r"[-_]|\d\d", cell
-        )
-        return bool(spelt and (unit := unit_in(cell)) and converts(unit, base))
+    def holds_units(about: Column, base: str | None) -> bool:
+        cells = Counter(table.samples[about])
+        units = [(unit_in(cell), count) for cell, count in cells.items() if re.fullmatch(_LONE_UNIT, cell)]
+        return 2 * sum(n for unit, n in units if unit and (not base or converts(unit, base))) > cells.total()
 
-    found = table.called(UNIT_COLUMN)
-    others = [c for c, cells in table.samples.items() if c != column and cells and all(map(fits, set(cells)))]
-    found += [c for c in others if c.index == column.index + 1] or others
+    beside = [c for c in table.columns[column.index + 1 :][:1] if holds_units(c, None)]
+    found = table.called(UNIT_COLUMN) + (beside or [c for c in table.columns if holds_units(c, base)])
     texts = []
     for about in dict.fromkeys(found):
         for text in table.cells(about).unique().to_pylist()[:20]:

@@ -62,6 +62,7 @@ _OTHERS = {
     r"ksfd": Unit("hm3", M3S_PER_KCFS * 24 * HM3_PER_M3S_HOUR),
     rf"m/s(?:ec)?|{_METRES}{_PER}{_SECOND}|m s-1|ms|mps": Unit("m/s"),
     rf"km{_PER}h|kph|km/t|kilo{_METRES}{_PER}hour": Unit("m/s", 1 / 3.6),
+    r"dm/s": Unit("m/s", 0.1),
     r"knots?|kts?|kn": Unit("m/s", 1852 / 3600),
     rf"mph|miles{_PER}hour": Unit("m/s", 0.44704),
     r"%|pct|per ?cent|pro[sc]ent|prozent": Unit("%"),
@@ -70,7 +71,7 @@ _OTHERS = {
     r"cm": Unit("m", 0.01),
     r"ft|feet": Unit("m", 0.3048),
     r"^(?:share|fraction)$": Unit("%", 100.0),
-    r"mm(?= ?/|$)|p\.?u\.?|°c|deg|[kmg]j|[km]va?r?|mmbtu|therms?": Unit("other"),
+    r"mm(?= ?/|$)|p\.?u\.?|°c|deg|[kmg]j|[km]va?r?h?|mmbtu|therms?": Unit("other"),
 }
 _ALSO_FROM = {"m3/s": ("hm3",), "hm3": ("m", "%", "MWh")}
 _EXAMPLES = {"price": "EUR/MWh", "MW": "MW or kWh", "m/s": "m/s", "m3/s": "m3/s", "hm3": "hm3, m or GWh"}

@@ -8,8 +8,11 @@ CENTRAL_EUROPE = "Europe/Brussels"
 # A zone, then its other names with everything but letters and digits taken out.
 _NAMES = """
     NO1 oslo|NO2 krsand kristiansand norwegen2 norway2|NO3 trheim trondheim|NO4 tromso|NO5 bergen
-    SE1 sn1|SE2 sn2|SE3 sn3|SE4 sn4 schweden4 sweden4|DK1 danemark1 denmark1|DK2 danemark2 denmark2
-    FI finland suomi soome somija suomija finnland|EE estonia eesti viro igaunija estija estland
+    SE1 sn1|SE2 sn2|SE3 sn3|SE4 sn4 schweden4 sweden4|DK1 danemark1 denmark1
+    DK2 danemark2 denmark2 ostdanmark 10YDK2M|DK1 vestdanmark 10YDK1W|FI 10YFI1U|NO1 10YNO12|NO2 10YNO2T
+    NO3 10YNO3J|NO4 10YNO49|NO5 10Y1001A1001A48H|SE1 10Y1001A1001A44P|SE2 10Y1001A1001A45N
+    SE3 10Y1001A1001A46L|SE4 10Y1001A1001A47J
+    FI finland suomi suomen soome somija suomija finnland|EE estonia eesti viro igaunija estija estland
     LV latvia latvija lati lettland letland|LT lithuania lietuva leedu liettua litauen
     DE-LU de ger deutschlandluxemburg germanyluxembourg germany deutschland tyskland allemagne duitsland saksa
     DE-AT-LU|AT osterreich oesterreich austria|BE belgien belgium belgie belgique
@@ -48,7 +51,7 @@ _NO_CLOCK = (
     r"|summer|somm[ae]r|daylight|saving|unix|epoch|clock|wall|valid|market|real|the|of|no|with|without"
 )
 OFFSET_NAME = "(?:(?:utc|gmt|tz|timezone)offset|(?:time)?offset(?:from|to)?(?:utc|gmt))"
-OFFSET_NAME += "(?:in)?(?:s|secs?|seconds|mins?|minutes|h|hrs|hours)?"
+OFFSET_NAME += "(?:in)?(?:s|secs?|seconds|mins?|minutes|h|hrs|hours)?(?:start|end|from|to)?"
 _ABBREVIATIONS = {
     **dict.fromkeys(["cet", "cest", "mez", "mesz"], CENTRAL_EUROPE),
     **dict.fromkeys(["eet", "eest"], "Europe/Helsinki"),
@@ -140,4 +143,8 @@ def hints_at_clock(label: str) -> bool:
 
 def is_clock_name(text: str) -> bool:
     """Whether a cell is nothing but a time zone. `West` and `WET` may be a wind and a weather."""
-    return bool(re.fullmatch(r"(?:UTC|GMT)(?: ?[-+][\d:]+)?|[CE]ES?T|MES?Z|CET/CEST|Europe/\w+", text))
+    return bool(
+        re.fullmatch(
+            r"(?:UTC|GMT)(?: ?[-+][\d:]+)?|[CE]ES?T|MES?Z|CET/CEST|Europe/\w+|[-+][01]\d:[03]0", text
+        )
+    )
