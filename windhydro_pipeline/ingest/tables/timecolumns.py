@@ -58,7 +58,7 @@ class TimeColumns:
 
 def find_time_columns(table: Table, setting: str | None) -> TimeColumns:
     dated = [column for column in table.columns if _holds_dates(table, column)]
-    parts = _date_parts(table)
+    parts = _date_parts(table, bool(dated))
     clocks = [c for c, cells in table.samples.items() if c not in dated and holds_clocks(c, cells)]
     counters = [
         c for c in (*table.called(HOUR), *table.called(PERIOD)) if table.samples[c] and c not in dated
@@ -98,18 +98,13 @@ def find_time_columns(table: Table, setting: str | None) -> TimeColumns:
     return TimeColumns(date, clock, minute, quarter, zone, end, length, used | set(date))
 
 
-def _date_parts(table: Table) -> list[Column]:
-    """Year, month and day. A name such as `m` or `PV` counts only over whole numbers, beside the others."""
+def _date_parts(table: Table, has_dates: bool) -> list[Column]:
+    """Year, month and day. A name such as `m` or `PV` counts only where nothing else gives the date."""
 
     def is_sure(column: Column) -> bool:
         return len(squashed(column.name)) > 3 or column.is_called("yr|ar|ano|mon|mm|mes|day|dd|dag|tag|dia")
 
-    def is_whole(column: Column) -> bool:
-        return _most(
-            table.samples[column], lambda cell: re.fullmatch(r"0?[1-9]\d{0,3}(?:\.0)?", cell) is not None
-        )
-
-    found = ([c for c in table.called(part) if is_sure(c) or is_whole(c)] for part in DATE_PARTS)
+    found = ([c for c in table.called(part) if is_sure(c) or not has_dates] for part in DATE_PARTS)
     parts = [max(columns, key=is_sure) for columns in found if columns]
     return parts if len(parts) == 3 else list(filter(is_sure, parts))
 

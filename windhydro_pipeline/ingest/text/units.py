@@ -71,7 +71,7 @@ _OTHERS = {
     r"cm": Unit("m", 0.01),
     r"ft|feet": Unit("m", 0.3048),
     r"^(?:share|fraction)$": Unit("%", 100.0),
-    r"mm(?= ?/|$)|p\.?u\.?|°c|deg|[kmg]j|[km]va?r?h?|mmbtu|therms?": Unit("other"),
+    r"mm(?= ?/|$)|p\.?u\.?|°c|deg|[kmg]j|[km]va?r?|[km] ?varh?|mmbtu|therms?": Unit("other"),
 }
 _ALSO_FROM = {"m3/s": ("hm3",), "hm3": ("m", "%", "MWh")}
 _EXAMPLES = {"price": "EUR/MWh", "MW": "MW or kWh", "m/s": "m/s", "m3/s": "m3/s", "hm3": "hm3, m or GWh"}
