@@ -150,6 +150,15 @@ def test_what_was_provisional_is_replaced_even_after_a_long_pause(project, mock,
     assert files == {path: path.stat().st_mtime_ns for path in files}
 
 
+def test_downloads_of_unknown_age_are_revised_from_where_they_end(project, mock, clock):
+    (found := project({"load": {"service": "energinet"}}, zone="DK1")).fetch()
+    before, mock.revision = found["load"].value, 3
+    next(found.root.rglob("fetched.json")).unlink()
+    clock(MORNING + 90 * DAY)
+    found.fetch()
+    np.testing.assert_array_equal(found["load"].value, before + 3)
+
+
 def test_only_measurements_are_revised_and_never_ones_own_or_to_nothing(project, mock, clock):
     names, mock.published_until = ("spot_price", "wind_forecast", "load"), NEVER
     found = project({name: {"service": "energinet", "files": f"{name}.csv"} for name in names}, zone="DK1")
