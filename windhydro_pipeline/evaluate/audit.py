@@ -6,6 +6,13 @@ from dataclasses import fields
 import numpy as np
 
 from windhydro_pipeline.arrays import Bools, Floats
+from windhydro_pipeline.evaluate.audit_rivers import (
+    Excess,
+    pace_excesses,
+    unit_duties,
+    unit_excesses,
+    waterway_excesses,
+)
 from windhydro_pipeline.planning import (
     Limits,
     Operation,
@@ -22,10 +29,7 @@ from windhydro_pipeline.portfolio import Committable, Portfolio
 from windhydro_pipeline.timeseries import TimeGrid
 
 # How far each quantity may be off: above the solver's tolerances, far below anything that matters.
-TOLERANCE = {"MW": 2e-3, "MWh": 2e-3, "m³/s": 2e-3, "hm³": 1e-5, "minutes": 1e-6}
-
-# What is wrong, by how much in each step (zero or less is fine), and in which unit.
-Excess = tuple[str, Floats, str]
+TOLERANCE = {"MW": 2e-3, "MWh": 2e-3, "m³/s": 2e-3, "hm³": 1e-5, "minutes": 1e-6, "m": 1e-3}
 
 
 def audit_plan(portfolio: Portfolio, state: State, scenarios: Scenarios, plan: Plan) -> list[str]:
@@ -79,6 +83,7 @@ def audit_schedule(
         *_storage(limits, state, schedule, operated),
         *_wind_and_thermal(limits, schedule, operated),
         *_connections(limits, schedule),
+        *waterway_excesses(limits, schedule),
     ]
     return describe(excesses, schedule.grid)
 
@@ -105,24 +110,26 @@ def arriving_m3s(portfolio: Portfolio, state: State, schedule: Schedule) -> dict
     grid = schedule.grid
     edges = np.arange(grid.size + 1.0) * grid.minutes
     arriving = {name: np.zeros(grid.size) for name in schedule.hydro}
-    for name, flows in schedule.hydro.items():
-        plant, before = portfolio.hydro_plants[name], state.releases[name]
-        if plant.downstream not in arriving:
-            continue
-        for earlier, today, delay in (
-            (before.discharge_m3s, flows.discharge_m3s, plant.delay_minutes),
-            (before.spill_m3s, flows.spill_m3s, plant.spill_travel_minutes),
-        ):
-            past = -before.minutes * np.arange(len(earlier), 0, -1.0)
-            past[0] -= delay
-            knots = np.concatenate([past, edges])
-            released = np.concatenate([[0.0], np.cumsum(np.diff(knots) * np.concatenate([earlier, today]))])
-            arriving[plant.downstream] += np.diff(np.interp(edges - delay, knots, released)) / grid.minutes
+    for way in portfolio.river.routes:
+        if way.source in arriving and way.target in arriving:
+            minutes, earlier = state.released_m3s(way)
+            past = -minutes * np.arange(len(earlier), 0, -1.0)
+            past[0] -= way.minutes
+            knots, flow_m3s = np.concatenate([past, edges]), np.concatenate([earlier, schedule.flow_m3s(way)])
+            released = np.concatenate([[0.0], np.cumsum(np.diff(knots) * flow_m3s)])
+            arriving[way.target] += np.diff(np.interp(edges - way.minutes, knots, released)) / grid.minutes
     return arriving
 
 
 def _malformed(schedule: Schedule) -> Iterator[str]:
-    groups: tuple[Mapping, ...] = (schedule.hydro, schedule.storage, schedule.wind, schedule.thermal)
+    groups: tuple[Mapping, ...] = (
+        schedule.hydro,
+        schedule.storage,
+        schedule.wind,
+        schedule.thermal,
+        schedule.waterways,
+        *schedule.units.values(),
+    )
     for name, flows in (item for group in groups for item in group.items()):
         for field in fields(flows):
             values = getattr(flows, field.name)
@@ -143,7 +150,9 @@ def _hydro(limits: Limits, state: State, schedule: Schedule, operated: bool) -> 
         plant, own = limits.portfolio.hydro_plants[name], limits.hydro[name]
         discharge, spill, volume = flows.discharge_m3s, flows.spill_m3s, flows.volume_hm3
         before, release = np.concatenate([[state.volume_hm3[name]], volume[:-1]]), discharge + spill
-        gained = step_hm3 * (flows.inflow_m3s + arriving[name] - release)
+        gained = step_hm3 * (
+            flows.inflow_m3s + arriving[name] - release - schedule.drawn_m3s(limits.portfolio, name)
+        )
         yield f"{name}: water is not conserved", np.abs(volume - before - gained), "hm³"
         gates_open = (spill >= own.max_spill_m3s - near_m3s) | (release >= own.max_release_m3s - near_m3s)
         low = np.where(
@@ -153,7 +162,7 @@ def _hydro(limits: Limits, state: State, schedule: Schedule, operated: bool) -> 
         yield f"{name}: volume outside its limits", _outside(volume, low, high), "hm³"
 
         on = discharge > near_m3s if flows.units_on is None else flows.units_on > 0.5
-        allowed = (on * plant.min_discharge_m3s, on * plant.max_discharge_m3s)
+        allowed = (on * plant.min_discharge_m3s * (not plant.units), on * plant.max_discharge_m3s)
         yield f"{name}: discharge outside its limits", _outside(discharge, *allowed), "m³/s"
         empty = operated & (volume <= plant.min_volume_hm3 + TOLERANCE["hm³"])
         full = operated & (volume >= plant.max_volume_hm3 - TOLERANCE["hm³"])
@@ -168,8 +177,17 @@ def _hydro(limits: Limits, state: State, schedule: Schedule, operated: bool) -> 
         yield f"{name}: release below its minimum", ~empty * own.min_release_m3s - release, "m³/s"
         yield f"{name}: release above its maximum", np.where(full, 0.0, release - own.max_release_m3s), "m³/s"
 
-        true_mw = plant.power_mw(discharge, (before + volume) / 2, spill, flows.units_on)
-        yield f"{name}: power off its curve", np.abs(flows.power_mw - true_mw) - limits.slack_mw(name), "MW"
+        if plant.units:
+            yield from unit_excesses(limits, state, schedule, name)
+        else:
+            true_mw = plant.power_mw(discharge, (before + volume) / 2, spill, flows.units_on)
+            yield (
+                f"{name}: power off its curve",
+                np.abs(flows.power_mw - true_mw) - limits.slack_mw(name),
+                "MW",
+            )
+        if not operated:
+            yield from (*unit_duties(limits, schedule, name), *pace_excesses(limits, state, schedule, name))
         # How much more it could have run through the turbine, had the water been its only limit.
         spare_m3s = np.minimum(
             (volume - own.min_volume_hm3) / step_hm3, own.max_release_m3s - discharge - own.min_spill_m3s
@@ -205,7 +223,9 @@ def _unit(
         early, resting = _switched_early(unit, before, on, grid.minutes)
         yield f"{name}: switched within its minimum time", np.where(forced & ~on, 0.0, early), "minutes"
     if own.min_mw.any():
-        hindered = operated & (forced | resting | (own.has_ramps and rising_mw > -near_mw))
+        hindered = operated & (
+            forced | resting | (name in limits.unit_mw) | (own.has_ramps and rising_mw > -near_mw)
+        )
         yield (
             f"{name}: output below its least",
             np.where(hindered, 0.0, own.min_mw - power_mw - slack_mw),
@@ -249,6 +269,9 @@ def _storage(limits: Limits, state: State, schedule: Schedule, operated: bool) -
         yield f"{name}: storage outside its limits", _outside(energy, low, high), "MWh"
         yield f"{name}: pump outside its limits", _outside(pump, 0, own.pump_mw), "MW"
         yield f"{name}: turbine outside its limits", _outside(turbine, 0, own.turbine_mw), "MW"
+        for steps in grid.days() if plant.max_cycles_per_day else ():
+            given_mwh = np.cumsum(np.isin(grid.steps, grid.steps[steps]) * turbine * grid.hours)
+            yield f"{name}: more cycles than it may run", given_mwh - plant.most_mwh_per_day, "MWh"
         yield f"{name}: negative spill", -spill, "MW"
         yield f"{name}: pumps and generates at once", np.minimum(pump, turbine), "MW"
         if (own.min_mw > 0).any() or (own.max_mw < 0).any():

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.evaluate.audit_rivers import pace_excesses, unit_duties
 from windhydro_pipeline.planning import Limits, Schedule, State
 from windhydro_pipeline.planning.limits import WORTH_A_FLAG_M3S
 from windhydro_pipeline.planning.reach import with_owed_releases
@@ -34,10 +35,17 @@ def spill_flags(portfolio: Portfolio, state: State, schedule: Schedule) -> tuple
     limits = with_owed_releases(Limits.of(portfolio, grid, state), state, dry)
     for name, chosen_m3s in chosen_spill_m3s(limits, schedule).items():
         plant, own, flows = portfolio.hydro_plants[name], limits.hydro[name], schedule.hydro[name]
+        if not plant.has_station and plant.spill_target:
+            continue  # its spill is its gate
         full = flows.volume_hm3 >= own.max_volume_hm3 - _FULL_HM3
         lowered_m3s = flows.spill_m3s * full * (own.max_volume_hm3 < plant.max_volume_hm3)
-        capped = np.isfinite(own.max_spill_m3s).any() and (full.any() or plant.downstream is None)
+        capped = np.isfinite(own.max_spill_m3s).any() and (full.any() or plant.spill_target is None)
         cause = "to make room in time" if capped else "for the plants below it"
+        cause = (
+            "to change its flow or level no faster than allowed"
+            if min(own.flow_change_m3s_per_h, own.span_hm3) < np.inf
+            else cause
+        )
         for spill_m3s, why in ((chosen_m3s, cause), (lowered_m3s, "to keep its max_volume_hm3")):
             if (spilled_hm3 := grid.hm3_per_m3s * spill_m3s.sum()) > _SPILL_WORTH_A_FLAG_HM3:
                 when = grid.label(int((spill_m3s > 0).argmax()))
@@ -51,12 +59,12 @@ def breach_flags(portfolio: Portfolio, state: State, schedule: Schedule) -> tupl
     """The limits that the water, an outage or a connection forced the real day to break."""
     return tuple(
         f"{what}, by up to {excess.max():.3g} {unit} at {schedule.grid.label(int(excess.argmax()))}"
-        for what, excess, unit in _breaches(Limits.of(portfolio, schedule.grid, state), schedule)
+        for what, excess, unit in _breaches(Limits.of(portfolio, schedule.grid, state), state, schedule)
         if excess.max() > WORTH_A_FLAG_M3S
     )
 
 
-def _breaches(limits: Limits, schedule: Schedule) -> Iterator[tuple[str, Floats, str]]:
+def _breaches(limits: Limits, state: State, schedule: Schedule) -> Iterator[tuple[str, Floats, str]]:
     for name, flows in schedule.hydro.items():
         own, release_m3s = limits.hydro[name], flows.discharge_m3s + flows.spill_m3s
         short_m3s = np.maximum(own.min_release_m3s - release_m3s, own.min_spill_m3s - flows.spill_m3s)
@@ -67,6 +75,7 @@ def _breaches(limits: Limits, schedule: Schedule) -> Iterator[tuple[str, Floats,
         yield f"{name} was above its max_volume_hm3", flows.volume_hm3 - own.max_volume_hm3, "hm³"
         slack_mw = limits.slack_mw(name)
         yield f"{name} gave less than its least output", own.min_mw - flows.power_mw - slack_mw, "MW"
+        yield from (*unit_duties(limits, schedule, name), *pace_excesses(limits, state, schedule, name))
         if own.has_ramps:
             held = schedule.held_minutes.get(name, schedule.grid.minutes)
             earlier_mw = [limits.units[name].power_mw or 0.0] * (held // schedule.grid.minutes)

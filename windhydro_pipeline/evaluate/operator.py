@@ -12,6 +12,7 @@ from math import ceil
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.evaluate.crew import Crew
 from windhydro_pipeline.evaluate.water import RUNNING
 from windhydro_pipeline.planning import (
     HydroFlows,
@@ -20,12 +21,15 @@ from windhydro_pipeline.planning import (
     State,
     StorageFlows,
     ThermalFlows,
+    UnitFlows,
+    WaterwayFlows,
     WindFlows,
 )
 from windhydro_pipeline.planning.reach import with_owed_releases
 from windhydro_pipeline.planning.targets import water_price
 from windhydro_pipeline.planning.transit import delay_shares, prior_arrivals_m3s
 from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 from windhydro_pipeline.timeseries import TimeGrid
 
 _SLACK = 1e-5
@@ -42,7 +46,7 @@ class Leeway:
 
 
 class Operator:
-    """In each step, call `release` for every hydro plant in river order, and `store`, `burn` and `blow`.
+    """In each step, call `release` for every hydro plant in river order, and `convey`, `store`, `burn` and `blow`.
 
     Minimum times, least loads and idle times hold for the plants in `committed`. `expected_m3s` is the inflow
     that was forecast, by which plants release for the minimum flows below them. `held_minutes` is as in
@@ -74,7 +78,10 @@ class Operator:
         names = (*portfolio.hydro_plants, *portfolio.pumped_storage, *portfolio.thermal_units)
         # By step: the units that run, and for how long they will have been on or off at its end.
         self._on, self._minutes = ({name: np.zeros(grid.size) for name in names} for _ in range(2))
-        counted = {name: self._on[name] if name in committed else None for name in names}
+        counted = {
+            name: self._on[name] if name in committed or name in self.limits.unit_mw else None
+            for name in names
+        }
         self.hydro = {
             name: HydroFlows((inflow_m3s or {})[name][: grid.size], *np.zeros((4, grid.size)), counted[name])  # type: ignore[call-arg]
             for name in portfolio.hydro_plants
@@ -94,6 +101,11 @@ class Operator:
             farm: WindFlows(self.limits.usable_wind_mw(farm, mw), np.zeros(grid.size))
             for farm, mw in (wind_mw or {}).items()
         }
+        self.waterways = {name: WaterwayFlows(*np.zeros((2, grid.size))) for name in portfolio.waterways}
+        self._crews = {name: Crew(self.limits, name) for name in self.limits.unit_mw}
+        self._drawn = {
+            name: [self.waterways[key] for key in portfolio.river.ways_out(name)] for name in self.hydro
+        }
         self._committed = {*committed, *portfolio.thermal_units}
         self._most_ordered_m3s = {
             name: self._useful_spill_m3s(name, spot_price, (water_per_mwh or {}).get(name))
@@ -108,20 +120,25 @@ class Operator:
         )
         self._prior_m3s = prior_arrivals_m3s(portfolio, state, grid)
         self._feeds: dict[str, list[tuple[Floats, int, float]]] = {name: [] for name in self.hydro}
-        for name, plant in portfolio.hydro_plants.items():
-            flows = self.hydro[name]
-            for flow, delay in (
-                (flows.discharge_m3s, plant.delay_minutes),
-                (flows.spill_m3s, plant.spill_travel_minutes),
-            ):
-                if plant.downstream is not None:
-                    self._feeds[plant.downstream] += [
-                        (flow, *lag) for lag in delay_shares(delay, grid.minutes)
-                    ]
+        for way in portfolio.river.routes:
+            if way.target is not None:
+                flow_m3s = self.schedule().flow_m3s(way)
+                self._feeds[way.target] += [
+                    (flow_m3s, *lag) for lag in delay_shares(way.minutes, grid.minutes)
+                ]
 
     def schedule(self, load_mw: Floats | None = None) -> Schedule:
+        units = {name: crew.flows for name, crew in self._crews.items()}
         return Schedule(
-            self.grid, self.hydro, self.storage, self.wind, self.thermal, load_mw, self.held_minutes
+            self.grid,
+            self.hydro,
+            self.storage,
+            self.wind,
+            self.thermal,
+            load_mw,
+            self.held_minutes,
+            units=units,
+            waterways=self.waterways,
         )
 
     def volume_hm3(self, name: str, step: int) -> float:
@@ -145,8 +162,25 @@ class Operator:
     def available_m3s(self, name: str, step: int) -> float:
         """The greatest release that leaves the reservoir at its bottom."""
         stored_hm3 = self.volume_hm3(name, step) - self.portfolio.hydro_plants[name].min_volume_hm3
-        entering_m3s = self.hydro[name].inflow_m3s[step] + self.arriving_m3s(name, step)
-        return max(0.0, stored_hm3 / self.grid.hm3_per_m3s + entering_m3s)
+        return max(0.0, stored_hm3 / self.grid.hm3_per_m3s + self._entering_m3s(name, step))
+
+    def convey(self, name: str, step: int, flow_m3s: float) -> float:
+        """Run a waterway on what its lake can spare, before that is released from. Returns its net power."""
+        way, flows = self.portfolio.waterways[name], self.waterways[name]
+        own, plant = self.limits.hydro[way.from_], self.portfolio.hydro_plants[way.from_]
+        flows.flow_m3s[step] = 0.0
+        kept_m3s = (
+            own.due_m3s[step] + (own.min_volume_hm3[step] - plant.min_volume_hm3) / self.grid.hm3_per_m3s
+        )
+        flows.flow_m3s[step] = max(
+            0.0, min(flow_m3s, way.max_flow_m3s, self.available_m3s(way.from_, step) - kept_m3s)
+        )
+        flows.pump_mw[step] = way.mw_per_m3s * flows.flow_m3s[step]
+        return -float(flows.pump_mw[step])
+
+    def _entering_m3s(self, name: str, step: int) -> float:
+        drawn_m3s = sum(way.flow_m3s[step] for way in self._drawn[name])
+        return float(self.hydro[name].inflow_m3s[step] + self.arriving_m3s(name, step) - drawn_m3s)
 
     def leeway(self, name: str, step: int) -> Leeway:
         """A hydro station's or a thermal unit's, water aside."""
@@ -184,11 +218,12 @@ class Operator:
         spill_m3s: float = 0.0,
         units_on: int | None = None,
         most_mw: float = np.inf,
+        told: Mapping[str, UnitFlows] | None = None,
     ) -> float:
         """Let out the wanted flows, or the nearest possible ones, and return the power.
 
         A full reservoir overflows, and an empty one lets out what it gets. `most_mw` is what a connection
-        leaves the station, which counts as an outage does.
+        leaves the station, which counts as an outage does. A station with units is `told` their set points.
         """
         plant, own, flows = self.portfolio.hydro_plants[name], self.limits.hydro[name], self.hydro[name]
         before_hm3, per_m3s, least_m3s = (
@@ -200,7 +235,7 @@ class Operator:
         wanted = discharge_m3s >= max(least_m3s - 1e-4, 1e-9) if units_on is None else units_on > 0
         runs = leeway.may_run and most_mw >= own.least_mw and (wanted or not leeway.may_stop)
         units = units_on or (plant.head.units if plant.head else 1)
-        if runs:
+        if runs and not plant.units:
             discharge, high_mw = max(discharge_m3s, least_m3s), min(leeway.high_mw, most_mw)
             if leeway.low_mw > own.least_mw or high_mw < own.rated_mw:
                 power_mw = float(plant.power_mw(discharge, before_hm3, 0.0, units))
@@ -216,28 +251,58 @@ class Operator:
         due = max(own.min_release_m3s[step], min_spill)
         free = available - (own.min_volume_hm3[step] - plant.min_volume_hm3) / per_m3s
         allowed = min(max(free, due, own.owed_m3s[step]), available, own.max_release_m3s[step])
+        last_m3s = (
+            flows.discharge_m3s[step - 1] + flows.spill_m3s[step - 1]
+            if step
+            else self.state.last_release_m3s(name)
+        )
+        paced_m3s = 0.0
+        if last_m3s is not None and (change_m3s := self.grid.hours * own.flow_change_m3s_per_h) < np.inf:
+            paced_m3s, allowed = last_m3s - change_m3s, min(allowed, max(last_m3s + change_m3s, due))
         discharge = max(0.0, min(discharge, plant.max_discharge_m3s, allowed - min_spill))
-        if discharge < least_m3s - 1e-4:
+        if crew := self._crews.get(name):
+            head_m = float(
+                self.portfolio.gross_head_m(name, {n: self.volume_hm3(n, step) for n in self.hydro})
+            )
+            over_m3s = available - (own.max_volume_hm3[step] - plant.min_volume_hm3) / per_m3s - min_spill
+            wanted_m3s = max(discharge_m3s, over_m3s * self._surplus_pays[step])
+            range_mw = own.min_mw[step], min(own.max_mw[step], most_mw)
+            discharge, unit_mw, units = crew.load(
+                step, head_m, told or crew.flows, wanted_m3s, allowed - min_spill, range_mw
+            )
+            runs = units > 0
+        elif discharge < least_m3s - 1e-4:
             discharge, runs = 0.0, False
         spill_m3s = min(spill_m3s, self._most_ordered_m3s[name][step])
         left = available - discharge + plant.min_volume_hm3 / per_m3s
-        chosen = max(spill_m3s, own.owed_m3s[step] - discharge, left - own.max_volume_hm3[step] / per_m3s)
+        chosen = max(
+            spill_m3s,
+            max(own.owed_m3s[step], paced_m3s) - discharge,
+            left - own.max_volume_hm3[step] / per_m3s,
+        )
         chosen = min(chosen, own.max_spill_m3s[step], allowed - discharge)
         spill = min(
             max(chosen, min_spill, due - discharge, left - plant.max_volume_hm3 / per_m3s),
             available - discharge,
         )
 
-        if self._surplus_pays[step] and spill > min_spill + _SLACK and (runs or self._is_free(name, step)):
+        if (
+            self._surplus_pays[step]
+            and not crew
+            and plant.has_station
+            and spill > min_spill + _SLACK
+            and (runs or self._is_free(name, step))
+        ):
             top_m3s = plant.discharge_for(min(leeway.high_mw, most_mw), before_hm3, 0.0, units)
             more_m3s = min(spill - min_spill, float(top_m3s) - discharge)
             if more_m3s > _SLACK:
                 discharge, spill, runs = discharge + more_m3s, spill - more_m3s, True
 
-        entering = flows.inflow_m3s[step] + self.arriving_m3s(name, step)
-        after_hm3 = before_hm3 + per_m3s * (entering - discharge - spill)
+        after_hm3 = before_hm3 + per_m3s * (self._entering_m3s(name, step) - discharge - spill)
         flows.discharge_m3s[step], flows.spill_m3s[step], flows.volume_hm3[step] = discharge, spill, after_hm3
-        flows.power_mw[step] = plant.power_mw(discharge, (before_hm3 + after_hm3) / 2, spill, units)
+        flows.power_mw[step] = (
+            unit_mw if crew else plant.power_mw(discharge, (before_hm3 + after_hm3) / 2, spill, units)
+        )
         self._switch(name, step, units * runs)
         return float(flows.power_mw[step])
 
@@ -264,6 +329,9 @@ class Operator:
         )
         turbine_mw = max(
             0.0, min(own.max_mw[step], (energy_mwh - own.min_mwh[step]) * plant.turbine_efficiency / hours)
+        )
+        turbine_mw = max(
+            0.0, min(turbine_mw, plant.most_mwh_per_day / hours - self.storage[name].turbine_mw[:step].sum())
         )
         if plant.idle_minutes and name in self._committed:
             ran = [n for n in (self.state.units[name].units_on, *self._on[name][:step]) if n]
@@ -313,16 +381,18 @@ class Operator:
 
     def _useful_spill_m3s(self, name: str, spot_price: Floats | None, worth: float | None) -> Floats:
         """The most spill worth ordering: to make room in time, or for the plants and licences below."""
-        own, (plant, *below) = (
-            self.limits.hydro[name],
-            map(self.portfolio.hydro_plants.__getitem__, self.portfolio.course(name)),
-        )
-        if np.isfinite(own.max_spill_m3s).any() or (below and spot_price is None):
+        plants, own = self.portfolio.hydro_plants, self.limits.hydro[name]
+        plant = plants[name]
+        course = self.portfolio.course(plant.spill_target) if plant.spill_target else []
+        paced, below = min(own.flow_change_m3s_per_h, own.span_hm3) < np.inf, [plants[n] for n in course]
+        if (
+            np.isfinite(own.max_spill_m3s).any()
+            or paced
+            or (below and (spot_price is None or not plant.has_station))
+        ):
             return np.full(self.grid.size, np.inf)
         # What it owes to plants that cannot store, it releases unasked.
-        further = dropwhile(
-            lambda n: not self.portfolio.hydro_plants[n].stores, self.portfolio.course(name)[1:]
-        )
+        further = dropwhile(lambda n: not plants[n].stores, course)
         due_m3s = max((self.limits.hydro[n].due_m3s.max() for n in further), default=0.0)
         if spot_price is None:
             return np.full(self.grid.size, due_m3s)
@@ -333,7 +403,7 @@ class Operator:
             sum(p.full_load_mw_per_m3s for p in below),
             water_price(spot_price) if worth is None else worth,
         )
-        pays = price * below_mw > worth * (plant.full_load_mw_per_m3s + below_mw)
+        pays = price * below_mw > worth * HM3_PER_M3S_HOUR * self.portfolio.stored_mwh_per_hm3(name)
         return np.where(pays, np.inf, due_m3s)
 
     def _with_inflow_mwh(self, name: str, step: int) -> float:

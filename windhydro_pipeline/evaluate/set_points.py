@@ -49,10 +49,22 @@ class SetPoints:
             counts = getattr(flows, "units_on", None)
             return None if counts is None else round(counts[step])
 
+        ways, river = operator.portfolio.waterways, operator.portfolio.river
+        told_m3s = {name: flows.flow_m3s[step] for name, flows in self.schedule.waterways.items()}
+
         def run_rivers() -> None:
+            # A pump's water arrives above, so it runs first, on what its lake has without this step's releases.
+            for name in order if ways else ():
+                operator.hydro[name].discharge_m3s[step] = operator.hydro[name].spill_m3s[step] = 0.0
+            for key in operator.portfolio.pumps:
+                output_mw[key] = operator.convey(key, step, told_m3s[key])
             for name in order:
+                for key in (key for key in river.ways_out(name) if not ways[key].pump_mw):
+                    operator.convey(key, step, told_m3s[key])
                 flows = hydro[name].discharge_m3s[step], self.spill_m3s[name][step]
-                output_mw[name] = operator.release(name, step, *flows, units(hydro[name]), most_mw[name])
+                output_mw[name] = operator.release(
+                    name, step, *flows, units(hydro[name]), most_mw[name], self.schedule.units.get(name)
+                )
 
         output_mw = {farm: operator.blow(farm, step, cap[step]) for farm, cap in self.wind_cap_mw.items()}
         for name, store in storage.items():
@@ -65,13 +77,16 @@ class SetPoints:
             if name in hydro:
                 most_mw[name] = to_mw
                 run_rivers()
+            elif name in ways:
+                told_m3s[name] = -to_mw / ways[name].mw_per_m3s
+                run_rivers()
             elif name in storage:
                 output_mw[name] = operator.store(name, step, to_mw, firm=True)
             else:
                 output_mw[name] = operator.blow(name, step, to_mw)
 
         # Stations first come down as far as their ramps and least outputs allow, and only then further.
-        floors_mw = [(name, 0.0) for name in (*self.wind_cap_mw, *storage)]
+        floors_mw = [(name, 0.0) for name in (*self.wind_cap_mw, *storage, *operator.portfolio.pumps)]
         if operator.limits.connections:
             floors_mw += [(name, operator.leeway(name, step).low_mw) for name in order[::-1]]
             floors_mw += [(name, 0.0) for name in order[::-1]]

@@ -7,7 +7,8 @@ import numpy as np
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.evaluate.water import units_running
-from windhydro_pipeline.planning import Bids, Fan, Operation, Schedule, State
+from windhydro_pipeline.planning import Bids, Fan, Operation, Schedule, State, UnitState
+from windhydro_pipeline.planning.state import unit_key
 from windhydro_pipeline.portfolio import Portfolio, Rules
 from windhydro_pipeline.timeseries import TimeGrid
 
@@ -88,6 +89,14 @@ def switching_cost(portfolio: Portfolio, state: State, schedule: Schedule) -> Fl
                 np.diff(np.sign(units)),
             )
             cost += unit.start_cost * (change > 0) + unit.stop_cost * (change < 0)
+    for name, machines in schedule.units.items():
+        for key, flows in machines.items():
+            machine, before = (
+                portfolio.hydro_plants[name].units[key],
+                state.units.get(unit_key(name, key), UnitState()),
+            )
+            change = np.diff(1 * (flows.discharge_m3s > 0), prepend=int(before.units_on > 0))
+            cost += machine.start_cost * (change > 0) + machine.stop_cost * (change < 0)
     return cost
 
 
@@ -121,7 +130,7 @@ def settle(bids: Bids, operation: Operation, actual: Fan, rules: Rules) -> Settl
     if rules.production_fee_per_mwh:
         schedule = operation.schedule
         used_mw = sum(
-            (x.pump_mw for x in schedule.storage.values()),
+            (x.pump_mw for flows in (schedule.storage, schedule.waterways) for x in flows.values()),
             0 if schedule.load_mw is None else schedule.load_mw,
         )
         produced_mw = schedule.grid.convert(np.maximum(schedule.net_mw + used_mw, 0), grid)

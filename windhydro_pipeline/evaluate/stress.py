@@ -15,8 +15,9 @@ from windhydro_pipeline.optimize.highs.by_step import ByStep, Terms
 from windhydro_pipeline.planning import Bids, Limits, Schedule, State
 from windhydro_pipeline.planning.reach import day_limits
 from windhydro_pipeline.planning.targets import water_price
-from windhydro_pipeline.planning.transit import arriving_shares, prior_arrivals_m3s, routes
+from windhydro_pipeline.planning.transit import arriving_shares, prior_arrivals_m3s
 from windhydro_pipeline.portfolio import Market, Portfolio
+from windhydro_pipeline.portfolio.river import WATERWAY
 from windhydro_pipeline.timeseries import TimeGrid
 
 _WINDOW_HOURS = 4
@@ -159,11 +160,16 @@ class _Plants:
             lp.rows([(share, 1.0) for share, _, _ in points], 0.0, 1.0)
             lp.rows([(discharge, -1.0), *((share, m3s) for share, m3s, _ in points)], 0.0, 0.0)
             output[name] = [(share, mw) for share, _, mw in points]
+            if plant.units:
+                lp.rows(output[name], own.min_mw, own.max_mw)
+        for name, tunnel in portfolio.waterways.items():
+            flows[name] = {WATERWAY: lp.columns(0.0, tunnel.max_flow_m3s)}
+            output[name] = [(flows[name][WATERWAY], -tunnel.mw_per_m3s)]
         earlier_m3s, per_hm3 = prior_arrivals_m3s(portfolio, self.state, grid), dict[str, float]()
         for name in portfolio.river_order():
-            own, ways = self.limits.hydro[name], routes(portfolio, name)
+            own, ways = self.limits.hydro[name], portfolio.river.into(name)
             if not portfolio.hydro_plants[name].stores and ways:
-                self._worth[name] = min(self._worth[above] for above, _, _ in ways)
+                self._worth[name] = min(self._worth[way.source] for way in ways)
             per_hm3[name] = self._worth[name] * portfolio.stored_mwh_per_hm3(name)
             terms = self._level(
                 self.state.volume_hm3[name],
@@ -173,7 +179,8 @@ class _Plants:
                 1 / grid.hm3_per_m3s,
             )
             terms += [(columns, 1.0) for columns in flows[name].values()]
-            for above, flow, minutes in ways:
+            terms += [(flows[key][WATERWAY], 1.0) for key in portfolio.river.ways_out(name)]
+            for above, flow, minutes in ((way.owner, way.flow, way.minutes) for way in ways):
                 to, source, shares = arriving_shares(grid.edges, minutes, grid.edges)
                 share = sparse.csr_array((shares, (to, source)), shape=(grid.size,) * 2)
                 terms.append((flows[above][flow], -share))
@@ -192,6 +199,9 @@ class _Plants:
             -plant.turbine_cost_per_mwh - self.rules.production_fee_per_mwh,
         )
         lp.rows([(pump, 1 / (plant.pump_mw or 1.0)), (turbine, 1 / plant.turbine_mw)], 0.0, 1.0)
+        if plant.max_cycles_per_day:
+            so_far = sparse.csr_array(np.tri(self.grid.size) * self.grid.hours)
+            lp.rows([(turbine, so_far)], 0.0, plant.most_mwh_per_day)
         worth = self._worth[name] * plant.turbine_efficiency
         level = self._level(self.state.energy_mwh[name], own.min_mwh, own.max_mwh, worth, 1 / self.grid.hours)
         lp.rows([*level, (pump, -plant.pump_efficiency), (turbine, 1 / plant.turbine_efficiency)], 0.0, 0.0)

@@ -6,9 +6,10 @@ from math import ceil
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.planning import HydroFlows, Releases, Schedule, State, UnitState
+from windhydro_pipeline.planning import Releases, Schedule, State, UnitState
+from windhydro_pipeline.planning.state import unit_key
 from windhydro_pipeline.planning.transit import in_transit_hm3
-from windhydro_pipeline.portfolio import HydroPlant, Portfolio
+from windhydro_pipeline.portfolio import Portfolio
 
 RUNNING = 1e-4  # MW or m³/s; anything less is a solver's zero
 
@@ -26,8 +27,24 @@ def state_after(portfolio: Portfolio, state: State, schedule: Schedule) -> State
         plant = portfolio.hydro_plants[name]
         # Clipping takes off rounding noise, which would make the next day infeasible.
         volume[name] = float(np.clip(flows.volume_hm3[-1], plant.min_volume_hm3, plant.max_volume_hm3))
-        releases[name] = _releases_after(plant, releases[name], flows, minutes)
+        releases[name] = _releases_after(
+            releases[name],
+            flows.discharge_m3s,
+            flows.spill_m3s,
+            minutes,
+            max(plant.delay_minutes, plant.spill_travel_minutes),
+        )
+        for key, unit in schedule.units.get(name, {}).items():
+            before = units.get(unit_key(name, key), UnitState())
+            units[unit_key(name, key)] = _unit_after(
+                before, 1.0 * (unit.discharge_m3s > 0), unit.power_mw, minutes
+            )
         units[name] = _unit_after(units[name], running[name], flows.power_mw, minutes)
+    for name, way in schedule.waterways.items():
+        delay = portfolio.waterways[name].delay_minutes
+        releases[name] = _releases_after(
+            releases.get(name, Releases()), way.flow_m3s, 0 * way.flow_m3s, minutes, delay
+        )
     for name, thermal in schedule.thermal.items():
         units[name] = _unit_after(units[name], thermal.units_on, thermal.power_mw, minutes)
     for name, store in schedule.storage.items():
@@ -55,12 +72,11 @@ def units_running(portfolio: Portfolio, schedule: Schedule) -> dict[str, Floats]
 def stored_mwh(portfolio: Portfolio, state: State) -> float:
     """The electricity that the water in all reservoirs, and on its way to them, can still yield."""
     total = sum(state.energy_mwh[n] * p.turbine_efficiency for n, p in portfolio.pumped_storage.items())
-    for name, plant in portfolio.hydro_plants.items():
-        total += state.volume_hm3[name] * portfolio.stored_mwh_per_hm3(name)
-        if plant.downstream is not None:
-            total += in_transit_hm3(plant, state.releases[name]) * portfolio.stored_mwh_per_hm3(
-                plant.downstream
-            )
+    held_hm3 = {name: state.volume_hm3[name] for name in portfolio.hydro_plants}
+    for way in portfolio.river.routes:
+        if way.target is not None:
+            held_hm3[way.target] += in_transit_hm3(way, state)
+    total += sum(hm3 * portfolio.stored_mwh_per_hm3(name) for name, hm3 in held_hm3.items())
     return total
 
 
@@ -74,9 +90,11 @@ def mean_water_price(portfolio: Portfolio, per_hm3: Mapping[str, float]) -> floa
     return sum(sizes_hm3[name] * value for name, value in per_hm3.items()) / valued_mwh
 
 
-def _releases_after(plant: HydroPlant, before: Releases, flows: HydroFlows, minutes: int) -> Releases:
+def _releases_after(
+    before: Releases, discharge_m3s: Floats, spill_m3s: Floats, minutes: int, delay: float
+) -> Releases:
     """The latest releases, as far back as any can still be in transit."""
-    count = max(1, ceil(max(plant.delay_minutes, plant.spill_travel_minutes) / minutes))
+    count = max(1, ceil(delay / minutes))
 
     def latest(earlier: tuple[float, ...], today: Floats) -> tuple[float, ...]:
         by_minute = np.concatenate([np.repeat(earlier, before.minutes), np.repeat(today, minutes)])
@@ -85,8 +103,8 @@ def _releases_after(plant: HydroPlant, before: Releases, flows: HydroFlows, minu
 
     return Releases(
         minutes=minutes,
-        discharge_m3s=latest(before.discharge_m3s, flows.discharge_m3s),
-        spill_m3s=latest(before.spill_m3s, flows.spill_m3s),
+        discharge_m3s=latest(before.discharge_m3s, discharge_m3s),
+        spill_m3s=latest(before.spill_m3s, spill_m3s),
     )
 
 

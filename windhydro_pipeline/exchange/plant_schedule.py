@@ -83,6 +83,13 @@ def _columns(plan: Plan) -> Iterator[Column]:
             yield name, "end level m", schedule.level_m[name], _HM3
         if hydro.units_on is not None:
             yield name, "units on", hydro.units_on, _COUNT
+        for key, unit in schedule.units.get(name, {}).items():
+            yield f"{name}, {key}", "power MW", unit.power_mw, _MW
+            yield f"{name}, {key}", "discharge m³/s", unit.discharge_m3s, _MW
+    for name, way in schedule.waterways.items():
+        yield name, "flow m³/s", way.flow_m3s, _MW
+        if way.pump_mw.any():
+            yield name, "pump MW", way.pump_mw, _MW
     for name, storage in schedule.storage.items():
         yield name, "turbine MW", storage.turbine_mw, _MW
         yield name, "pump MW", storage.pump_mw, _MW

@@ -2,14 +2,25 @@
 
 from collections.abc import Collection, Iterator
 
-from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.portfolio import HydroPlant, Portfolio
 from windhydro_pipeline.portfolio.portfolio import KINDS
 
 RAMPS = ("ramp_up_mw_per_h", "ramp_down_mw_per_h")
 START_COSTS = ("start_cost", "stop_cost", "turbine_start_cost", "pump_start_cost")
 COMMITMENT = ("min_up_minutes", "min_down_minutes", "min_turbine_unit_mw", "min_pump_unit_mw", "idle_minutes")
 SINGLE_UNITS = ("max_unit_mw", "forbidden_zones_mw")
-_OPTIONAL = (*RAMPS, *START_COSTS, *COMMITMENT, *SINGLE_UNITS, "support_per_mwh", "change_cost_per_mw")
+_PACE = ("max_flow_change_m3s_per_h", "max_level_change_m_per_day", "max_cycles_per_day")
+# What a river or a battery can have beyond the papers' plants.
+RIVERS = (*_PACE, "units", "spill_to", "a lake without a station", "waterways", "min_spill_m3s")
+_OPTIONAL = (
+    *_PACE,
+    *RAMPS,
+    *START_COSTS,
+    *COMMITMENT,
+    *SINGLE_UNITS,
+    "support_per_mwh",
+    "change_cost_per_mw",
+)
 
 
 def refusals(model: str, portfolio: Portfolio, kept: Collection[str]) -> list[str]:
@@ -24,10 +35,21 @@ def refusals(model: str, portfolio: Portfolio, kept: Collection[str]) -> list[st
                 f"remove {'those keys' if keys[1:] else 'that key'}, "
                 f"or plan {name} with another model"
             )
+    if portfolio.waterways and "waterways" not in kept:
+        found.append(
+            f"{model} cannot keep the waterways {', '.join(portfolio.waterways)}; plan their lakes with portfolio"
+        )
     return found
 
 
 def _set_keys(owner: object) -> Iterator[str]:
+    if isinstance(owner, HydroPlant):
+        beyond = {
+            "units": owner.units,
+            "spill_to": owner.spill_target != owner.downstream,
+            "a lake without a station": not owner.has_station,
+        }
+        yield from (key for key, is_set in beyond.items() if is_set)
     for part in (owner, getattr(owner, "head", None)):
         yield from (key for key in _OPTIONAL if getattr(part, key, None))
     for restriction in getattr(owner, "restrictions", ()):

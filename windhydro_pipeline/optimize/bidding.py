@@ -10,14 +10,12 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.planning import Fan
 
 
-def price_points(
-    fan: Fan, count: int, steps: Collection[float] = (), tick: float = 0.01, share: float = 1.0
-) -> list[Floats]:
-    """The prices at which each period's curve may bend: `count` quantiles that span this `share` of the fan.
+def price_points(fan: Fan, count: int, steps: Collection[float] = (), tick: float = 0.01) -> list[Floats]:
+    """The prices at which each period's curve may bend: `count` quantiles, from the lowest to the highest.
 
     Each of `steps` that lies between those is a point too, and so is the price a tick below it.
     """
-    levels = 0.5 + share * np.linspace(-0.5, 0.5, count) if count > 1 else [0.5]
+    levels = np.linspace(0, 1, count) if count > 1 else [0.5]
     quantiles = np.array([fan.quantile(fan.spot_price, level) for level in levels]).T
     sides = np.round([price - below for price in steps for below in (tick, 0.0)], 10)
     return [np.unique([*own, *sides[(sides > own[0]) & (sides < own[-1])]]) for own in quantiles]

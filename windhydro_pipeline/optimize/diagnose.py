@@ -1,6 +1,7 @@
 """Why a river has no schedule: an LP in which its limits may be broken, at a price."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -72,6 +73,13 @@ def _elastic_river(limits: Limits, state: State, inflow_m3s: Mapping[str, Floats
     }
     for name in plants:
         free = free.with_hydro(name, **wide | {"min_volume_hm3": np.full(grid.size, -np.inf)})
+        free = replace(
+            free,
+            hydro={
+                **free.hydro,
+                name: replace(free.hydro[name], flow_change_m3s_per_h=np.inf, span_hm3=np.inf),
+            },
+        )
     model = pyo.ConcreteModel()
     add_river(model, portfolio, grid, state, inflow_m3s, limits=free)
     model.breach_hm3 = pyo.Var(list(_PRICES), plants, grid.steps, domain=pyo.NonNegativeReals)
@@ -93,7 +101,7 @@ def _elastic_river(limits: Limits, state: State, inflow_m3s: Mapping[str, Floats
 
     # A breach costs more upstream, so that no plant is blamed for the trouble of one below it, and more
     # when early, so that it shows when the water really runs out.
-    height = {name: len(portfolio.course(name)) for name in plants}
+    height = {name: portfolio.river.height(name) for name in plants}
     model.breaches = pyo.Objective(
         expr=sum(
             _PRICES[key] * height[r] * (2 - t / grid.size) * breach

@@ -14,8 +14,9 @@ from windhydro_pipeline.arrays import Floats, Ints
 from windhydro_pipeline.optimize.highs.by_step import ByStep, Terms
 from windhydro_pipeline.optimize.turbine import concave_hull
 from windhydro_pipeline.planning import Limits
-from windhydro_pipeline.planning.transit import arriving_shares, routes
+from windhydro_pipeline.planning.transit import arriving_shares
 from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.portfolio.river import WATERWAY
 from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 
 TIME_LIMIT_S = 300.0
@@ -51,6 +52,7 @@ def hindsight_bound(portfolio: Portfolio, record: Record) -> float:
     """
     lp = _Range(portfolio, record)
     output = {name: lp.station(name) for name in portfolio.hydro_plants}
+    output |= {name: lp.waterway(name) for name in portfolio.waterways}
     for name in portfolio.hydro_plants:
         lp.reservoir(name)
     output |= {name: lp.storage(name) for name in portfolio.pumped_storage}
@@ -87,7 +89,7 @@ class _Range(ByStep):
     def station(self, name: str) -> Terms:
         """Add a plant's discharge and spill, and return its power."""
         plant, moved = self.portfolio.hydro_plants[name], self.record.moved[name]
-        discharge = self.columns(*self._kept(name, "discharge_m3s", moved.discharge_m3s))
+        discharge = self.columns(*self._kept(name, "discharge_m3s", moved.discharge_m3s * plant.has_station))
         spill = self.columns(*self._kept(name, "spill_m3s", moved.spill_m3s))
         self._flows[name] = {"discharge_m3s": discharge, "spill_m3s": spill}
         released = self._kept(name, "release_m3s", moved.discharge_m3s + moved.spill_m3s)
@@ -102,6 +104,11 @@ class _Range(ByStep):
         self.rows([(discharge, -1.0), *((segment, 1.0) for segment, _ in power)], 0.0, 0.0)
         return power
 
+    def waterway(self, name: str) -> Terms:
+        way = self.portfolio.waterways[name]
+        self._flows[name] = {WATERWAY: self.columns(0.0, way.max_flow_m3s)}
+        return [(self._flows[name][WATERWAY], -way.mw_per_m3s)]
+
     def reservoir(self, name: str) -> None:
         portfolio, moved = self.portfolio, self.record.moved[name]
         hm3_per_m3s, mwh_per_hm3 = HM3_PER_M3S_HOUR * self.hours, portfolio.stored_mwh_per_hm3(name)
@@ -109,19 +116,27 @@ class _Range(ByStep):
         bounds = self._kept(name, "volume_hm3", moved.volume_hm3[:, 1:])
         terms = self._stored(moved.volume_hm3, *bounds, start_hm3, mwh_per_hm3, 1 / hm3_per_m3s)
         terms += [(columns, 1.0) for columns in self._flows[name].values()]
+        river = portfolio.river
+        terms += [(self._flows[key][WATERWAY], 1.0) for key in river.ways_out(name)]
+        # The record has no waterway's own flow: it is part of its lake's discharge.
+        unknown = any(way.flow == WATERWAY or river.ways_out(way.source) for way in river.into(name))
         earlier_m3s, (price_before, price_after) = moved.arriving_m3s, self.record.water_price
-        for above, flow, delay in routes(portfolio, name):
+        for above, flow, delay in ((way.owner, way.flow, way.minutes) for way in river.into(name)):
             to, source, shares = arriving_shares(self.edges, delay, self.edges)
             share = sparse.csr_array((shares, (to, source)), shape=(len(self.hours),) * 2)
             columns = self._flows[above][flow]
             terms.append((columns, -share))
-            earlier_m3s = earlier_m3s - (share @ getattr(self.record.moved[above], flow).T).T
+            if not unknown:
+                earlier_m3s = earlier_m3s - (share @ getattr(self.record.moved[above], flow).T).T
             self.gains.append((columns, price_after * mwh_per_hm3 * (hm3_per_m3s - hm3_per_m3s @ share)))
             # Like the levels, the water in transit counts from what the configuration has there.
-            prior = getattr(portfolio.hydro_plants[above], f"prior_{flow}") * delay
+            prior = getattr(portfolio.hydro_plants.get(above), f"prior_{flow}", 0.0) * delay
             self.offset += (price_before - price_after) * mwh_per_hm3 * HM3_PER_M3S_HOUR * prior / 60
-        if portfolio.upstream(name):
-            earlier = self.columns(earlier_m3s.min(axis=0), earlier_m3s.max(axis=0))
+        if river.into(name):
+            early = self.edges[:-1] < max(way.minutes for way in river.into(name))
+            earlier = self.columns(
+                earlier_m3s.min(axis=0) * (not unknown), earlier_m3s.max(axis=0) * (early | (not unknown))
+            )
             self.gains.append((earlier, -price_before * mwh_per_hm3 * hm3_per_m3s))
             terms.append((earlier, -1.0))
         self.rows(terms, moved.inflow_m3s[0], moved.inflow_m3s[0])

@@ -12,9 +12,9 @@ from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.planning import Cut
 from windhydro_pipeline.planning.stretches import Steps, step_hours
 from windhydro_pipeline.planning.targets import ABOVE, BELOW, WORTH_A_FLAG_MWH, EndPrices, Targets
-from windhydro_pipeline.planning.transit import arrival_minutes, travel_times
+from windhydro_pipeline.planning.transit import arrival_minutes
 from windhydro_pipeline.planning.water_values import WaterValue
-from windhydro_pipeline.portfolio import HydroPlant
+from windhydro_pipeline.portfolio.river import Route
 from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 
 SIDES = (ABOVE, BELOW)
@@ -63,15 +63,12 @@ def waste_costs(prices: EndPrices, name: str, grid: Steps, at_a_loss: Bools) -> 
     return per_m3s * at_a_loss, per_m3s
 
 
-def transit_hm3(
-    river: pyo.Block, name: str, plant: HydroPlant, grid: Steps, later_minutes: float = 0.0
-) -> Any:
-    """What a plant releases on a river's steps that is still on its way so long after their end."""
+def transit_hm3(river: pyo.Block, route: Route, grid: Steps, later_minutes: float = 0.0) -> Any:
+    """What sets out on a route in a river's steps, and is still on its way so long after their end."""
     beyond = np.array([grid.edges[-1] + later_minutes, np.inf])
     return sum(
-        HM3_PER_M3S_HOUR * minutes / 60 * river.component(flow)[name, k]
-        for flow, delay in travel_times(plant).items()
-        for k, minutes in enumerate(arrival_minutes(grid.edges, delay, beyond)[0].tolist())
+        HM3_PER_M3S_HOUR * minutes / 60 * river.component(route.flow)[route.owner, k]
+        for k, minutes in enumerate(arrival_minutes(grid.edges, route.minutes, beyond)[0].tolist())
         if minutes
     )
 

@@ -1,6 +1,6 @@
 """A pumped storage plant. Castronuovo et al. (4) to (11)."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -54,6 +54,20 @@ def add_storage(
             for t in grid.steps
         )
     )
+
+
+def add_cycle_limit(part: pyo.Block, plant: PumpedStorage, grid: Steps, days: Sequence[slice]) -> None:
+    """Let a storage part generate no more than its cycles allow in each of these runs of steps."""
+    hours = step_hours(grid)
+
+    @part.Constraint(range(len(days)) if plant.max_cycles_per_day else [])
+    def cycles(b: pyo.Block, d: int) -> Any:
+        # A day of 23 or 25 hours is one day too.
+        count = max(round(float(hours[days[d]].sum()) / 24), 1)
+        return (
+            sum(float(hours[t]) * b.turbine_mw[t] for t in grid.steps[days[d]])
+            <= count * plant.most_mwh_per_day
+        )
 
 
 def forbid_both(part: pyo.Block, plant: PumpedStorage, steps: Collection[int]) -> None:

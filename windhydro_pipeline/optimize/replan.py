@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.optimize.highs.problem import Problem
-from windhydro_pipeline.planning import HydroFlows, Limits, StorageFlows
+from windhydro_pipeline.planning import HydroFlows, Limits, StorageFlows, WaterwayFlows
 
 _NONE: Mapping[Any, Any] = {}
 
@@ -33,11 +33,17 @@ class Replan:
         self._problem, self._river, self._inflow_m3s = problem, river, inflow_m3s
         self._stations, self._stores, self._lines = stations, stores, lines
         self._limit_rows = defaultdict[int, list[Any]](list)
-        for (_, step), row in (*self._lines.items(), *river.release_limits.items()):
+        for (_, step), row in (
+            *self._lines.items(),
+            *river.release_limits.items(),
+            *river.flow_change.items(),
+        ):
             self._limit_rows[step].append(row)
         for station in self._stations.values():
-            for step, row in (*station.ramp_up.items(), *station.ramp_down.items()):
-                self._limit_rows[step].append(row)
+            for part in _machines(station):
+                for key in ("ramp_up", "ramp_down", "water_used"):
+                    for step, row in () if (rows := part.component(key)) is None else rows.items():
+                        self._limit_rows[step].append(row)
 
     def reveal_inflow(self, step: int, hydro: Mapping[str, HydroFlows]) -> dict[str, float]:
         """Take a step's real inflows. Returns by how much they exceed the plan's, where they differ."""
@@ -59,8 +65,13 @@ class Replan:
             problem.set_bounds(discharge, own.min_discharge_m3s[step:], own.max_discharge_m3s[step:])
         for name, station in self._stations.items():
             cut = [t for t in steps if limits.hydro[name].max_mw[t] < planned.hydro[name].max_mw[t]]
-            for rows in (station.ramp_down, station.component("minimum_up")):
+            for rows in (
+                part.component(key) for part in _machines(station) for key in ("ramp_down", "minimum_up")
+            ):
                 self._lift([rows[t] for t in cut if rows is not None and t in rows])
+            if name in limits.unit_mw:
+                own = limits.hydro[name]
+                problem.set_bounds([station.power_mw[t] for t in steps], own.min_mw[step:], own.max_mw[step:])
         for name, store in self._stores.items():
             allowed = limits.storage[name]
             problem.set_bounds([store.turbine_mw[t] for t in steps], 0.0, allowed.turbine_mw[step:])
@@ -70,7 +81,13 @@ class Replan:
                 line = limits.connections[name]
                 problem.set_row_bounds([row], line.min_mw[t], line.max_mw[t])
 
-    def record(self, step: int, hydro: Mapping[str, HydroFlows], storage: Mapping[str, StorageFlows]) -> None:
+    def record(
+        self,
+        step: int,
+        hydro: Mapping[str, HydroFlows],
+        storage: Mapping[str, StorageFlows],
+        waterways: Mapping[str, WaterwayFlows] = _NONE,
+    ) -> None:
         """Fix a step's flows at what the plants did, let the levels go where that takes them, and `close`."""
         river, done = self._river, []
         for name, flows in hydro.items():
@@ -79,6 +96,7 @@ class Replan:
         for name, store in storage.items():
             done.append((self._stores[name].pump_mw[step], store.pump_mw[step]))
             done.append((self._stores[name].turbine_mw[step], store.turbine_mw[step]))
+        done += [(river.waterway_m3s[name, step], way.flow_m3s[step]) for name, way in waterways.items()]
         values = [value for _, value in done]
         self._problem.set_bounds([variable for variable, _ in done], values, values)
         self._problem.set_bounds([river.volume_hm3[name, step] for name in hydro], -np.inf, np.inf)
@@ -90,3 +108,8 @@ class Replan:
 
     def _lift(self, rows: list[Any]) -> None:
         self._problem.set_row_bounds(rows, -np.inf, np.inf)
+
+
+def _machines(station: pyo.Block) -> list[pyo.Block]:
+    """A station's part, and those of its units."""
+    return [station, *(() if station.component("unit") is None else station.unit.values())]

@@ -13,7 +13,7 @@ from windhydro_pipeline.planning import HydroFlows, State
 from windhydro_pipeline.planning.limits import Limits
 from windhydro_pipeline.planning.reach import day_limits
 from windhydro_pipeline.planning.stretches import Steps, step_hours
-from windhydro_pipeline.planning.transit import arriving_shares, prior_arrivals_between, routes
+from windhydro_pipeline.planning.transit import arriving_shares, prior_arrivals_between
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 from windhydro_pipeline.timeseries import TimeGrid
@@ -31,7 +31,8 @@ def add_river(
     limits: Limits | None = None,
     after: tuple[pyo.Block, TimeGrid] | None = None,
 ) -> None:
-    """Give `part` the variables `discharge_m3s`, `spill_m3s` and `volume_hm3`, by reservoir and step.
+    """Give `part` the variables `discharge_m3s`, `spill_m3s` and `volume_hm3`, by reservoir and step,
+    and `waterway_m3s`.
 
     With `parents`, the steps are the nodes of a scenario tree: each node's parent comes before it, and a
     node of the first step has the parent -1. The volume at the end is left to the caller. `added_m3s`
@@ -55,6 +56,8 @@ def add_river(
     part.discharge_m3s = pyo.Var(*index, bounds=between("min_discharge_m3s", "max_discharge_m3s"))
     part.spill_m3s = pyo.Var(*index, bounds=between("min_spill_m3s", "max_spill_m3s"))
     part.volume_hm3 = pyo.Var(*index, bounds=between("min_volume_hm3", "max_volume_hm3"))
+    ways = portfolio.waterways
+    part.waterway_m3s = pyo.Var(list(ways), part.steps, bounds=lambda _, w, t: (0, ways[w].max_flow_m3s))
 
     def entering_m3s(r: str, t: int) -> Any:
         given_m3s = float(inflow_m3s[r][depth[t]]) + float(prior_m3s[r][depth[t]])
@@ -71,6 +74,34 @@ def add_river(
         """The river below a plant runs neither lower nor higher than its licence allows."""
         least, most = float(least_m3s[r][depth[t]]), float(own[r].max_release_m3s[depth[t]])
         return least, b.discharge_m3s[r, t] + b.spill_m3s[r, t], most
+
+    if isinstance(grid, TimeGrid) and parents is None:
+        _add_pace(part, limits, state)
+
+
+def _add_pace(part: pyo.Block, limits: Limits, state: State) -> None:
+    """Limit how fast releases and levels change."""
+    grid, own = limits.grid, limits.hydro
+    before_m3s = {r: state.last_release_m3s(r) for r in own if own[r].flow_change_m3s_per_h < np.inf}
+
+    @part.Constraint([(r, t) for r, m3s in before_m3s.items() for t in grid.steps[m3s is None :]])
+    def flow_change(b: pyo.Block, r: str, t: int) -> Any:
+        earlier = b.discharge_m3s[r, t - 1] + b.spill_m3s[r, t - 1] if t else before_m3s[r]
+        most = grid.hours * own[r].flow_change_m3s_per_h
+        return -most, b.discharge_m3s[r, t] + b.spill_m3s[r, t] - earlier, most
+
+    spanned = [r for r in own if own[r].span_hm3 < np.inf]
+    days = grid.days() if spanned else []
+    part.lowest_hm3 = pyo.Var(spanned, range(len(days)))
+
+    @part.Constraint([(r, d, t) for r, d in part.lowest_hm3 for t in range(days[d].start - 1, days[d].stop)])
+    def level_change(b: pyo.Block, r: str, d: int, t: int) -> Any:
+        """All of a day's volumes, with the one that it starts from, lie within one span."""
+        return (
+            0,
+            (b.volume_hm3[r, t] if t >= 0 else state.volume_hm3[r]) - b.lowest_hm3[r, d],
+            own[r].span_hm3,
+        )
 
 
 def add_water_balance(
@@ -94,7 +125,8 @@ def add_water_balance(
     depth, hm3_per_m3s = _depths(parent), (HM3_PER_M3S_HOUR * step_hours(grid)).tolist()
     edges = grid.edges + (after[1].edges[-1] if after else 0.0)
     earlier, earlier_edges = (after[0], after[1].edges) if after else (part, edges - edges[-1])
-    ways = {r: routes(portfolio, r) for r in part.reservoirs}
+    river = portfolio.river
+    ways, out = ({r: of(r) for r in part.reservoirs} for of in (river.into, river.ways_out))
 
     @cache
     def shares(minutes: float, before: bool) -> list[list[tuple[int, float]]]:
@@ -123,7 +155,8 @@ def add_water_balance(
         stored_hm3 = 0.0
         if (r, t) in b.volume_hm3:
             stored_hm3 = b.volume_hm3[r, t] - (b.volume_hm3[r, parent[t]] if parent[t] >= 0 else start_hm3[r])
-        arriving_m3s = sum(delayed_m3s(*way, t) for way in ways[r])
+        arriving_m3s = sum(delayed_m3s(way.owner, way.flow, way.minutes, t) for way in ways[r])
+        arriving_m3s -= sum(b.waterway_m3s[key, t] for key in out[r])
         net_m3s = entering_m3s(r, t) + arriving_m3s - b.discharge_m3s[r, t] - b.spill_m3s[r, t]
         # Stated in m³/s: in hm³ the solver's tolerance would be a noticeable flow.
         return stored_hm3 / hm3_per_m3s[depth[t]] - net_m3s == 0

@@ -20,9 +20,9 @@ def least_spill(river: pyo.Block, steps: int) -> pyo.Objective:
 def with_least_spill(limits: Limits, state: State, schedule: Schedule) -> Schedule:
     """The same discharges, with only the spill that they and the limits need.
 
-    Where power depends on head, spill changes it, so such a river is left as it is.
+    Where power depends on head, spill changes it, so such a river is left as it is, as is one with waterways.
     """
-    if any(plant.head for plant in limits.portfolio.hydro_plants.values()):
+    if limits.portfolio.waterways or any(p.head or p.units for p in limits.portfolio.hydro_plants.values()):
         return schedule
     model, flows = pyo.ConcreteModel(), {name: schedule.hydro[name] for name in limits.hydro}
     inflow_m3s = {name: x.inflow_m3s for name, x in flows.items()}

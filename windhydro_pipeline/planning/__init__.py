@@ -5,7 +5,15 @@ from windhydro_pipeline.planning.fan import Fan
 from windhydro_pipeline.planning.limits import Limits
 from windhydro_pipeline.planning.plan import Operation, Plan, SolveResult
 from windhydro_pipeline.planning.scenarios import Outcome, Scenarios
-from windhydro_pipeline.planning.schedule import HydroFlows, Schedule, StorageFlows, ThermalFlows, WindFlows
+from windhydro_pipeline.planning.schedule import (
+    HydroFlows,
+    Schedule,
+    StorageFlows,
+    ThermalFlows,
+    UnitFlows,
+    WaterwayFlows,
+    WindFlows,
+)
 from windhydro_pipeline.planning.state import Cut, Releases, State, UnitState
 
 __all__ = [
@@ -25,6 +33,8 @@ __all__ = [
     "State",
     "StorageFlows",
     "ThermalFlows",
+    "UnitFlows",
     "UnitState",
+    "WaterwayFlows",
     "WindFlows",
 ]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from windhydro_pipeline.arrays import Bools, Floats
-from windhydro_pipeline.planning.state import State, UnitState
+from windhydro_pipeline.planning.state import State, UnitState, unit_key
 from windhydro_pipeline.planning.stretches import Stretches
 from windhydro_pipeline.portfolio import Committable, HydroPlant, Portfolio, PumpedStorage, Restriction
 from windhydro_pipeline.portfolio.restriction import Restricted
@@ -18,6 +18,8 @@ NOISE = 1e-6
 WORTH_A_FLAG_M3S = 2e-3
 # The least pace at which a level comes down to a dated maximum, as a share of the full discharge.
 _DRAWDOWN = 0.5
+# A station with units is planned on straight lines, and gives up to this share of its rating more.
+UNITS_TOLERANCE = 0.004
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,9 @@ class HydroLimits(UnitLimits):
     min_volume_hm3: Floats
     max_volume_hm3: Floats
     owed_m3s: Floats
+    # By how much the release may change in an hour, and the volume within a day.
+    flow_change_m3s_per_h: float = np.inf
+    span_hm3: float = np.inf
 
     @property
     def due_m3s(self) -> Floats:
@@ -106,6 +111,8 @@ class Limits:
     conflicts: tuple[str, ...] = ()
     units: Mapping[str, UnitState] = field(default_factory=dict)
     flags: tuple[str, ...] = ()
+    # By station with units: the least and the most that restrictions leave, x units x steps.
+    unit_mw: Mapping[str, Floats] = field(default_factory=dict)
 
     @classmethod
     def of(cls, portfolio: Portfolio, grid: TimeGrid, state: State | None = None) -> "Limits":
@@ -116,8 +123,17 @@ class Limits:
             return _Dated(name, owner, grid, conflicts)
 
         volumes = {} if state is None else state.volume_hm3
+        unit_mw = {
+            name: np.stack(
+                [_Dated(name, plant, grid, conflicts, key).power_mw() for key in plant.units], axis=1
+            )
+            for name, plant in portfolio.hydro_plants.items()
+            if plant.units
+        }
         hydro = {
-            name: _hydro(dated(name, plant), plant, volumes.get(name, plant.start_volume_hm3))
+            name: _hydro(
+                dated(name, plant), plant, volumes.get(name, plant.start_volume_hm3), unit_mw.get(name)
+            )
             for name, plant in portfolio.hydro_plants.items()
         }
         storage = {n: _storage(dated(n, plant), plant) for n, plant in portfolio.pumped_storage.items()}
@@ -141,7 +157,32 @@ class Limits:
             if name in units and (power_mw := units[name].power_mw) is not None:
                 power_mw = min(max(power_mw, own.least_mw), own.rated_mw) * (units[name].units_on > 0)
                 units[name] = units[name].model_copy(update={"power_mw": power_mw})
-        limits = cls(portfolio, grid, hydro, storage, wind, thermal, connections, tuple(conflicts), units)
+        for name, allowed_mw in unit_mw.items():
+            for (key, unit), most_mw in zip(
+                portfolio.hydro_plants[name].units.items(), allowed_mw[1], strict=True
+            ):
+                before = units.get(unit_key(name, key), UnitState())
+                # An outage goes before a minimum time.
+                cut = (np.minimum(most_mw, hydro[name].max_mw) < hydro[name].rated_mw)[
+                    grid.edges[:-1] < unit.min_up_minutes - before.minutes
+                ].any()
+                units[unit_key(name, key)] = (
+                    before.model_copy(update={"minutes": unit.min_up_minutes})
+                    if cut and before.units_on
+                    else before
+                )
+        limits = cls(
+            portfolio,
+            grid,
+            hydro,
+            storage,
+            wind,
+            thermal,
+            connections,
+            tuple(conflicts),
+            units,
+            unit_mw=unit_mw,
+        )
         for name in hydro.keys() & volumes.keys():
             limits = limits._drawn_down(name, volumes[name])
         return replace(limits, flags=tuple(sorted(limits.flags)))
@@ -167,7 +208,13 @@ class Limits:
     def slack_mw(self, name: str) -> float:
         """By how much a plant's true power may differ from the planned one, where it depends on head."""
         plant = self.portfolio.hydro_plants.get(name)
-        return plant.head.tolerance * self.hydro[name].rated_mw if plant and plant.head else 0.0
+        share = plant.head.tolerance if plant and plant.head else UNITS_TOLERANCE * (name in self.unit_mw)
+        return share * self.hydro[name].rated_mw if share else 0.0
+
+    @property
+    def pumps(self) -> dict[str, PowerLimits]:
+        zeros = np.zeros(self.grid.size)
+        return {name: PowerLimits(zeros - way.pump_mw, zeros) for name, way in self.portfolio.pumps.items()}
 
     def with_hydro(self, name: str, **changes: Floats) -> "Limits":
         return replace(self, hydro={**self.hydro, name: replace(self.hydro[name], **changes)})  # type: ignore[arg-type]
@@ -204,7 +251,13 @@ class Limits:
 
     def output_range_mw(self) -> tuple[Floats, Floats]:
         """The most that all plants can take and give together, water aside."""
-        parts: dict[str, PowerLimits] = {**self.hydro, **self.storage, **self.wind, **self.thermal}
+        parts: dict[str, PowerLimits] = {
+            **self.hydro,
+            **self.storage,
+            **self.wind,
+            **self.thermal,
+            **self.pumps,
+        }
         each = {
             name: np.array([np.maximum(-own.min_mw, 0), np.maximum(own.max_mw, 0)])
             for name, own in parts.items()
@@ -232,12 +285,17 @@ class _Dated:
     owner: Restricted
     grid: TimeGrid
     conflicts: list[str]
+    unit: str | None = None
 
     @cached_property
     def _in_force(self) -> list[tuple[Restriction, Bools]]:
-        return [
-            (restriction, steps_within(restriction, self.grid)) for restriction in self.owner.restrictions
-        ]
+        own = (restriction for restriction in self.owner.restrictions if restriction.unit == self.unit)
+        return [(restriction, steps_within(restriction, self.grid)) for restriction in own]
+
+    def power_mw(self) -> Floats:
+        """The least and the most of one of a station's units."""
+        most_mw = self.most("max_power_mw", None)
+        return np.array([self.below(self.least("min_power_mw", 0.0), most_mw, "output", "MW"), most_mw])
 
     def most(self, key: str, own: float | None) -> Floats:
         return self._combined(key, np.inf if own is None else own, np.minimum)
@@ -284,16 +342,37 @@ def _unit(dated: _Dated, unit: Committable, least_mw: float, rated_mw: float) ->
     return UnitLimits(dated.below(must_mw, most_mw, "output", "MW"), most_mw, least_mw, rated_mw, *ramps)
 
 
-def _hydro(dated: _Dated, plant: HydroPlant, volume_hm3: float) -> HydroLimits:
+def _hydro(dated: _Dated, plant: HydroPlant, volume_hm3: float, unit_mw: Floats | None) -> HydroLimits:
     zeros, rated_mw = np.zeros(dated.grid.size), plant.max_power_mw
-    least_mw = plant.head.operating_zones_mw[0][0] if plant.head else float(plant.curve_points()[1][0])
+    least_mw = (
+        plant.head.operating_zones_mw[0][0] if plant.head else float(plant.curve_points(volume_hm3)[1][0])
+    )
     unit = _unit(dated, plant, least_mw, rated_mw)
     least_m3s, most_m3s = zeros, zeros + plant.max_discharge_m3s
-    if plant.restrictions:
+    if unit_mw is not None:
+        available = unit_mw[1] > 0
+        most_m3s = np.array([own.knots_m3s[-1] for own in plant.units.values()]) @ available * unit.can_run
+        if np.isfinite(unit_mw[1]).any():
+            points = plant.loading.at(zeros + plant.gross_head_m(plant.max_volume_hm3), unit_mw)
+            left_mw = (points.power_mw.sum(axis=0) * points.possible).max(axis=1)
+            unit = replace(
+                unit,
+                max_mw=np.where(
+                    np.isfinite(unit_mw[1]).any(axis=0), np.minimum(unit.max_mw, left_mw), unit.max_mw
+                ),
+            )
+        unit = replace(
+            unit,
+            min_mw=dated.below(np.maximum(unit.min_mw, unit_mw[0].sum(axis=0)), unit.max_mw, "output", "MW"),
+        )
+    elif plant.restrictions:
         flows_m3s = plant.discharge_for([unit.min_mw, unit.max_mw], volume_hm3)
         least_m3s = flows_m3s[0] * (unit.min_mw > 0)
         most_m3s = np.where(unit.max_mw < rated_mw, flows_m3s[1] * unit.can_run, most_m3s)
-    spill_m3s = zeros + plant.min_spill_m3s, dated.most("max_release_m3s", plant.max_spill_m3s)
+    spill_m3s = (
+        dated.least("min_spill_m3s", plant.min_spill_m3s),
+        dated.most("max_release_m3s", plant.max_spill_m3s),
+    )
     max_release_m3s = dated.most("max_release_m3s", None)
     needed_m3s = dated.below(least_m3s + spill_m3s[0], max_release_m3s, "release", "m³/s")
     min_release_m3s = dated.least("min_release_m3s", plant.min_release_m3s)
@@ -313,7 +392,17 @@ def _hydro(dated: _Dated, plant: HydroPlant, volume_hm3: float) -> HydroLimits:
         min_volume_hm3=np.maximum(min_volume_hm3, plant.min_volume_hm3),
         max_volume_hm3=np.maximum(max_volume_hm3, plant.min_volume_hm3),
         owed_m3s=zeros,
+        flow_change_m3s_per_h=plant.max_flow_change_m3s_per_h or np.inf,
+        span_hm3=_span_hm3(plant, volume_hm3),
     )
+
+
+def _span_hm3(plant: HydroPlant, volume_hm3: float) -> float:
+    """The least volume that moves the level by its daily limit, anywhere within that of where it starts."""
+    if (most_m := plant.max_level_change_m_per_day) is None:
+        return np.inf
+    lows_m = plant.level_at(volume_hm3) - np.linspace(0, most_m, 9)
+    return float((plant.volume_at(lows_m + most_m) - plant.volume_at(lows_m)).min())
 
 
 def _storage(dated: _Dated, plant: PumpedStorage) -> StorageLimits:

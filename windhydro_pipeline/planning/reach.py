@@ -12,6 +12,7 @@ from windhydro_pipeline.planning.state import State
 from windhydro_pipeline.planning.transit import delayed, prior_arrivals_m3s
 from windhydro_pipeline.planning.weather import with_drought_eased, with_flood_eased, within_its_water
 from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.portfolio.river import DISCHARGE, SPILL
 from windhydro_pipeline.timeseries import TimeGrid
 
 
@@ -31,7 +32,7 @@ def day_limits(
     if any(licensed) or portfolio.restricted():
         limits = _with_water_in_reach(limits, state, inflow_m3s)
     for name, unit in (*portfolio.hydro_plants.items(), *portfolio.thermal_units.items()):
-        if unit.restrictions:
+        if unit.restrictions and name not in limits.unit_mw:
             limits = _with_unit_in_reach(limits, name, (held_minutes or {}).get(name, grid.minutes))
     return limits
 
@@ -53,13 +54,6 @@ def as_learnt(portfolio: Portfolio, grid: TimeGrid) -> dict[int, Portfolio]:
     return {step: by(step) for step in sorted({0, *learnt_in.values()} - {grid.size})}
 
 
-def travel_minutes(portfolio: Portfolio) -> float:
-    """The longest that water takes from a plant to the last one below it."""
-    plants = portfolio.hydro_plants
-    delays = {n: max(p.delay_minutes, p.spill_travel_minutes) * bool(p.downstream) for n, p in plants.items()}
-    return max((sum(delays[below] for below in portfolio.course(name)) for name in plants), default=0.0)
-
-
 def with_owed_releases(limits: Limits, state: State, inflow_m3s: Mapping[str, Floats]) -> Limits:
     """Pass the minimum release of each plant that cannot store up to the plant that feeds it.
 
@@ -70,7 +64,7 @@ def with_owed_releases(limits: Limits, state: State, inflow_m3s: Mapping[str, Fl
     fed = [n for n in portfolio.river_order()[::-1] if portfolio.upstream(n) and not plants[n].stores]
     if not fed:
         return limits
-    size = grid.size + ceil(travel_minutes(portfolio) / grid.minutes)
+    size = grid.size + ceil(portfolio.river.travel_minutes() / grid.minutes)
     need_m3s = {n: own.due_m3s for n, own in Limits.of(portfolio, grid.part(0, size), state).hydro.items()}
     for name in fed:
         local_m3s = np.pad(inflow_m3s[name][: grid.size], (0, size - grid.size), mode="edge")
@@ -92,7 +86,7 @@ def with_owed_releases(limits: Limits, state: State, inflow_m3s: Mapping[str, Fl
 
 def _with_water_in_reach(limits: Limits, state: State, inflow_m3s: Mapping[str, Floats]) -> Limits:
     portfolio, grid, per_m3s = limits.portfolio, limits.grid, limits.grid.hm3_per_m3s
-    prior_m3s = prior_arrivals_m3s(portfolio, state, grid)
+    prior_m3s, river = prior_arrivals_m3s(portfolio, state, grid), portfolio.river
     bound_m3s = {
         name: np.zeros(grid.size) for name in portfolio.hydro_plants
     }  # what those above cannot hold back
@@ -104,10 +98,10 @@ def _with_water_in_reach(limits: Limits, state: State, inflow_m3s: Mapping[str, 
         sure_m3s = inflow_m3s[name][: grid.size] + prior_m3s[name]
         limits = _with_first_hours_eased(limits, name, start_hm3, sure_m3s + bound_m3s[name])
         if not configured or (inflow_m3s[name][: grid.size] != plant.inflow_m3s).any():
-            limits = with_flood_eased(limits, name, start_hm3, sure_m3s + bound_m3s[name])
-            if not any(
-                p.stores and name in portfolio.course(n)[1:] for n, p in portfolio.hydro_plants.items()
-            ):
+            limits = with_flood_eased(
+                limits, name, start_hm3, sure_m3s + bound_m3s[name] - river.tunnels_m3s(name)
+            )
+            if not any(portfolio.hydro_plants[n].stores for n in river.above(name)):
                 limits = with_drought_eased(limits, name, start_hm3, sure_m3s + bound_m3s[name])
         own, entering_m3s = limits.hydro[name], sure_m3s + from_above_m3s[name]
         least_m3s = np.maximum(own.due_m3s, own.min_discharge_m3s + own.min_spill_m3s)
@@ -125,16 +119,15 @@ def _with_water_in_reach(limits: Limits, state: State, inflow_m3s: Mapping[str, 
         spare_m3s = (start_hm3 - plant.min_volume_hm3) / per_m3s + np.cumsum(entering_m3s)
         if own.owed_m3s.any() and (np.cumsum(own.owed_m3s) > spare_m3s).any():
             limits = limits.with_hydro(name, owed_m3s=np.minimum(own.owed_m3s, sure_m3s))
-        if plant.downstream is not None:
+        if (way := river.outlet(name)).target is not None:
             passed_m3s = own.due_m3s if plant.stores else sure_m3s + bound_m3s[name]
-            bound_m3s[plant.downstream] += delayed(passed_m3s, plant.delay_minutes, grid)
+            bound_m3s[way.target] += delayed(passed_m3s, way.minutes, grid) * (
+                name in river.upstream(way.target)
+            )
             free_m3s = np.maximum(spare_m3s - (own.min_volume_hm3 - plant.min_volume_hm3) / per_m3s, 0.0)
-            given_m3s = np.minimum(
-                np.cumsum(own.max_discharge_m3s), np.minimum.accumulate(free_m3s[::-1])[::-1]
-            )
-            from_above_m3s[plant.downstream] += delayed(
-                np.diff(given_m3s, prepend=0), plant.delay_minutes, grid
-            )
+            most_m3s = own.max_discharge_m3s + river.tunnels_m3s(name)
+            given_m3s = np.minimum(np.cumsum(most_m3s), np.minimum.accumulate(free_m3s[::-1])[::-1])
+            from_above_m3s[way.target] += delayed(np.diff(given_m3s, prepend=0), way.minutes, grid)
     return limits
 
 
@@ -146,7 +139,7 @@ def _with_first_hours_eased(limits: Limits, name: str, start_hm3: float, sure_m3
     limits, short_m3s = within_its_water(limits, name, start_hm3, sure_m3s, range(steps))
     if short_m3s.max() <= WORTH_A_FLAG_M3S:
         return limits
-    above, last = portfolio.upstream(name)[0], int(np.flatnonzero(short_m3s > WORTH_A_FLAG_M3S)[-1])
+    above, last = portfolio.river.into(name)[0].source, int(np.flatnonzero(short_m3s > WORTH_A_FLAG_M3S)[-1])
     return limits.flagged(
         f"{name} is up to {short_m3s.max():.3g} m³/s short of its minimum release "
         f"until {grid.label(last + 1)}, "
@@ -160,8 +153,13 @@ def _first_help_minutes(portfolio: Portfolio, name: str) -> float:
     plants = portfolio.hydro_plants
     return min(
         (
-            plants[up].delay_minutes + (0.0 if plants[up].stores else _first_help_minutes(portfolio, up))
-            for up in portfolio.upstream(name)
+            way.minutes + (0.0 if plants[way.source].stores else _first_help_minutes(portfolio, way.source))
+            for way in portfolio.river.into(name)
+            if not way.pumped
+            and (
+                way.flow != SPILL
+                or way.source not in (w.source for w in portfolio.river.into(name) if w.flow == DISCHARGE)
+            )
         ),
         default=0.0,
     )

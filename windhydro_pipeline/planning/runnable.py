@@ -9,6 +9,8 @@ import numpy as np
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.planning.bids import Bids
 from windhydro_pipeline.planning.limits import Limits
+from windhydro_pipeline.planning.state import State
+from windhydro_pipeline.portfolio.loading import EDGE
 
 _NOISE_MW = 1e-4
 
@@ -23,14 +25,20 @@ class Runnable:
     wind_mw: Sequence[tuple[float, Floats]]
 
     @classmethod
-    def of(cls, limits: Limits, wind_mw: Mapping[str, Floats], leeway_mw: float = 0.0) -> "Runnable":
+    def of(
+        cls, limits: Limits, state: State, wind_mw: Mapping[str, Floats], leeway_mw: float = 0.0
+    ) -> "Runnable":
         """`leeway_mw` is the imbalance that may be planned. A farm behind a connection can be held back."""
         portfolio, gaps = limits.portfolio, []
         held = [n for n in wind_mw if any(line.holds(n) for line in portfolio.connections.values())]
+        modes = {name: _modes_mw(limits, state, name) for name in limits.unit_mw}
+        pump_mw = sum(way.pump_mw for way in portfolio.pumps.values())
         for t in limits.grid.steps:
-            total: Ranges = [(-leeway_mw - sum(wind_mw[n][t] for n in held), leeway_mw)]
+            total: Ranges = [(-leeway_mw - pump_mw - sum(wind_mw[n][t] for n in held), leeway_mw)]
             for name in (*limits.hydro, *limits.storage):
-                total = merged([(a + c, b + d) for a, b in total for c, d in _ranges_mw(limits, name, t)])
+                total = merged(
+                    [(a + c, b + d) for a, b in total for c, d in _ranges_mw(limits, name, t, modes)]
+                )
             gaps.append([(low[1], high[0]) for low, high in pairwise(total)])
         least = portfolio.market.on(limits.grid.day).least_wind_price
         return cls(gaps, [(least(portfolio.wind_farms[n].support_per_mwh), mw) for n, mw in wind_mw.items()])
@@ -62,7 +70,26 @@ def merged(ranges: Ranges) -> list[tuple[float, float]]:
     return found
 
 
-def _ranges_mw(limits: Limits, name: str, t: int) -> Ranges:
+def _modes_mw(limits: Limits, state: State, name: str) -> list[Ranges]:
+    """By step, the outputs of a station's units together, at the head with which the day starts."""
+    table, head_m = (
+        limits.portfolio.hydro_plants[name].loading,
+        limits.portfolio.gross_head_m(name, state.volume_hm3),
+    )
+    points = table.at(np.full(limits.grid.size, head_m), limits.unit_mw[name], 10 * EDGE)
+    return [
+        merged(
+            [
+                (mw[own].min(), mw[own].max())
+                for mode in set(table.mode)
+                if (own := possible & (table.mode == mode)).any()
+            ]
+        )
+        for mw, possible in zip(points.power_mw.sum(axis=0), points.possible, strict=True)
+    ]
+
+
+def _ranges_mw(limits: Limits, name: str, t: int, modes: Mapping[str, list[Ranges]]) -> Ranges:
     if store := limits.portfolio.pumped_storage.get(name):
         shares = np.arange(store.units + 1) / store.units
         ranges = [(store.units * x * store.min_turbine_unit_mw, x * store.turbine_mw) for x in shares]
@@ -70,6 +97,7 @@ def _ranges_mw(limits: Limits, name: str, t: int) -> Ranges:
         low_mw, high_mw = limits.storage[name].min_mw[t], limits.storage[name].max_mw[t]
     else:
         own = limits.hydro[name]
-        ranges, low_mw, high_mw = [(0.0, 0.0), (own.least_mw, own.rated_mw)], own.min_mw[t], own.max_mw[t]
+        running = modes[name][t] if name in modes else [(own.least_mw, own.rated_mw)]
+        ranges, low_mw, high_mw = [(0.0, 0.0), *running], own.min_mw[t], own.max_mw[t]
     cut = [(max(low, low_mw), min(high, high_mw)) for low, high in ranges]
     return [(low, high) for low, high in cut if low <= high + _NOISE_MW] or [(low_mw, high_mw)]

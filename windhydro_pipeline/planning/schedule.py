@@ -7,6 +7,7 @@ import numpy as np
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.portfolio.river import WATERWAY, Route
 from windhydro_pipeline.timeseries import TimeGrid
 
 
@@ -20,6 +21,20 @@ class HydroFlows:
     volume_hm3: Floats
     power_mw: Floats
     units_on: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class UnitFlows:
+    """The set points of one of a station's units."""
+
+    discharge_m3s: Floats
+    power_mw: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class WaterwayFlows:
+    flow_m3s: Floats
+    pump_mw: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +89,8 @@ class Schedule:
     load_mw: Floats | None = None
     held_minutes: Mapping[str, int] = field(default_factory=dict)
     level_m: Mapping[str, Floats] = field(default_factory=dict)
+    units: Mapping[str, Mapping[str, UnitFlows]] = field(default_factory=dict)
+    waterways: Mapping[str, WaterwayFlows] = field(default_factory=dict)
 
     def with_levels(self, portfolio: Portfolio) -> "Schedule":
         """With `level_m` at each step's end, for the reservoirs that have a level curve."""
@@ -83,6 +100,17 @@ class Schedule:
         }
         return replace(self, level_m=levels)
 
+    def flow_m3s(self, route: Route) -> Floats:
+        if route.flow == WATERWAY:
+            return self.waterways[route.owner].flow_m3s
+        return getattr(self.hydro[route.owner], route.flow)
+
+    def drawn_m3s(self, portfolio: Portfolio, name: str) -> Floats:
+        """What waterways take from a lake."""
+        return sum(
+            (self.waterways[key].flow_m3s for key in portfolio.river.ways_out(name)), np.zeros(self.grid.size)
+        )
+
     @property
     def output_mw(self) -> dict[str, Floats]:
         """Each plant's and farm's net output."""
@@ -91,6 +119,7 @@ class Schedule:
             **{name: flows.turbine_mw - flows.pump_mw for name, flows in self.storage.items()},
             **{name: flows.output_mw for name, flows in self.wind.items()},
             **{name: flows.power_mw for name, flows in self.thermal.items()},
+            **{name: -flows.pump_mw for name, flows in self.waterways.items() if flows.pump_mw.any()},
         }
 
     @property

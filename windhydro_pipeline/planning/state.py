@@ -3,6 +3,12 @@
 from pydantic import Field
 
 from windhydro_pipeline.portfolio import Portfolio, Spec
+from windhydro_pipeline.portfolio.river import SPILL, Route
+
+
+def unit_key(plant: str, unit: str) -> str:
+    """Under which name a state has one of a station's units."""
+    return f"{plant}/{unit}"
 
 
 class Releases(Spec):
@@ -45,17 +51,28 @@ class State(Spec):
     units: dict[str, UnitState] = Field(default_factory=dict)
     cuts: tuple[Cut, ...] = ()
 
+    def released_m3s(self, route: Route) -> tuple[int, tuple[float, ...]]:
+        """The minutes of a step, and a route's flow in each of the last ones. A waterway's is a discharge."""
+        releases = self.releases.get(route.owner, Releases())
+        return releases.minutes, releases.spill_m3s if route.flow == SPILL else releases.discharge_m3s
+
+    def last_release_m3s(self, name: str) -> float | None:
+        """None if nothing says what a plant released just before the day."""
+        last_m3s = self.releases[name].discharge_m3s[-1] + self.releases[name].spill_m3s[-1]
+        return last_m3s if last_m3s or self.units[name].power_mw is not None else None
+
     @classmethod
     def initial(cls, portfolio: Portfolio) -> "State":
         """The state that the configuration describes."""
         hydro, storage = portfolio.hydro_plants, portfolio.pumped_storage
+        machines = {unit_key(n, key): unit for n, plant in hydro.items() for key, unit in plant.units.items()}
         units = {
             name: UnitState(
                 units_on=int(unit.initially_on or bool(unit.initial_power_mw)),
                 minutes=unit.initial_minutes,
                 power_mw=unit.initial_power_mw,
             )
-            for name, unit in (*hydro.items(), *portfolio.thermal_units.items())
+            for name, unit in (*hydro.items(), *portfolio.thermal_units.items(), *machines.items())
         }
         return cls(
             volume_hm3={name: plant.start_volume_hm3 for name, plant in hydro.items()},

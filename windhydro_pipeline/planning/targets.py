@@ -159,12 +159,14 @@ def _nearest_volumes_hm3(
 ) -> dict[str, float]:
     """Where each reservoir ends if it steers for its target with its turbine alone, in the steps that pay."""
     portfolio, grid, per_m3s = limits.portfolio, limits.grid, limits.grid.hm3_per_m3s
+    river = portfolio.river
     arriving_m3s, ends = prior_arrivals_m3s(portfolio, state, grid), {}
     for name in portfolio.river_order():
         own, plant, volume_hm3 = limits.hydro[name], portfolio.hydro_plants[name], state.volume_hm3[name]
         entering_m3s = inflow_m3s[name][: grid.size] + arriving_m3s[name]
         least_m3s = np.maximum(own.due_m3s, own.min_discharge_m3s + own.min_spill_m3s)
         most_m3s = np.minimum(pays * own.max_discharge_m3s + own.min_spill_m3s, own.max_release_m3s)
+        most_m3s = most_m3s + river.tunnels_m3s(name)
         room_m3s = np.maximum(most_m3s - least_m3s, 0.0)
         to_come_m3s, later_m3s = (np.cumsum(x[::-1])[::-1] for x in (entering_m3s - least_m3s, room_m3s))
         released_m3s, target_hm3 = np.zeros(grid.size), level.get(name, volume_hm3)
@@ -176,6 +178,9 @@ def _nearest_volumes_hm3(
             kept_hm3 = min(max(kept_hm3, plant.min_volume_hm3), own.max_volume_hm3[t])
             released_m3s[t], volume_hm3 = entering_m3s[t] - (kept_hm3 - volume_hm3) / per_m3s, kept_hm3
         ends[name] = float(volume_hm3)
-        if plant.downstream is not None:
-            arriving_m3s[plant.downstream] += delayed(released_m3s, plant.delay_minutes, grid)
+        if (way := river.outlet(name)).target is not None:
+            passed_m3s = (
+                released_m3s if name in river.upstream(way.target) else np.minimum(released_m3s, most_m3s)
+            )
+            arriving_m3s[way.target] += delayed(passed_m3s, way.minutes, grid)
     return ends

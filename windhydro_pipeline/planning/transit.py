@@ -5,24 +5,11 @@ from math import floor
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats, Ints
-from windhydro_pipeline.planning.state import Releases, State
-from windhydro_pipeline.portfolio import HydroPlant, Portfolio
+from windhydro_pipeline.planning.state import State
+from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.portfolio.river import Route
 from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 from windhydro_pipeline.timeseries import TimeGrid
-
-
-def travel_times(plant: HydroPlant) -> dict[str, float]:
-    """The minutes that each of a plant's two flows takes to the reservoir below."""
-    return {"discharge_m3s": plant.delay_minutes, "spill_m3s": plant.spill_travel_minutes}
-
-
-def routes(portfolio: Portfolio, name: str) -> list[tuple[str, str, float]]:
-    """Each way by which water reaches a reservoir: the plant, its flow, and the minutes that it takes."""
-    return [
-        (above, flow, minutes)
-        for above in portfolio.upstream(name)
-        for flow, minutes in travel_times(portfolio.hydro_plants[above]).items()
-    ]
 
 
 def delay_shares(delay_minutes: float, step_minutes: int) -> list[tuple[int, float]]:
@@ -61,24 +48,23 @@ def prior_arrivals_m3s(portfolio: Portfolio, state: State, grid: TimeGrid) -> di
 def prior_arrivals_between(portfolio: Portfolio, state: State, edges: Floats) -> dict[str, Floats]:
     """The same for steps of any lengths, whose edges are minutes from the state's moment."""
     arriving = {name: np.zeros(len(edges) - 1) for name in portfolio.hydro_plants}
-    for name, plant in portfolio.hydro_plants.items():
-        if plant.downstream is not None:
-            arriving[plant.downstream] += _arrivals(plant, state.releases[name], edges) / np.diff(edges)
+    for route in portfolio.river.routes:
+        if route.target is not None and route.minutes:
+            arriving[route.target] += earlier_hm3(route, state, edges) / (
+                HM3_PER_M3S_HOUR * np.diff(edges) / 60
+            )
     return arriving
 
 
-def in_transit_hm3(plant: HydroPlant, releases: Releases) -> float:
-    """The water that a plant has released and that has not yet reached the next."""
-    return float(_arrivals(plant, releases, np.array([0.0, np.inf]))[0]) / 60 * HM3_PER_M3S_HOUR
+def in_transit_hm3(route: Route, state: State) -> float:
+    """The water that is on a route, and has not yet reached its end."""
+    return float(earlier_hm3(route, state, np.array([0.0, np.inf]))[0])
 
 
-def _arrivals(plant: HydroPlant, releases: Releases, edges: Floats) -> Floats:
-    """Earlier releases that arrive between consecutive edges (minutes from now), in m³/s x minutes."""
-    total = np.zeros(len(edges) - 1)
-    for flow, delay in travel_times(plant).items():
-        flows = getattr(releases, flow)
-        ends = delay - releases.minutes * np.arange(len(flows))[::-1]
-        starts = np.concatenate([[-np.inf], ends[:-1]])
-        overlap = np.minimum(ends, edges[1:, None]) - np.maximum(starts, edges[:-1, None])
-        total += np.maximum(overlap, 0) @ np.array(flows)
-    return total
+def earlier_hm3(route: Route, state: State, edges: Floats) -> Floats:
+    """What arrives of a route's earlier flow between consecutive edges, in minutes from the state's moment."""
+    minutes, flows_m3s = state.released_m3s(route)
+    ends = route.minutes - minutes * np.arange(len(flows_m3s))[::-1]
+    starts = np.concatenate([[-np.inf], ends[:-1]])
+    overlap = np.minimum(ends, edges[1:, None]) - np.maximum(starts, edges[:-1, None])
+    return np.maximum(overlap, 0) @ np.array(flows_m3s) * HM3_PER_M3S_HOUR / 60

@@ -17,6 +17,9 @@ _NEEDED = 1.1  # times the price ceiling
 _SLICES = 24
 # A reservoir that feeds its turbines for no more days than this is a pond.
 POND_DAYS = 1.0
+# A lake without a station has the value of the next. A little more below its target and a little less above
+# it makes it pass on its inflow.
+_AROUND_TARGET = np.array([1.01, 0.99])
 _OLD = 14 * 24 * 60 * MINUTE
 
 
@@ -52,8 +55,20 @@ def given_values(
     values: dict[str, WaterValue] = {}
     flags: list[str] = []
     points = _value_points(portfolio, history, day, state, marginal, flags)
-    for name in filter(points.__contains__, portfolio.river_order()[::-1]):
+    for name in portfolio.river_order()[::-1]:
         plant, start_hm3 = portfolio.hydro_plants[name], state.volume_hm3[name]
+        if name not in points:
+            if (
+                not plant.has_station
+                and name not in marginal
+                and (lake := portfolio.river.below(name)) in values
+            ):
+                edges = np.array([plant.min_volume_hm3, plant.target_volume_hm3, plant.max_volume_hm3])
+                values[name], marginal[name] = (
+                    WaterValue(edges, marginal[lake] * _AROUND_TARGET),
+                    marginal[lake],
+                )
+            continue
         volumes, per_mwh = points[name][0], np.maximum(points[name][1] - fee_per_mwh, 0.0)
         mwh_per_hm3 = portfolio.mwh_per_hm3(name)
         edges = np.array([plant.min_volume_hm3, plant.max_volume_hm3])
@@ -97,9 +112,9 @@ def _value_points(
             and plant.days_of_storage <= POND_DAYS
         ):
             volumes, per_mwh = np.zeros(1), np.array([passed_on[name]])
-        if len(per_mwh) and plant.downstream:
+        if len(per_mwh) and (below := portfolio.river.below(name)):
             value = float(np.interp(start_hm3, volumes, per_mwh))
-            passed_on[plant.downstream] = min(value, passed_on.get(plant.downstream, np.inf))
+            passed_on[below] = min(value, passed_on.get(below, np.inf))
         if len(per_mwh) and plant.stores:
             points[name] = volumes, per_mwh
     return points
@@ -126,7 +141,7 @@ def mindful_of(
             least_m3s = np.maximum(least_m3s, later.hydro[below].due_m3s - others_m3s)
         most_m3s = np.maximum(
             np.minimum(own.max_discharge_m3s + own.min_spill_m3s, own.max_release_m3s), least_m3s
-        )
+        ) + portfolio.river.tunnels_m3s(name)
         low_hm3, high_hm3 = np.clip(
             [
                 (own.min_volume_hm3 - per_m3s * np.cumsum(entering_m3s - least_m3s)).max(),

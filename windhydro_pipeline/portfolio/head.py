@@ -1,6 +1,5 @@
 """Hydro power that depends on head."""
 
-from math import inf
 from typing import Self
 
 import numpy as np
@@ -9,6 +8,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.portfolio.spec import Spec
+from windhydro_pipeline.portfolio.unit import allowed_zones
 
 
 class Head(Spec):
@@ -42,12 +42,7 @@ class Head(Spec):
     @property
     def operating_zones_mw(self) -> list[tuple[float, float]]:
         """The ranges in which one unit may run, lowest first."""
-        zones, start, rating = [], 0.0, self.max_unit_mw or inf
-        for low, high in (*sorted(self.forbidden_zones_mw), (inf, inf)):
-            if start < min(low, rating):
-                zones.append((start, min(low, rating)))
-            start = max(start, high)
-        return zones
+        return allowed_zones(self.forbidden_zones_mw, self.max_unit_mw)
 
     def net_head_m(
         self, discharge_m3s: ArrayLike, volume_hm3: ArrayLike, spill_m3s: ArrayLike, units_on: ArrayLike

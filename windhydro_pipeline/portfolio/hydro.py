@@ -1,27 +1,24 @@
 """Hydro plants: a reservoir with a power station below it."""
 
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, NonNegativeFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.portfolio.commitment import Committable
 from windhydro_pipeline.portfolio.head import Head
-from windhydro_pipeline.portfolio.restriction import KINDS
+from windhydro_pipeline.portfolio.loading import Loading, loading, upper_hull
+from windhydro_pipeline.portfolio.restriction import KINDS, OF_RIVERS
 from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR, Spec
+from windhydro_pipeline.portfolio.unit import CurvePoint, Unit
 
+_SWITCHING = tuple(key for key in Committable.model_fields if key not in ("restrictions", "initial_minutes"))
 _HEAD_CURVE_POINTS = 5
 _BISECTIONS = 15
-
-
-class CurvePoint(Spec):
-    """A point of a water-to-power curve."""
-
-    discharge_m3s: NonNegativeFloat
-    power_mw: NonNegativeFloat
 
 
 class LevelPoint(Spec):
@@ -46,15 +43,18 @@ class ValuePoint(Spec):
 
 
 class HydroPlant(Committable):
-    """A reservoir and its station, whose power follows either `curve` or `head`.
+    """A reservoir and its station, if it has one, whose power follows `units`, `curve` or `head`.
 
-    The curve runs from the least discharge of a running station to the greatest. Discharge and spill
-    reach `downstream` after their delays. A run-of-river plant has equal minimum and maximum volumes.
+    The curve runs from the least discharge of a running station to the greatest. Discharge reaches
+    `downstream`, and spill `spill_to`, after their delays. A run-of-river plant has equal minimum and maximum
+    volumes.
     """
 
-    RESTRICTABLE = (*KINDS, "min_level_m", "max_level_m")
+    RESTRICTABLE = (*KINDS, *OF_RIVERS)
 
     downstream: str | None = None
+    # Empty for where the discharge goes, and None for spill that leaves the river.
+    spill_to: str | None = ""
     min_volume_hm3: NonNegativeFloat = 0.0
     max_volume_hm3: NonNegativeFloat
     start_volume_hm3: NonNegativeFloat
@@ -65,6 +65,11 @@ class HydroPlant(Committable):
     inflow_m3s: NonNegativeFloat = 0.0
     curve: tuple[CurvePoint, ...] | None = Field(None, min_length=2)
     head: Head | None = None
+    units: dict[str, Unit] = Field(default_factory=dict)
+    outlet_level_m: float | None = None
+    tunnel_loss_m_per_m3s2: NonNegativeFloat = 0.0
+    max_flow_change_m3s_per_h: PositiveFloat | None = None
+    max_level_change_m_per_day: PositiveFloat | None = None
     min_release_m3s: NonNegativeFloat = 0.0
     min_spill_m3s: NonNegativeFloat = 0.0
     max_spill_m3s: NonNegativeFloat | None = None
@@ -121,8 +126,15 @@ class HydroPlant(Committable):
                 problems.append(f"{key} ({volume:g}) is above max_volume_hm3 ({self.max_volume_hm3:g})")
             elif volume is not None and volume < self.min_volume_hm3:
                 problems.append(f"{key} ({volume:g}) is below min_volume_hm3 ({self.min_volume_hm3:g})")
-        if (self.curve is None) == (self.head is None):
-            problems.append("give either curve or head")
+        if sum(map(bool, (self.curve, self.head, self.units))) > 1:
+            problems.append("give either curve or head or units")
+        if not self.has_station and not self.stores:
+            problems.append(
+                "give either curve or head or units; only a lake that stores water can do without"
+            )
+        if self.max_level_change_m_per_day and not self.level_curve:
+            problems.append("max_level_change_m_per_day needs the plant's level_curve")
+        problems = problems or self._unit_problems()
         if self.curve and any(a.discharge_m3s >= b.discharge_m3s for a, b in pairwise(self.curve)):
             problems.append("the points of curve must be in order of rising discharge")
         if self.curve and self.curve[0].discharge_m3s == 0 and self.curve[0].power_mw > 0:
@@ -132,6 +144,58 @@ class HydroPlant(Committable):
         if problems:
             raise ValueError("; ".join(problems))
         return self
+
+    def _unit_problems(self) -> list[str]:
+        problems = [
+            f"a restriction names the unit {r.unit}, but "
+            + (f"the units are {', '.join(self.units)}" if self.units else "it has none")
+            for r in self.restrictions
+            if r.unit and r.unit not in self.units
+        ]
+        if not self.units:
+            keys = ("outlet_level_m", "tunnel_loss_m_per_m3s2", *(() if self.has_station else _SWITCHING))
+            return problems + [f"{key} needs units" for key in keys if getattr(self, key)]
+        problems += [
+            f"give {key} to each of the units, not to the plant" for key in _SWITCHING if getattr(self, key)
+        ]
+        for name in {unit.penstock for unit in self.units.values() if unit.penstock}:
+            if (
+                len({unit.penstock_loss_m_per_m3s2 for unit in self.units.values() if unit.penstock == name})
+                > 1
+            ):
+                problems.append(f"the units on the penstock {name} need the same penstock_loss_m_per_m3s2")
+        if any(unit.efficiency for unit in self.units.values()):
+            if not self.level_curve or self.outlet_level_m is None:
+                return [*problems, "units with an efficiency need the plant's level_curve and outlet_level_m"]
+            if (lowest_m := float(self.level_at(self.min_volume_hm3))) <= self.outlet_level_m:
+                return [*problems, f"outlet_level_m must be below the lowest level, which is {lowest_m:g} m"]
+        runs = (self.loading.zone >= 0).any(axis=1)
+        return problems + [
+            f"units.{name} can run at no load: its forbidden_mw or max_power_mw leave nothing of its range"
+            for name, can in zip(self.units, runs, strict=True)
+            if not can
+        ]
+
+    @property
+    def has_station(self) -> bool:
+        return bool(self.curve or self.head or self.units)
+
+    @property
+    def spill_target(self) -> str | None:
+        return self.downstream if self.spill_to == "" else self.spill_to
+
+    @property
+    def loading(self) -> Loading:
+        """How its units best share a discharge."""
+        named = tuple(any(r.unit == name for r in self.restrictions) for name in self.units)
+        head_m = float(self.gross_head_m(self.start_volume_hm3))
+        return loading(tuple(self.units.values()), self.tunnel_loss_m_per_m3s2, head_m, named)
+
+    def gross_head_m(self, volume_hm3: ArrayLike, level_below_m: ArrayLike = -np.inf) -> Floats:
+        """Of a station with units: down to the outlet, or to the lake below where that is higher."""
+        if self.outlet_level_m is None or not self.level_curve:
+            return np.zeros(np.shape(volume_hm3))
+        return self.level_at(volume_hm3) - np.maximum(level_below_m, self.outlet_level_m)
 
     @property
     def target_volume_hm3(self) -> float:
@@ -151,11 +215,21 @@ class HydroPlant(Committable):
     @property
     def min_discharge_m3s(self) -> float:
         """The least discharge of the running station."""
-        return self.curve[0].discharge_m3s if self.curve else 0.0
+        return (
+            float(self.curve_points()[0][0])
+            if self.units
+            else self.curve[0].discharge_m3s
+            if self.curve
+            else 0.0
+        )
 
     @property
     def max_discharge_m3s(self) -> float:
-        return self.head.max_discharge_m3s if self.head else float(self.curve_points()[0][-1])
+        if self.units:
+            return sum(float(unit.knots_m3s[-1]) for unit in self.units.values())
+        return (
+            self.head.max_discharge_m3s if self.head else self.curve[-1].discharge_m3s if self.curve else 0.0
+        )
 
     @property
     def max_power_mw(self) -> float:
@@ -197,7 +271,7 @@ class HydroPlant(Committable):
         wanted_mw = np.asarray(power_mw, dtype=float)
         shape = np.broadcast_shapes(wanted_mw.shape, np.shape(volume_hm3), np.shape(spill_m3s))
         if self.head is None:
-            discharge, power = self.curve_points()
+            discharge, power = self.curve_points(float(np.mean(volume_hm3)) if self.units else None)
             peak = int(power.argmax()) + 1
             flow_m3s = np.interp(wanted_mw, np.maximum.accumulate(power[:peak]), discharge[:peak])
             return np.broadcast_to(np.where(wanted_mw <= power[0], discharge[0], flow_m3s), shape)
@@ -223,7 +297,8 @@ class HydroPlant(Committable):
     @property
     def days_of_storage(self) -> float:
         """For how long a full reservoir feeds the turbines."""
-        return (self.max_volume_hm3 - self.min_volume_hm3) / (24 * HM3_PER_M3S_HOUR * self.max_discharge_m3s)
+        per_day_hm3 = 24 * HM3_PER_M3S_HOUR * self.max_discharge_m3s
+        return (self.max_volume_hm3 - self.min_volume_hm3) / per_day_hm3 if per_day_hm3 else np.inf
 
     def volume_at(self, level_m: ArrayLike) -> Floats:
         """The volume at a water level. Beyond `level_curve` its outer stretches go on, so that a level far
@@ -235,12 +310,18 @@ class HydroPlant(Committable):
         return _along(volume_hm3, *_level_points(self.level_curve)[::-1])
 
     def curve_points(self, volume_hm3: float | None = None) -> tuple[Floats, Floats]:
-        """Discharges and powers of the curve; a plant with `head` is sampled at the given volume."""
-        if self.head is None:
-            points = self.curve or ()
-            return np.array([p.discharge_m3s for p in points]), np.array([p.power_mw for p in points])
-        discharge = np.linspace(0.0, self.head.max_discharge_m3s, _HEAD_CURVE_POINTS)
+        """Discharges and powers of the curve. Where they depend on head, it is that of the given volume.
+
+        For units, it is the most that they give, mixed over time; without a station, it is flat.
+        """
         volume = self.start_volume_hm3 if volume_hm3 is None else volume_hm3
+        if self.units:
+            return _best_curve(self.loading, float(self.gross_head_m(volume)))
+        if self.head is None:
+            points = [(p.discharge_m3s, p.power_mw) for p in self.curve or ()] or [(0.0, 0.0), (1.0, 0.0)]
+            discharge, power = np.array(points).T
+            return discharge, power
+        discharge = np.linspace(0.0, self.head.max_discharge_m3s, _HEAD_CURVE_POINTS)
         return discharge, self.head.power_mw(discharge, volume)
 
     def power_mw(
@@ -253,10 +334,19 @@ class HydroPlant(Committable):
         """The true output at a discharge, given the step's mean volume."""
         if self.head is not None:
             return self.head.power_mw(discharge_m3s, volume_hm3, spill_m3s, units_on)
-        discharge, power = self.curve_points()
+        discharge, power = self.curve_points(float(np.mean(volume_hm3)) if self.units else None)
         flow = np.asarray(discharge_m3s, dtype=float)
         # Half the least discharge tells a stopped station from one that runs at its minimum.
         return np.where(flow < discharge[0] / 2, 0.0, np.interp(flow, discharge, power))
+
+
+@lru_cache(maxsize=1024)
+def _best_curve(table: Loading, head_m: float) -> tuple[Floats, Floats]:
+    points = table.at(np.array([head_m]))
+    flow, power = (x[:, 0, points.possible[0]].sum(axis=0) for x in (points.discharge_m3s, points.power_mw))
+    if len(hull := upper_hull(flow, power) if len(flow) else []) < 2:
+        return np.array([0.0, *flow[:1], 1.0][:2]), np.array([0.0, *power[:1], 0.0][:2])
+    return flow[hull], power[hull]
 
 
 def _level_points(curve: tuple[LevelPoint, ...] | None) -> tuple[Floats, Floats]:

@@ -2,17 +2,19 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, TypeAdapter, model_validator
 
+from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.portfolio.connection import Connection
 from windhydro_pipeline.portfolio.hydro import HydroPlant
 from windhydro_pipeline.portfolio.market import Market
 from windhydro_pipeline.portfolio.restriction import Restricted, Restriction
-from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR, Spec
-from windhydro_pipeline.portfolio.storage import PumpedStorage
+from windhydro_pipeline.portfolio.river import River, Waterway
+from windhydro_pipeline.portfolio.spec import Spec
+from windhydro_pipeline.portfolio.storage import Battery, PumpedStorage
 from windhydro_pipeline.portfolio.thermal import ThermalUnit
 from windhydro_pipeline.portfolio.wind import WindFarm
 
@@ -27,14 +29,29 @@ class Portfolio(Spec):
     hydro_plants: dict[str, HydroPlant] = Field(default_factory=dict)
     pumped_storage: dict[str, PumpedStorage] = Field(default_factory=dict)
     thermal_units: dict[str, ThermalUnit] = Field(default_factory=dict)
+    waterways: dict[str, Waterway] = Field(default_factory=dict)
     # Those of the model that plans it.
     connections: dict[str, Connection] = Field(default_factory=dict)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _batteries_as_stores(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or "batteries" not in data:
+            return data
+        data, stores = dict(data), dict(data.get("pumped_storage") or {})
+        for name, battery in (
+            TypeAdapter(dict[str, Battery]).validate_python(data.pop("batteries") or {}).items()
+        ):
+            if name in stores:
+                raise ValueError(f"the name {name} is used twice")
+            stores[name] = battery.as_store()
+        return data | {"pumped_storage": stores}
+
     @model_validator(mode="after")
     def _check(self) -> Self:
-        names = Counter(name for kind in KINDS for name in getattr(self, kind))
+        names = Counter(name for kind in (*KINDS, "waterways") for name in getattr(self, kind))
         problems = [f"the name {name} is used twice" for name, count in names.items() if count > 1]
-        problems += river_problems({name: p.downstream for name, p in self.hydro_plants.items()}).values()
+        problems += self.river.problems().values()
         if problems:
             raise ValueError("; ".join(problems))
         return self
@@ -43,10 +60,14 @@ class Portfolio(Spec):
         """The named plants and farms alone. Water that flows to a plant left out leaves the system."""
         keep = set(names)
         parts = {kind: {n: x for n, x in getattr(self, kind).items() if n in keep} for kind in KINDS}
-        parts["hydro_plants"] = {
-            name: plant if plant.downstream in keep else plant.model_copy(update={"downstream": None})
-            for name, plant in parts["hydro_plants"].items()
-        }
+        for name, plant in parts["hydro_plants"].items():
+            gone = {
+                key: None
+                for key in ("downstream", "spill_to")
+                if getattr(plant, key) not in (*keep, "", None)
+            }
+            parts["hydro_plants"][name] = plant.model_copy(update=gone) if gone else plant
+        parts["waterways"] = {n: way for n, way in self.waterways.items() if {way.from_, way.to} <= keep}
         return Portfolio(market=self.market, connections=self.connections, **parts)
 
     def restricted(self) -> list[tuple[str, Restricted]]:
@@ -71,14 +92,24 @@ class Portfolio(Spec):
         """The same, without the restrictions that nobody knew of yet."""
         return self.with_restrictions(lambda restriction: bool(restriction.known_at(timezone) <= moment))
 
+    @property
+    def river(self) -> River:
+        return River(self.hydro_plants, self.waterways)
+
     def upstream(self, name: str) -> list[str]:
-        """The hydro plants that release directly into the named one."""
-        return [other for other, plant in self.hydro_plants.items() if plant.downstream == name]
+        return self.river.upstream(name)
 
     def course(self, name: str) -> list[str]:
-        """The hydro plants that water passes from the named one to the sea, itself first."""
-        below = self.hydro_plants[name].downstream
-        return [name] if below is None else [name, *self.course(below)]
+        return self.river.course(name)
+
+    @property
+    def batteries(self) -> dict[str, PumpedStorage]:
+        """They are planned among the `pumped_storage`."""
+        return {name: store for name, store in self.pumped_storage.items() if store.is_battery}
+
+    @property
+    def pumps(self) -> dict[str, Waterway]:
+        return {name: way for name, way in self.waterways.items() if way.pump_mw}
 
     @property
     def movable(self) -> dict[str, HydroPlant | PumpedStorage]:
@@ -86,40 +117,27 @@ class Portfolio(Spec):
         return {**self.hydro_plants, **self.pumped_storage}
 
     def river_order(self) -> list[str]:
-        """All hydro plants, each after those above it."""
-        return sorted(self.hydro_plants, key=lambda name: -len(self.course(name)))
+        return self.river.order()
 
     def catchments(self) -> list[list[str]]:
-        """Groups of hydro plants that share no water with each other, each in river order."""
-        groups: dict[str, list[str]] = {}
-        for name in self.river_order():
-            groups.setdefault(self.course(name)[-1], []).append(name)
-        return list(groups.values())
+        return self.river.catchments()
 
     def mwh_per_hm3(self, name: str) -> float:
         """The energy that water in a reservoir yields on its way to the sea, at best efficiency."""
-        return sum(self.hydro_plants[p].mw_per_m3s for p in self.course(name)) / HM3_PER_M3S_HOUR
+        return self.river.mwh_per_hm3(name)
 
     def stored_mwh_per_hm3(self, name: str) -> float:
         """The same at full load: the one measure of water in a reservoir or on its way to it.
 
         At best efficiency, water kept or spilled would count for more than it gives in a full turbine.
         """
-        return sum(self.hydro_plants[p].full_load_mw_per_m3s for p in self.course(name)) / HM3_PER_M3S_HOUR
+        return self.river.mwh_per_hm3(name, full_load=True)
 
-
-def river_problems(downstream: Mapping[str, str | None]) -> dict[str, str]:
-    """For each plant that flows into an unknown plant or is the first of a loop, say so."""
-    problems: dict[str, str] = {}
-    in_loop: set[str] = set()
-    for name, below in downstream.items():
-        if below is not None and below not in downstream:
-            problems[name] = f"{name} flows into {below}, which is not among hydro_plants"
-        path = [name]
-        while below is not None and below in downstream and below not in path:
-            path.append(below)
-            below = downstream[below]
-        if below == name and name not in in_loop:
-            in_loop.update(path)
-            problems[name] = f"the river has a loop: {' -> '.join([*path, name])}"
-    return problems
+    def gross_head_m(self, name: str, volume_hm3: Mapping[str, Any]) -> Floats:
+        """Of a station with units, when the lakes have these volumes."""
+        plant = self.hydro_plants[name]
+        below = self.hydro_plants.get(plant.downstream or "")
+        level_m = (
+            below.level_at(volume_hm3[str(plant.downstream)]) if below and below.level_curve else -np.inf
+        )
+        return plant.gross_head_m(volume_hm3[name], level_m)

@@ -32,6 +32,8 @@ KINDS = (
     "reserve_up_mw",
     "reserve_down_mw",
 )
+# Kinds that only a hydro plant takes.
+OF_RIVERS = ("min_level_m", "max_level_m", "min_spill_m3s")
 # The context of a dump that leaves restrictions out, for fingerprints that count them day by day.
 UNDATED = {"restrictions": False}
 
@@ -48,10 +50,13 @@ class Restriction(Spec):
     to: str | None = None
     known_since: str | None = None
     reason: str = ""
+    # One of a station's units, for a limit on power.
+    unit: str | None = None
     max_power_mw: NonNegativeFloat | None = None
     min_power_mw: NonNegativeFloat | None = None
     min_release_m3s: NonNegativeFloat | None = None
     max_release_m3s: NonNegativeFloat | None = None
+    min_spill_m3s: NonNegativeFloat | None = None
     min_volume_hm3: NonNegativeFloat | None = None
     max_volume_hm3: NonNegativeFloat | None = None
     min_level_m: float | None = None
@@ -76,6 +81,8 @@ class Restriction(Spec):
     def _check(self) -> Self:
         if not self.kinds:
             raise ValueError(f"sets no limit; give one of {', '.join(KINDS)}")
+        if self.unit and (others := [key for key in self.kinds if not key.endswith("_mw")]):
+            raise ValueError(f"{others[0]} holds for the whole plant, so it takes no unit")
         if self.known_since and _is_yearly(self.known_since):
             raise ValueError("known_since needs a year")
         if _is_yearly(self.from_) != _is_yearly(self.to):
@@ -91,7 +98,7 @@ class Restriction(Spec):
     @property
     def kinds(self) -> list[str]:
         """The keys that it sets."""
-        return [key for key in (*KINDS, "min_level_m", "max_level_m") if getattr(self, key) is not None]
+        return [key for key in (*KINDS, *OF_RIVERS) if getattr(self, key) is not None]
 
     def spans(self, timezone: str, first_year: int, last_year: int) -> list[Span]:
         """When it holds: once, or else at least every time that touches these years."""
@@ -113,7 +120,12 @@ class Restriction(Spec):
     def __str__(self) -> str:
         limits = ", ".join(f"{key} {getattr(self, key):g}" for key in self.kinds)
         when = "".join(f" {word} {text}" for word, text in (("from", self.from_), ("to", self.to)) if text)
-        return limits + when + (f" ({self.reason})" if self.reason else "")
+        return (
+            limits
+            + f" for {self.unit}" * bool(self.unit)
+            + when
+            + (f" ({self.reason})" if self.reason else "")
+        )
 
 
 class Restricted(Spec):
@@ -128,7 +140,13 @@ class Restricted(Spec):
     def _of_own_kinds(cls, restrictions: tuple[Restriction, ...]) -> tuple[Restriction, ...]:
         for key in (key for restriction in restrictions for key in restriction.kinds):
             if key not in cls.RESTRICTABLE:
-                raise ValueError(f"{key} does not apply here; use {', '.join(cls.RESTRICTABLE)}")
+                raise ValueError(
+                    f"{key} does not apply here; use {', '.join(cls.RESTRICTABLE)}"
+                    if cls.RESTRICTABLE
+                    else "give a unit's restrictions to its plant, each with unit: NAME"
+                )
+        if "min_spill_m3s" not in cls.RESTRICTABLE and any(restriction.unit for restriction in restrictions):
+            raise ValueError("unit applies only to a hydro plant that has units")
         return restrictions
 
     @field_serializer("restrictions", mode="wrap")

@@ -5,6 +5,7 @@ from typing import Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from windhydro_pipeline.portfolio.restriction import KINDS, Restricted
+from windhydro_pipeline.portfolio.unit import Share
 
 _MWH_PER_HM3_M = 2.725  # the potential energy of 1 hm³ of water raised by one metre
 
@@ -34,15 +35,13 @@ class PumpedStorage(Restricted):
     pump_start_cost: NonNegativeFloat = 0.0
     idle_minutes: NonNegativeFloat = 0.0
     change_cost_per_mw: NonNegativeFloat = 0.0
+    # How many times a day it may give all that it can hold.
+    max_cycles_per_day: PositiveFloat | None = None
+    is_battery: bool = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        problems = [
-            f"{key} ({energy:g}) is outside min_mwh to capacity_mwh "
-            f"({self.min_mwh:g} to {self.capacity_mwh:g})"
-            for key, energy in (("start_mwh", self.start_mwh), ("end_mwh", self.end_mwh))
-            if energy is not None and not self.min_mwh <= energy <= self.capacity_mwh
-        ]
+        problems = _levels_outside(self)
         if self.min_turbine_unit_mw * self.units > self.turbine_mw:
             problems.append("min_turbine_unit_mw is above a unit's share of turbine_mw")
         if self.min_pump_unit_mw * self.units > self.pump_mw:
@@ -61,6 +60,12 @@ class PumpedStorage(Restricted):
         return _MWH_PER_HM3_M * self.head_m
 
     @property
+    def most_mwh_per_day(self) -> float:
+        """What it may generate in a day."""
+        usable_mwh = (self.capacity_mwh - self.min_mwh) * self.turbine_efficiency
+        return self.max_cycles_per_day * usable_mwh if self.max_cycles_per_day else float("inf")
+
+    @property
     def round_trip(self) -> float:
         return self.pump_efficiency * self.turbine_efficiency
 
@@ -73,3 +78,47 @@ class PumpedStorage(Restricted):
         """Whether it matters how many units run, and when they last did."""
         least_loads = self.min_turbine_unit_mw, self.min_pump_unit_mw
         return any((*least_loads, self.turbine_start_cost, self.pump_start_cost, self.idle_minutes))
+
+
+class Battery(Restricted):
+    """Planned as a store that loses the same share on the way in and on the way out."""
+
+    RESTRICTABLE = tuple(key for key in KINDS if key.endswith("_mw"))
+
+    power_mw: PositiveFloat
+    capacity_mwh: PositiveFloat
+    round_trip_efficiency: Share
+    min_mwh: NonNegativeFloat = 0.0
+    start_mwh: NonNegativeFloat = 0.0
+    end_mwh: NonNegativeFloat | None = None
+    # For each MWh that it gives.
+    wear_cost_per_mwh: NonNegativeFloat = 0.0
+    max_cycles_per_day: PositiveFloat | None = None
+    change_cost_per_mw: NonNegativeFloat = 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if problems := _levels_outside(self):
+            raise ValueError("; ".join(problems))
+        return self
+
+    def as_store(self) -> PumpedStorage:
+        alike = {key: value for key, value in self if key in PumpedStorage.model_fields}
+        each_way = self.round_trip_efficiency**0.5
+        return PumpedStorage(
+            **alike,
+            turbine_mw=self.power_mw,
+            pump_mw=self.power_mw,
+            turbine_efficiency=each_way,
+            pump_efficiency=each_way,
+            turbine_cost_per_mwh=self.wear_cost_per_mwh,
+            is_battery=True,
+        )
+
+
+def _levels_outside(store: Battery | PumpedStorage) -> list[str]:
+    return [
+        f"{key} ({mwh:g}) is outside min_mwh to capacity_mwh ({store.min_mwh:g} to {store.capacity_mwh:g})"
+        for key, mwh in (("start_mwh", store.start_mwh), ("end_mwh", store.end_mwh))
+        if mwh is not None and not store.min_mwh <= mwh <= store.capacity_mwh
+    ]

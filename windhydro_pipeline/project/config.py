@@ -11,15 +11,17 @@ from windhydro_pipeline.ingest import InputSpec
 from windhydro_pipeline.models import REGISTRY, get_model
 from windhydro_pipeline.models.model import ModelSettings
 from windhydro_pipeline.portfolio import (
+    Battery,
     HydroPlant,
     Market,
     Portfolio,
     PumpedStorage,
+    River,
     Spec,
     ThermalUnit,
+    Waterway,
     WindFarm,
 )
-from windhydro_pipeline.portfolio.portfolio import river_problems
 from windhydro_pipeline.project.bidding import BIDDING_KEYS, read_bidding
 from windhydro_pipeline.project.document import CONFIG_NAME, Document, read_document
 from windhydro_pipeline.project.overrides import override
@@ -48,6 +50,8 @@ _PLANTS: dict[str, type[Spec]] = {
     "hydro_plants": HydroPlant,
     "pumped_storage": PumpedStorage,
     "thermal_units": ThermalUnit,
+    "batteries": Battery,
+    "waterways": Waterway,
 }
 _KEYS = (
     "version",
@@ -132,16 +136,24 @@ def _plants(document: Document) -> dict[str, dict[str, Any]]:
             for name in entries.keys() & earlier.keys():
                 document.complain((section, name), f"the name is already used under {other}; rename one")
         plants[section] = {n: validated(document, (section, n), kind, entry) for n, entry in entries.items()}
-    below = {
-        name: entry.get("downstream") if isinstance(entry, dict) else None
-        for name, entry in _entries(document, "hydro_plants").items()
+    plants["pumped_storage"] |= {name: x and x.as_store() for name, x in plants.pop("batteries").items()}
+    lakes = {
+        n: plants["hydro_plants"][n] or _stand_in(x) for n, x in _entries(document, "hydro_plants").items()
     }
-    for name, problem in river_problems(
-        {n: b if isinstance(b, str) else None for n, b in below.items()}
-    ).items():
-        document.complain(("hydro_plants", name, "downstream"), problem)
-        plants["hydro_plants"][name] = None
+    ways = {name: way for name, way in plants["waterways"].items() if way}
+    for (name, key), problem in River(lakes, ways).problems().items():
+        section = "waterways" if name in ways else "hydro_plants"
+        document.complain((section, name, key), problem)
+        plants[section][name] = None
     return plants
+
+
+def _stand_in(entry: Any) -> HydroPlant:
+    """For a lake with problems of its own, so that those of its river are found too."""
+    below = entry.get("downstream") if isinstance(entry, dict) else None
+    return HydroPlant(
+        max_volume_hm3=1, start_volume_hm3=0, downstream=below if isinstance(below, str) else None
+    )
 
 
 def _inputs(document: Document, plants: Mapping[str, dict[str, Any]]) -> dict[str, InputSpec]:
@@ -202,7 +214,10 @@ def _models(
         document.complain(("models",), f"name at least one of {', '.join(REGISTRY)}")
     farms = plants["wind_farms"]
     stations = {
-        name: x for section in _PLANTS if section != "wind_farms" for name, x in plants[section].items()
+        name: x
+        for section, found in plants.items()
+        if section not in ("wind_farms", "waterways")
+        for name, x in found.items()
     }
     for name, entry in entries.items():
         key = ("models", name)
@@ -255,6 +270,7 @@ def _members(
     members = [member for found in chosen.values() for member in found.values()]
     if None in members or len(members) != len(names):
         return None
+    chosen["waterways"] = {name: way for name, way in plants["waterways"].items() if way}
     return Portfolio.model_construct(None, market=market, **chosen).select(names)
 
 

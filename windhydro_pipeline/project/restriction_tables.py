@@ -61,7 +61,7 @@ def _owners(data: dict[str, Any]) -> Iterator[tuple[Key, dict[str, Any]]]:
         return parent if isinstance(parent, dict) else {}
 
     for path in (
-        *((kind,) for kind in KINDS),
+        *((kind,) for kind in (*KINDS, "batteries")),
         *(("models", name, "connections") for name in within(data, "models")),
     ):
         entries = within(data, *path)

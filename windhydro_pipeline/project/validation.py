@@ -19,6 +19,29 @@ _PLAIN = {
     "model_type": "must be a mapping of keys to values",
     "dict_type": "must be a mapping of keys to values",
 }
+_OF_A_UNIT = [("units", "give it to each of the plant's units")]
+_OF_A_PLANT = [("forbidden_mw", "give it to the plant, not to a unit")]
+_OF_A_BATTERY = [("turbine_mw", "it is a key of batteries; list the store there")]
+# By key: one that tells where it was written, and what to do there.
+_ELSEWHERE = {
+    **dict.fromkeys(("efficiency", "generator_efficiency", "forbidden_mw", "penstock"), _OF_A_UNIT),
+    **dict.fromkeys(("tunnel_loss_m_per_m3s2", "outlet_level_m", "level_curve", "downstream"), _OF_A_PLANT),
+    **dict.fromkeys(("round_trip_efficiency", "wear_cost_per_mwh", "power_mw"), _OF_A_BATTERY),
+    "penstock_loss_m_per_m3s2": [("outlet_level_m", _OF_A_UNIT[0][1])],
+    "max_power_mw": [("outlet_level_m", "give it to each of the plant's units, or in a restriction")],
+    "min_power_mw": [("forbidden_mw", "write forbidden_mw: [[0, MW]] for a least load")],
+    "forbidden_zones_mw": [("forbidden_mw", "a unit has forbidden_mw"), *_OF_A_UNIT],
+    "pump_mw": [
+        ("outlet_level_m", "a pump goes under waterways"),
+        ("wear_cost_per_mwh", "a battery has one power_mw"),
+    ],
+    "turbine_mw": [("wear_cost_per_mwh", "a battery has one power_mw")],
+    "bypass_to": [("spill_to", "spill_to holds for the bypass too")],
+}
+_ELSEWHERE["efficiency"] = [
+    ("round_trip_efficiency", "write round_trip_efficiency"),
+    ("outlet_level_m", _OF_A_UNIT[0][1]),
+]
 _PATTERNS = {
     "^[A-Z]{3}$": "must be three capital letters, such as EUR",
     r"^https?://\S+$": "must be an address that starts with http:// or https://",
@@ -35,7 +58,7 @@ def validated(document: Document, key: Key, kind: type[S], data: Any) -> S | Non
         for problem in error.errors():
             where, message = problem["loc"], problem["msg"].removeprefix("Value error, ")
             if problem["type"] == "extra_forbidden":
-                message = unknown("key", str(where[-1]), _keys_at(kind, where[:-1]))
+                message = _unknown_key(str(where[-1]), _keys_at(kind, where[:-1]))
             elif problem["type"] in _PLAIN:
                 message = _PLAIN[problem["type"]]
             elif words := _PATTERNS.get(str(problem.get("ctx", {}).get("pattern"))):
@@ -44,6 +67,14 @@ def validated(document: Document, key: Key, kind: type[S], data: Any) -> S | Non
                 message = f"{message.replace('Input should', 'must')}, not {str(problem['input'])[:60]!r}"
             document.complain((*key, *where), message)
     return None
+
+
+def _unknown_key(name: str, keys: list[str]) -> str:
+    """Where a key belongs elsewhere, the nearest spelling here would lead the wrong way."""
+    for other, advice in _ELSEWHERE.get(name, ()):
+        if other in keys:
+            return f"unknown key {name}; {advice}"
+    return unknown("key", name, keys)
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> str:

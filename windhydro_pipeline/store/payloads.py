@@ -16,13 +16,21 @@ from windhydro_pipeline.planning import (
     SolveResult,
     StorageFlows,
     ThermalFlows,
+    UnitFlows,
+    WaterwayFlows,
     WindFlows,
 )
 from windhydro_pipeline.timeseries import TimeGrid
 
 Tree = dict[str, Any]
 
-_FLOWS = {"hydro": HydroFlows, "storage": StorageFlows, "wind": WindFlows, "thermal": ThermalFlows}
+_FLOWS = {
+    "hydro": HydroFlows,
+    "storage": StorageFlows,
+    "wind": WindFlows,
+    "thermal": ThermalFlows,
+    "waterways": WaterwayFlows,
+}
 
 
 def dump_fan(fan: Fan) -> Tree:
@@ -49,6 +57,9 @@ def dump_plan(plan: Plan) -> Tree:
             "grid": _dump_grid(schedule.grid),
             "load_mw": schedule.load_mw,
             "level_m": dict(schedule.level_m),
+            "units": {
+                n: {key: vars(flows) for key, flows in own.items()} for n, own in schedule.units.items()
+            },
             **{
                 kind: {name: vars(flows) for name, flows in getattr(schedule, kind).items()}
                 for kind in _FLOWS
@@ -65,7 +76,7 @@ def load_plan(tree: Tree) -> Plan:
     bids, schedule = tree["bids"], tree["schedule"]
     ends = np.cumsum(bids["points"])[:-1]
     flows: Tree = {
-        kind: {name: of_kind(**values) for name, values in schedule[kind].items()}
+        kind: {name: of_kind(**values) for name, values in schedule.get(kind, {}).items()}
         for kind, of_kind in _FLOWS.items()
     }
     return Plan(
@@ -79,6 +90,10 @@ def load_plan(tree: Tree) -> Plan:
             _load_grid(schedule["grid"]),
             load_mw=schedule["load_mw"],
             level_m=schedule.get("level_m", {}),
+            units={
+                n: {key: UnitFlows(**x) for key, x in own.items()}
+                for n, own in schedule.get("units", {}).items()
+            },
             **flows,
         ),
         SolveResult(**tree["solve"]),

@@ -53,6 +53,10 @@ DAILY_TABLES: dict[str, Columns] = {
     | _columns("stage VARCHAR, plant VARCHAR, kind VARCHAR")
     | PERIOD
     | _doubles("power_mw available_mw units_on stored_share level_m"),
+    "unit_dispatch": STRATEGY
+    | _columns("stage VARCHAR, plant VARCHAR, unit VARCHAR")
+    | PERIOD
+    | _doubles("discharge_m3s power_mw"),
     "settlement": STRATEGY
     | PERIOD
     | _doubles("sold_mw delivered_mw spot_price spot_revenue imbalance_cashflow other_cashflow profit"),

@@ -86,6 +86,13 @@ class TimeGrid:
         """The local time at which a step starts."""
         return local_moment(self.start + int(step) * self.minutes * MINUTE, self.timezone)
 
+    def days(self) -> list[slice]:
+        """The steps of each local day."""
+        firsts = np.unique([self.local(step).toordinal() for step in self.steps], return_index=True)[
+            1
+        ].tolist()
+        return [slice(a, b) for a, b in zip(firsts, [*firsts[1:], self.size], strict=True)]
+
     def label(self, step: int) -> str:
         """A step's start as messages name it."""
         return f"{self.local(step):%Y-%m-%d %H:%M %Z}"

@@ -33,7 +33,9 @@ def add_catchment(
     @part.Expression([name for name in plants if name in case.transit_value_per_hm3])
     def transit_hm3(b: pyo.Block, name: str) -> Any:
         """What has been released and arrives after the horizon."""
-        return horizon_end.transit_hm3(b, name, case.units[name].plant, grid)
+        return sum(
+            horizon_end.transit_hm3(b, way, grid) for way in case.portfolio.river.routes if way.owner == name
+        )
 
     @part.Expression([name for name in plants if name in case.charged])
     def wasted_hm3(b: pyo.Block, name: str) -> Any:

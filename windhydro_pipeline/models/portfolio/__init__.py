@@ -1,6 +1,6 @@
 """One bid curve a period for any mix of cascades, pumped storage and wind farms."""
 
-from windhydro_pipeline.models.keys import COMMITMENT, RAMPS, START_COSTS
+from windhydro_pipeline.models.keys import COMMITMENT, RAMPS, RIVERS, START_COSTS
 from windhydro_pipeline.models.model import Model
 from windhydro_pipeline.models.portfolio.policy import operate
 from windhydro_pipeline.models.portfolio.settings import Settings, check, hints, inconsistent_values
@@ -18,7 +18,7 @@ MODEL = Model(
     default_strategy="curve",
     planner=planner,
     policy=operate,
-    keeps=(*KINDS, *RAMPS, *START_COSTS, *COMMITMENT, "support_per_mwh", "change_cost_per_mw"),
+    keeps=(*KINDS, *RAMPS, *START_COSTS, *COMMITMENT, "support_per_mwh", "change_cost_per_mw", *RIVERS),
     start_cashflow="start_cost",
     baseline="separate",
     check=check,

@@ -39,7 +39,10 @@ def _binding(day: Day) -> Iterator[str]:
 
 def _members(day: Day) -> list[list[str]]:
     """A river, a connection or the cuts tie plants together. Beyond the groups allowed, the smallest join."""
-    portfolio, parts = day.portfolio, day.parts
+    portfolio, parts = (
+        day.portfolio,
+        {n: part for n, part in day.parts.items() if n not in day.portfolio.pumps},
+    )
     ties = [*portfolio.catchments(), valued_reservoirs(day.horizon.cuts)]
     ties += [list(filter(portfolio.connections[key].holds, parts)) for key in _binding(day)]
     groups = [{name} for name in parts]

@@ -72,6 +72,8 @@ class Scheduler:
         self._cash[day.trade] = -self.hours * day.rules.trading_fee_per_mwh
         self._spare_mw = _spare_mw(day)
         day.set_firm(central, premium=self.premium)
+        # A pump between two lakes is bid in the curve, up to the price at which it pays.
+        day.problem.set_bounds(day.lifts, 0.0, 0.0)
         wind_mw = np.array(list(central.wind_mw.values())).ravel()
         day.problem.set_bounds(day.wind, wind_mw.clip(_SLACK_MW) - _SLACK_MW, wind_mw)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -75,7 +76,7 @@ def plan_blocks(day: Day, scenarios: Scenarios) -> Plan:
     day.settings = day.settings.with_deviation(rounding_mw)
     day.calm(CENTS_PER_MW)
     day.set_recourse(central, margin.premium, bids.clear(central.spot_price))
-    result, schedule = day.solve_calmly(), day.schedule(central)
+    result, schedule = day.solve_calmly(any_repair=day.is_large), day.schedule(central)
     if day.settings.risk is not None:
         flags = (*flags, "risk limits curve alone; these blocks are chosen for expected surplus")
     return Plan(
@@ -109,7 +110,9 @@ def _expected_gain(blocks: Sequence[Block], values: Floats, paths: Paths) -> tup
 
 def _joined(whole: Schedule, parts: Sequence[Schedule]) -> Schedule:
     for part in parts:
-        whole = replace(whole, hydro={**whole.hydro, **part.hydro}, storage={**whole.storage, **part.storage})
+        kinds = ("hydro", "storage", "units", "waterways")
+        joined: dict[str, Any] = {kind: {**getattr(whole, kind), **getattr(part, kind)} for kind in kinds}
+        whole = replace(whole, **joined)
     return whole
 
 
@@ -141,6 +144,6 @@ def _curves(
     top_mw = day.most_mw - sum(
         np.max([b.volume_mw.clip(0) for b in blocks if b.group == g], 0) for g in groups
     )
-    steps = purchases_withdrawn(day, expected.edge(1), base_mw, pump_mw)
+    steps = purchases_withdrawn(day, expected.dearest(), base_mw, pump_mw)
     steps = [replace(step, net_mw=np.minimum(step.net_mw, top_mw)) for step in steps]
-    return Runnable.of(day.limits, central.wind_mw).nearest(with_steps(bids, steps, 1, tick))
+    return Runnable.of(day.limits, day.state, central.wind_mw).nearest(with_steps(bids, steps, 1, tick))

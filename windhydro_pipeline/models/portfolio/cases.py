@@ -17,8 +17,8 @@ from windhydro_pipeline.portfolio import Portfolio
 _SPREAD, _SPREAD_PER_MWH = 0.2, 10.0
 # Where it is no choice, it costs this many times the day's usual prices: volumes come before end levels.
 _FORBIDDING = 5.0
-# The share of the scenarios whose prices count as plausible. The few outside it are a poor guide.
-PLAUSIBLE = 0.92
+# Prices above this quantile are not counted on.
+_PLAUSIBLE = 0.96
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,11 +103,9 @@ class Expectations:
             for s in range(len(fan))
         ]
 
-    def edge(self, side: int) -> Case:
-        """The dearest (1) or the cheapest (-1) prices that are plausible, with the expected wind."""
-        return self.case(
-            self._full.quantile(self._full.spot_price, 0.5 + side * PLAUSIBLE / 2), self.mean_wind_mw
-        )
+    def dearest(self) -> Case:
+        """The highest prices that are plausible, with the expected wind."""
+        return self.case(self._full.quantile(self._full.spot_price, _PLAUSIBLE), self.mean_wind_mw)
 
     def wind_after(self, farm: str, seen_mw: Floats) -> Floats:
         """A farm's wind so far, followed by what the latest error lets one expect for the rest of the day."""

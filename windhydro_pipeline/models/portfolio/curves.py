@@ -6,7 +6,7 @@ import numpy as np
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InfeasibleError
-from windhydro_pipeline.models.portfolio.cases import PLAUSIBLE, Case, Expectations, with_prices_like
+from windhydro_pipeline.models.portfolio.cases import Case, Expectations, with_prices_like
 from windhydro_pipeline.models.portfolio.day import CENTS_PER_MW, Day
 from windhydro_pipeline.models.portfolio.marginal import NOISE_MW, MarginalCost, Step
 from windhydro_pipeline.models.portfolio.search import RiskCap, Search
@@ -14,7 +14,6 @@ from windhydro_pipeline.models.portfolio.stack import Auction
 from windhydro_pipeline.models.portfolio.tables import margin_table, profit_table
 from windhydro_pipeline.models.portfolio.tails import Position, beyond, sales_withdrawn, with_steps
 from windhydro_pipeline.optimize.bidding import price_points
-from windhydro_pipeline.optimize.risk import RiskLimit
 from windhydro_pipeline.planning import Bids, Fan, Plan, Scenarios, Schedule, SolveResult
 from windhydro_pipeline.planning.runnable import Runnable
 
@@ -32,15 +31,18 @@ def plan_curves(day: Day, scenarios: Scenarios) -> Plan:
     fan, (central,) = with_prices_like(scenarios.reduced, scenarios.full), expected.cases(scenarios.point)
     margin, flags = day.margin(central), day.flags()
     mean = expected.case(central.spot_price, expected.mean_wind_mw)
-    unpaid, supply = sales_withdrawn(day, mean, margin.premium), _supply(day, mean, margin.premium)
+    smooth = day.for_curves(central, len(fan))
+    unpaid, supply = sales_withdrawn(smooth, mean, margin.premium), _supply(smooth, mean, margin.premium)
     auction = _auction(day, expected, fan, margin.premium, supply, unpaid)
-    search, search_flags = _search(day, auction, day.settings.risk)
+    search, search_flags = _search(day, smooth, auction)
 
     bids = middle = auction.bids(day.grid, _filled(auction, search.best.volumes_mw, supply))
-    cost, usual = MarginalCost(day, margin.premium), Position(mean, middle.clear(mean.spot_price))
+    cost, usual = MarginalCost(smooth, margin.premium), Position(mean, middle.clear(mean.spot_price))
     for side, k in ((1, -1), (-1, 0)):
         price, mw = (np.array([own[k] for own in curves]) for curves in (middle.prices, middle.volumes_mw))
-        steps = beyond(cost, Position(expected.case(price, expected.mean_wind_mw), mw), usual, side)
+        steps = beyond(
+            cost, Position(expected.case(price, expected.mean_wind_mw), mw), usual, side, expected.dearest()
+        )
         steps += unpaid if side < 0 else []
         bids = with_steps(bids, steps, side, auction.tick)
     bids = auction.runnable.nearest(bids)
@@ -48,7 +50,7 @@ def plan_curves(day: Day, scenarios: Scenarios) -> Plan:
 
     day.calm(CENTS_PER_MW)
     day.set_recourse(central, margin.premium, bids.clear(central.spot_price))
-    day.solve_calmly()
+    day.solve_calmly(any_repair=day.is_large)
     schedule = day.schedule(central)
     return Plan(
         bids,
@@ -75,12 +77,8 @@ def _auction(
     # Energy that lasts for only a few periods has no price of its own: that moves with the day's.
     sizes_mw = np.quantile(np.diff([step.net_mw for step in supply], axis=0), 0.4, axis=1)
     largest = [supply[k + 1].price for k in np.argsort(-sizes_mw)[:_MOST_STEPS] if sizes_mw[k] > NOISE_MW]
-    # A risk limit is about the very scenarios that are least plausible.
-    share = PLAUSIBLE if day.settings.risk is None else 1.0
-    points = price_points(
-        fan, day.settings.price_points, [*largest, *(step.price for step in unpaid)], tick, share
-    )
-    runnable = Runnable.of(day.limits, expected.mean_wind_mw, day.settings.deviation_limit_mw)
+    points = price_points(fan, day.settings.price_points, [*largest, *(step.price for step in unpaid)], tick)
+    runnable = Runnable.of(day.limits, day.state, expected.mean_wind_mw, day.settings.deviation_limit_mw)
     if runnable.has_gaps:
         points = [np.unique(np.round(np.round(own / tick) * tick, 10)) for own in points]
     most_mw = [
@@ -104,10 +102,10 @@ def _filled(auction: Auction, volumes_mw: list[Floats], supply: list[Step]) -> l
     return curves
 
 
-def _search(day: Day, auction: Auction, limit: RiskLimit | None) -> tuple[Search, list[str]]:
+def _search(day: Day, smooth: Day, auction: Auction) -> tuple[Search, list[str]]:
     """The risk-neutral curves, and if they are too risky those within the limit."""
-    search, probability, flags = Search(day, auction), auction.probability, []
-    if limit is not None:
+    search, probability, flags = Search(day, auction, smooth=smooth), auction.probability, []
+    if (limit := day.settings.risk) is not None:
         cap = RiskCap(limit, *limit.resolve(search.best.profit, probability))
         if cap.excess(search.best.profit, probability):
             search = Search(day, auction, cap)

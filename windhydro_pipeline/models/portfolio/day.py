@@ -1,5 +1,6 @@
 """One day of the whole portfolio as one problem, built once and solved warm for case after case."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.errors import InfeasibleError
+from windhydro_pipeline.errors import InfeasibleError, SolverError
 from windhydro_pipeline.models.portfolio.cases import Case
 from windhydro_pipeline.models.portfolio.formulation import (
     add_calm,
@@ -19,16 +20,18 @@ from windhydro_pipeline.models.portfolio.formulation import (
 )
 from windhydro_pipeline.models.portfolio.head_margin import with_head_margin
 from windhydro_pipeline.models.portfolio.horizon import Horizon
-from windhydro_pipeline.models.portfolio.off_curve import OffCurve
+from windhydro_pipeline.models.portfolio.off_curve import Hold, OffCurve
 from windhydro_pipeline.models.portfolio.pricing import SIDES, Pricing
 from windhydro_pipeline.models.portfolio.settings import Settings
 from windhydro_pipeline.optimize.diagnose import explain_river
+from windhydro_pipeline.optimize.dive import dive
 from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.highs.programme import relative_gap
 from windhydro_pipeline.optimize.horizon_end import missed_targets
 from windhydro_pipeline.optimize.pump import storage_flows
 from windhydro_pipeline.optimize.river import river_flows
-from windhydro_pipeline.planning import Scenarios, Schedule, SolveResult, State, WindFlows
+from windhydro_pipeline.optimize.units import Units
+from windhydro_pipeline.planning import Scenarios, Schedule, SolveResult, State, WaterwayFlows, WindFlows
 from windhydro_pipeline.planning.limits import PowerLimits
 from windhydro_pipeline.planning.reach import day_limits
 from windhydro_pipeline.planning.targets import ABOVE, BELOW
@@ -37,6 +40,9 @@ from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 
 _ALL_STEPS = slice(None)
 _NOISE_M3S = 1e-3
+_HEAD_ROUNDS, _NEAR_M = 12, 0.02
+# So few are branched on at once, and so many only for the plans that are yardsticks.
+_FEW_INTEGERS, _MANY_INTEGERS = 12, 150
 # What moving a set point by a MW must gain, once the volumes are sold. No operator does it for less.
 CENTS_PER_MW = 0.05
 
@@ -56,7 +62,16 @@ class Margin:
 class Day:
     """The plants, their horizon and the market, for one case at a time."""
 
-    def __init__(self, portfolio: Portfolio, scenarios: Scenarios, state: State, settings: Settings) -> None:
+    def __init__(
+        self,
+        portfolio: Portfolio,
+        scenarios: Scenarios,
+        state: State,
+        settings: Settings,
+        smooth: bool = False,
+    ) -> None:
+        """A `smooth` day has each station's envelope, and is good only for finding curves."""
+        self._scenarios = scenarios
         self.portfolio, self.state, self.settings, self.grid = portfolio, state, settings, scenarios.grid
         self.rules = portfolio.market.on(self.grid.day)
         self.inflow_m3s = scenarios.inflows(portfolio, self.grid)
@@ -64,11 +79,19 @@ class Day:
         self.limits = with_head_margin(self.limits, state, self.inflow_m3s)
         self.horizon = Horizon.of(self.limits, scenarios, state, settings)
         self.committed = settings.committed(portfolio)
-        self.parts: dict[str, PowerLimits] = {**self.limits.hydro, **self.limits.storage, **self.limits.wind}
+        self.parts: dict[str, PowerLimits] = {
+            **self.limits.hydro,
+            **self.limits.storage,
+            **self.limits.wind,
+            **self.limits.pumps,
+        }
         self.least_mw, self.most_mw = self.limits.output_range_mw()
-        self.model = model = self._build()
+        self.model = model = self._build(smooth)
         self.problem = problem = Problem(model)
         self.integers = self._integer_columns()
+        self.integer_steps = np.array(
+            [_step_of(v) for v in model.component_data_objects(pyo.Var) if v.is_integer()]
+        )
         self.off_curve, self._exact = OffCurve(problem, self.limits, state), False
         self.pricing = Pricing(problem, self.limits, self.horizon, settings)
         self.trade, self.wind = self.pricing.trade, problem.columns(model.wind_mw)
@@ -76,11 +99,19 @@ class Day:
             problem.columns([mw for block in model.storage.values() for mw in block.component(key).values()])
             for key in ("pump_mw", "turbine_mw")
         )
+        self.lifts = problem.columns(
+            [m3s for name in portfolio.pumps for m3s in model.river.waterway_m3s[name, :]]
+        )
+        self.units = [
+            Units(problem, model.station[n], model.river, n, self.limits, state)
+            for n in self.limits.unit_mw
+            if not smooth
+        ]
         self._calm = np.empty(0, dtype=np.int32)
 
-    def _build(self) -> pyo.ConcreteModel:
+    def _build(self, smooth: bool) -> pyo.ConcreteModel:
         grid, model = self.grid, pyo.ConcreteModel()
-        add_plants(model, self.limits, self.state, self.inflow_m3s, self.committed)
+        add_plants(model, self.limits, self.state, self.inflow_m3s, self.committed, smooth)
         costs = model.plant_cost
         if self.horizon.later:
             model.later = pyo.Block()
@@ -104,10 +135,22 @@ class Day:
         model.profit = pyo.Objective(expr=model.water_gain - costs, sense=pyo.maximize)
         return model
 
+    def for_curves(self, central: Case, scenarios: int) -> "Day":
+        """This day, or its smooth one if the scenarios have too many integers to branch on."""
+        if len(self.integers) * scenarios <= self.settings.max_integers or self.settings.risk is not None:
+            return self
+        smooth = Day(self.portfolio, self._scenarios, self.state, self.settings, smooth=True)
+        smooth.margin(central)
+        return smooth
+
     def margin(self, case: Case) -> Margin:
         """Solve the relaxed firm plan of the central case, from which later objectives then count."""
         self.set_firm(case)
         self.solve_or_explain(relax=True)
+        for _ in range(2 * bool(self.units)):
+            for units in self.units:
+                units.follow(self.problem.solution)
+            self.solve_or_explain(relax=True)
         problem, model, last = self.problem, self.model, self.grid.size - 1
         self.pricing.count_from(problem.solution)
         duals = problem.duals()
@@ -198,10 +241,10 @@ class Day:
         self._calm = self.problem.columns([mw for n in names for mw in self.model.calm[n].moved_mw.values()])
         self.problem.set_costs(self._calm, -cost_per_mw)
 
-    def solve_calmly(self) -> SolveResult:
+    def solve_calmly(self, *, any_repair: bool = False) -> SolveResult:
         """The best schedule, after `calm`. Its charge is no money, and is left out of the objective."""
-        problem, result = self.problem, self.solve_or_explain()
-        if len(self.integers):
+        problem, result = self.problem, self.solve_or_explain(any_repair=any_repair)
+        if len(self.integers) and not self.units:
             # A gap is wider than all that calm is worth.
             with problem.bounds_restored(), suppress(InfeasibleError):
                 before = problem.solution
@@ -221,12 +264,45 @@ class Day:
         problem.set_bounds(self.trade[: self.grid.size], 0.0, self.most_mw)
 
     def solve(self, gap: float | None = None, *, any_repair: bool = False) -> SolveResult:
-        """The best physical schedule.
+        """The best physical schedule. With `any_repair`, a good one will do, whatever its gap."""
+        gap = self.settings.gap if gap is None else gap
+        result = self._solve_whole(gap, any_repair)
+        return self._at_true_heads(result, gap, any_repair) if self.units else result
 
-        Power off its curve is first ruled out by bounds. Binaries are added if that fails or, unless
-        `any_repair` will do, if it loses more than the gap.
-        """
-        problem, gap = self.problem, self.settings.gap if gap is None else gap
+    def _at_true_heads(self, result: SolveResult, gap: float, roughly: bool) -> SolveResult:
+        """Work the units' points out again for the levels of the last solution, until they agree."""
+        problem = self.problem
+        for done in range(_HEAD_ROUNDS):
+            solution = problem.solution
+            moved_m = max(np.abs(units.true_head_m(solution) - units.head_m).max() for units in self.units)
+            if (
+                (roughly or done > 2 or moved_m < _NEAR_M)
+                and not self.wastes()
+                and all(units.can_run(solution) for units in self.units)
+            ):
+                return result
+            for units in self.units:
+                units.follow(solution, 2.0 ** max(done - 2, 0))
+            try:
+                with problem.bounds_restored():
+                    self.hold_integers()
+                    result = replace(result, objective=self.solve_held(_ALL_STEPS))
+            except InfeasibleError:
+                result = self._solve_whole(gap, roughly)
+        raise SolverError("the units' loads and the lakes' levels do not settle on one head")
+
+    def _solve_whole(self, gap: float, any_repair: bool) -> SolveResult:
+        """Commitment is first rounded, and power off its curve ruled out by bounds. HiGHS branches only if
+        that fails or, unless `any_repair` will do, if it loses more than the gap."""
+        problem = self.problem
+        if len(self.integers) > _FEW_INTEGERS and not self._exact:
+            with suppress(InfeasibleError), problem.bounds_restored():
+                objective, bound = dive(problem, self.integers)
+                if self.wastes():
+                    self.hold_integers()
+                    objective = self.solve_held(_ALL_STEPS)
+                if (reached := relative_gap(objective, bound)) <= max(gap, 1e-9) or any_repair:
+                    return SolveResult.of(objective, reached, 0.0, gap_open=reached > max(gap, 1e-9))
         result = problem.solve(gap, self.settings.time_limit_s)
         bound = problem.bound
         if self._exact or not self.wastes():
@@ -249,7 +325,19 @@ class Day:
 
     def wastes(self) -> bool:
         """Whether the last solution has power off its curve."""
-        return any(self.off_curve.holds(self.problem.solution, _ALL_STEPS))
+        return any(self._holds(_ALL_STEPS))
+
+    def _holds(self, steps: slice) -> Iterator[Hold]:
+        for part in (self.off_curve, *self.units):
+            yield from part.holds(self.problem.solution, steps)
+
+    def commit_again(self) -> None:
+        """Choose the commitment that is still open, whatever is off curve."""
+        if self.is_large:
+            with suppress(InfeasibleError):
+                dive(self.problem, self.integers)
+                return
+        self.problem.solve(self.settings.gap, self.settings.time_limit_s)
 
     def hold_integers(self) -> None:
         """Keep the last solution's commitment."""
@@ -259,7 +347,7 @@ class Day:
         """Solve the LP, and bound away what is off curve in these steps until nothing is."""
         problem = self.problem
         objective = problem.solve(relax=True).objective
-        while holds := list(self.off_curve.holds(problem.solution, steps)):
+        while holds := list(self._holds(steps)):
             for columns, values in holds:
                 problem.set_bounds(columns, values, values)
             objective = problem.solve(relax=True).objective
@@ -287,6 +375,11 @@ class Day:
             self.problem.add(self.model)
             self._exact = True
 
+    @property
+    def is_large(self) -> bool:
+        """Whether branching on a day's commitment may take long."""
+        return len(self.integers) > _MANY_INTEGERS
+
     def integer_count(self) -> int:
         return len(self._integer_columns())
 
@@ -301,6 +394,8 @@ class Day:
             self.problem.values(x).reshape(-1, self.grid.size).sum(axis=0)
             for x in (self.pumps, self.turbines, self.wind)
         )
+        lifted_m3s = self.problem.values(self.lifts).reshape(-1, self.grid.size)
+        pump_mw += np.array([way.mw_per_m3s for way in self.portfolio.pumps.values()]) @ lifted_m3s
         return self.net_mw() - wind_mw + pump_mw - (not stores) * turbine_mw
 
     def schedule(self, case: Case) -> Schedule:
@@ -314,9 +409,24 @@ class Day:
             if name in self.committed
         }
         output_mw = problem.values(self.wind).reshape(-1, self.grid.size)
+        hydro = river_flows(problem, model.river, self.portfolio, self.state, self.inflow_m3s, units_on=on)
+        units = {own.name: own.flows(problem.solution) for own in self.units}
+        for name, own in units.items():
+            flow_m3s, power_mw = np.array([(x.discharge_m3s, x.power_mw) for x in own.values()]).swapaxes(
+                0, 1
+            )
+            hydro[name] = replace(
+                hydro[name], power_mw=power_mw.sum(axis=0), units_on=1.0 * (flow_m3s > 0).sum(axis=0)
+            )
+        ways_m3s = problem.values(model.river.waterway_m3s).reshape(-1, self.grid.size).clip(0)
         return Schedule(
             self.grid,
-            hydro=river_flows(problem, model.river, self.portfolio, self.state, self.inflow_m3s, units_on=on),
+            hydro=hydro,
+            units=units,
+            waterways={
+                name: WaterwayFlows(m3s, way.mw_per_m3s * m3s)
+                for (name, way), m3s in zip(self.portfolio.waterways.items(), ways_m3s, strict=True)
+            },
             storage={name: storage_flows(problem, block) for name, block in model.storage.items()},
             wind={
                 farm: WindFlows(available, np.clip(mw, 0.0, available))
@@ -349,5 +459,19 @@ class Day:
             "limit or max_spill_m3s, or ease a restriction"
         )
 
+    def starts_and_stops(self) -> np.ndarray:
+        parts = (part for station in self.model.station.values() for part in station.block_data_objects())
+        switches = (part.component(key) for part in parts for key in ("start", "stop", "started"))
+        return self.problem.columns(
+            [v for by_step in switches if by_step is not None for v in by_step.values()]
+        )
+
     def _integer_columns(self) -> np.ndarray:
         return self.problem.columns([v for v in self.model.component_data_objects(pyo.Var) if v.is_integer()])
+
+
+def _step_of(variable: Any) -> int:
+    index = variable.index()
+    if not isinstance(index, tuple):
+        return int(index)
+    return int(index[0] if variable.parent_component().local_name == "segment_full" else index[-1])

@@ -10,6 +10,7 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.portfolio.horizon import Horizon, LaterDays
 from windhydro_pipeline.optimize.calm import add_moves
 from windhydro_pipeline.optimize.connections import add_connections
+from windhydro_pipeline.optimize.envelope import add_envelope
 from windhydro_pipeline.optimize.horizon_end import (
     SIDES,
     add_end_value,
@@ -18,16 +19,17 @@ from windhydro_pipeline.optimize.horizon_end import (
     end_value,
     transit_hm3,
 )
-from windhydro_pipeline.optimize.pump import add_storage, forbid_both
+from windhydro_pipeline.optimize.pump import add_cycle_limit, add_storage, forbid_both
 from windhydro_pipeline.optimize.pump_units import add_storage_commitment
 from windhydro_pipeline.optimize.river import add_river
 from windhydro_pipeline.optimize.station import Station, add_station, add_switching
 from windhydro_pipeline.optimize.turbine import add_segment_order, add_turbine, concave_hull, is_concave
+from windhydro_pipeline.optimize.units import add_units
 from windhydro_pipeline.planning import Limits, State
 from windhydro_pipeline.planning.stretches import Steps, step_hours
-from windhydro_pipeline.planning.transit import prior_arrivals_between
+from windhydro_pipeline.planning.transit import earlier_hm3
 from windhydro_pipeline.portfolio import Portfolio
-from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
+from windhydro_pipeline.portfolio.river import Route
 
 
 def add_plants(
@@ -36,18 +38,29 @@ def add_plants(
     state: State,
     inflow_m3s: Mapping[str, Floats],
     committed: Collection[str],
+    smooth: bool = False,
 ) -> None:
-    """Give `model` its `river`, `station`s, `storage` and `wind_mw`, and `net_mw` and `plant_cost`."""
+    """Give `model` its `river`, `station`s, `storage` and `wind_mw`, and `net_mw` and `plant_cost`.
+
+    If it is `smooth`, the stations are their envelopes, and it has no integers for them.
+    """
     portfolio, grid = limits.portfolio, limits.grid
     _add_blocks(model, portfolio, grid)
     add_river(model.river, portfolio, grid, state, inflow_m3s, limits=limits)
     for name, part in model.station.items():
+        if smooth:
+            add_envelope(part, name, limits, state, _discharge(model, name, grid))
+            continue
+        if name in limits.unit_mw:
+            add_units(part, name, limits, state, _discharge(model, name, grid))
+            continue
         station = Station.of(name, limits, grid.hours, state.volume_hm3[name])
         if name in committed:
             add_switching(part, station, grid)
         add_station(part, station, _discharge(model, name, grid))
     for name, pumped in portfolio.pumped_storage.items():
         add_storage(model.storage[name], pumped, limits.storage[name], grid, state.energy_mwh[name])
+        add_cycle_limit(model.storage[name], pumped, grid, grid.days() if pumped.max_cycles_per_day else [])
         if name in committed:
             add_storage_commitment(model.storage[name], pumped, grid, state.units[name])
     _add_output(model, limits, grid)
@@ -99,9 +112,15 @@ def add_later_days(
             concave_hull(plant.curve_points(state.volume_hm3[name])),
             _discharge(block, name, steps),
         )
+
+    @block.Constraint([name for name in own if name in limits.unit_mw], steps.steps)
+    def derated(b: pyo.Block, name: str, k: int) -> Any:
+        return b.station[name].power_mw[k] <= float(own[name].max_mw[k])
+
     for name, pumped in portfolio.pumped_storage.items():
         start_mwh = model.storage[name].energy_mwh[limits.grid.size - 1]
         add_storage(block.storage[name], pumped, later.limits.storage[name], steps, start_mwh)
+        add_cycle_limit(block.storage[name], pumped, steps, [slice(None)])
     for (farm, k), wind_mw in block.wind_mw.items():
         wind_mw.setub(float(later.wind_mw[farm][k]))
     _add_output(block, later.limits, steps)
@@ -132,28 +151,24 @@ def add_ends(model: pyo.Block, horizon: Horizon, limits: Limits, state: State, v
         add_end_value(model, horizon.cuts, volume_hm3)
         gain += model.end_value - end_value(horizon.cuts, state.volume_hm3)
 
-    def transit_gain_hm3(name: str) -> Any:
+    def transit_gain_hm3(way: Route) -> Any:
         """What is released and has not arrived at the end, less what arrives from the day before."""
-        plant, (block, steps) = portfolio.hydro_plants[name], last(name)
+        block, steps = last(way.source)
         more_minutes = 0.0 if block is model else steps.edges[-1]
-        gained = transit_hm3(model.river, name, plant, day, more_minutes)
+        gained = transit_hm3(model.river, way, day, more_minutes)
         if block is not model:
-            gained += transit_hm3(block.river, name, plant, steps)
-        minutes, below = day.edges[-1] + more_minutes, str(plant.downstream)
-        earlier_m3s = prior_arrivals_between(
-            portfolio.select([name, below]), state, np.array([0.0, minutes])
-        )[below]
-        return gained - HM3_PER_M3S_HOUR * minutes / 60 * float(earlier_m3s[0])
+            gained += transit_hm3(block.river, way, steps)
+        return gained - float(earlier_hm3(way, state, np.array([0.0, day.edges[-1] + more_minutes]))[0])
 
-    flowing = {n: p.downstream for n, p in portfolio.hydro_plants.items() if p.downstream and value_transit}
-    gain += sum(value * transit_gain_hm3(n) for n, value in horizon.transit_per_hm3.items() if n in flowing)
+    priced_mwh: Any = 0.0
+    for way in portfolio.river.routes if value_transit else ():
+        if (way.source, way.target) in horizon.transit_per_hm3:
+            gain += horizon.transit_per_hm3[way.source, way.target] * transit_gain_hm3(way)
+        elif way.target is not None:
+            priced_mwh += portfolio.stored_mwh_per_hm3(way.target) * transit_gain_hm3(way)
     model.water_gain = pyo.Expression(expr=gain)
     model.transit_mwh = pyo.Var()
-    priced = {name: below for name, below in flowing.items() if name not in horizon.transit_per_hm3}
-    model.water_in_transit = pyo.Constraint(
-        expr=model.transit_mwh
-        == sum(portfolio.stored_mwh_per_hm3(r) * transit_gain_hm3(n) for n, r in priced.items())
-    )
+    model.water_in_transit = pyo.Constraint(expr=model.transit_mwh == priced_mwh)
 
 
 def forbid_waste(model: pyo.Block, limits: Limits, state: State) -> None:
@@ -162,7 +177,7 @@ def forbid_waste(model: pyo.Block, limits: Limits, state: State) -> None:
         if model.storage[name].component("running") is None:
             forbid_both(model.storage[name], pumped, limits.grid.steps)
     for name, plant in limits.portfolio.hydro_plants.items():
-        if is_concave(plant.curve_points(state.volume_hm3[name])):
+        if not plant.units and is_concave(plant.curve_points(state.volume_hm3[name])):
             model.station[name].forced = pyo.Block()
             add_segment_order(model.station[name].forced, model.station[name], limits.grid.steps)
 
@@ -182,6 +197,8 @@ def _output_mw(block: pyo.Block) -> dict[str, list[Any]]:
 def _add_output(block: pyo.Block, limits: Limits, steps: Steps) -> None:
     farms, hours = limits.portfolio.wind_farms, step_hours(steps).tolist()
     output_mw = _output_mw(block)
+    for name, way in limits.portfolio.pumps.items():
+        output_mw[name] = [-way.mw_per_m3s * m3s for m3s in block.river.waterway_m3s[name, :]]
     output_mw |= {farm: list(block.wind_mw[farm, :]) for farm in farms}
     block.net_mw = pyo.Expression(steps.steps, rule=lambda _, t: sum(mw[t] for mw in output_mw.values()))
     add_connections(block, limits, output_mw)

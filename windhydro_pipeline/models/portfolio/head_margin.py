@@ -13,6 +13,15 @@ def with_head_margin(limits: Limits, state: State, inflow_m3s: Mapping[str, Floa
     """A plant with `head` is planned on its curve at the starting level, and gives more above that."""
     portfolio, lines = limits.portfolio, dict(limits.connections)
     for name, plant in portfolio.hydro_plants.items():
+        if plant.units:
+            own, slack_mw = limits.hydro[name], limits.slack_mw(name)
+            restricted = (own.max_mw < own.rated_mw) & np.isinf(limits.unit_mw[name][1]).all(axis=0)
+            most_mw = np.maximum(
+                own.max_mw - slack_mw * restricted, np.minimum(own.max_mw, own.min_mw + slack_mw)
+            )
+            limits = limits.with_hydro(name, max_mw=most_mw)
+            for key in (key for key in lines if portfolio.connections[key].holds(name)):
+                lines[key] = replace(lines[key], max_mw=(lines[key].max_mw - slack_mw).clip(0))
         if plant.head is None:
             continue
         own, start_hm3, flow_m3s = limits.hydro[name], state.volume_hm3[name], plant.max_discharge_m3s

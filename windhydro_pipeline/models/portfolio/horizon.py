@@ -44,8 +44,8 @@ class Horizon:
     cuts: tuple[Cut, ...]
     targets: Targets
     later: LaterDays | None
-    # What a hm³ on its way from each plant is worth, where a value above it says so.
-    transit_per_hm3: Mapping[str, float]
+    # What a hm³ on its way from one lake to another is worth, where a value says so.
+    transit_per_hm3: Mapping[tuple[str, str | None], float]
     last_weeks_price: float
     flags: tuple[str, ...]
 
@@ -123,7 +123,9 @@ def _without(
     return tuple(cuts)
 
 
-def _transit_values(portfolio: Portfolio, per_hm3: Mapping[str, float]) -> dict[str, float]:
+def _transit_values(
+    portfolio: Portfolio, per_hm3: Mapping[str, float]
+) -> dict[tuple[str, str | None], float]:
     """Water keeps the value of the reservoir that it left until it is in the next that has one."""
     values, per_mwh = {}, dict[str, float]()
     for name in portfolio.river_order():
@@ -136,7 +138,15 @@ def _transit_values(portfolio: Portfolio, per_hm3: Mapping[str, float]) -> dict[
             values[name] = there + per_mwh.get(name, 0.0) * (portfolio.mwh_per_hm3(below[0]) - rest_mwh)
             values[name] = min(values[name], per_hm3.get(name, np.inf))
             per_mwh.setdefault(below[0], per_mwh.get(name, 0.0))
-    return values
+    river = portfolio.river
+    aside = {
+        (way.source, way.target): min(
+            per_hm3[way.target], per_hm3.get(way.source, np.inf) if not way.pumped else np.inf
+        )
+        for way in river.routes
+        if way.target and way.target in per_hm3
+    }
+    return {**aside, **{(name, river.below(name)): value for name, value in values.items()}}
 
 
 def _later_inflows(portfolio: Portfolio, scenarios: Scenarios, hours: TimeGrid) -> dict[str, Floats]:

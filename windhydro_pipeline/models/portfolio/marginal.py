@@ -47,8 +47,7 @@ class MarginalCost:
 
     def __init__(self, day: Day, premium: Floats, *, evenly: bool = True) -> None:
         self.day, self.premium, problem, size = day, premium, day.problem, day.grid.size
-        stations = [day.model.station[name] for name in day.portfolio.hydro_plants if name in day.committed]
-        self._switches = problem.columns([v for b in stations for x in (b.start, b.stop) for v in x.values()])
+        self._switches = day.starts_and_stops()
         self._peak = self._within = np.empty(0, dtype=np.int32)
         if evenly:
             # No period's volume is further from where the sweep began than `peak`, which has a small cost.
@@ -116,7 +115,8 @@ class MarginalCost:
         problem.set_costs(day.pricing.excess[np.tile(window, 2)], -day.grid.hours * never)
         day.set_wind(case)
         hours = day.grid.hours * window.sum()
-        least_up = [plant.min_up_minutes / 60 for plant in day.portfolio.hydro_plants.values()]
+        plants = day.portfolio.hydro_plants.values()
+        least_up = [unit.min_up_minutes / 60 for plant in plants for unit in (plant, *plant.units.values())]
         longer = max(hours / max([RUN_HOURS, *least_up]), 1.0)
         problem.set_costs(self._switches, longer * problem.costs_and_bounds()[0][self._switches])
         self._even = _EVEN_PER_MWH * hours

@@ -42,7 +42,7 @@ class OffCurve:
         self._stations = []
         for name, plant in limits.portfolio.hydro_plants.items():
             flows, powers = curve = plant.curve_points(state.volume_hm3[name])
-            if is_concave(curve):
+            if model.station[name].component("segment_m3s") is not None and is_concave(curve):
                 segments = problem.columns(model.station[name].segment_m3s).reshape(-1, len(flows) - 1)
                 spill = problem.columns([model.river.spill_m3s[name, t] for t in model.river.steps])
                 most = limits.hydro[name].max_spill_m3s

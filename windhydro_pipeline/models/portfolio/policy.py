@@ -116,7 +116,7 @@ def _replan(
             premium = premium if len(premium) == len(own) else own
         day.calm(CENTS_PER_MW)
         day.set_recourse(case, premium, sold_mw, real_day=True)
-        day.solve()
+        day.solve(any_repair=day.is_large)
     except InfeasibleError:
         _follow(operator, plan, spot_price)
         return (f"the plants followed the plan, as no re-plan exists: {day.infeasible()}",)
@@ -130,10 +130,14 @@ def _replan(
         day.set_recourse(case, premium, sold_mw, real_day=True)
         past.reveal_inflow(step, operator.hydro)
         if step in learnt:
-            past.learn(step, Limits.of(learnt[step], day.grid, day.state), day.limits)
-            day.problem.set_bounds(day.integers, *integer_bounds)
+            limits, later = Limits.of(learnt[step], day.grid, day.state), day.integer_steps >= step
+            past.learn(step, limits, day.limits)
+            day.problem.set_bounds(day.integers[later], *(bounds[later] for bounds in integer_bounds))
+            for units in day.units:
+                units.allowed_mw[..., step:] = limits.unit_mw[units.name][..., step:]
+                units.follow(day.problem.solution)
             with suppress(InfeasibleError):
-                day.problem.solve(settings.gap, settings.time_limit_s)
+                day.commit_again()
             day.hold_integers()
         try:
             day.solve_step(step)
@@ -141,7 +145,7 @@ def _replan(
         except InfeasibleError:
             failed.append(step)
         told.carry_out(operator, step)
-        past.record(step, operator.hydro, operator.storage)
+        past.record(step, operator.hydro, operator.storage, operator.waterways)
     if failed:
         when = day.grid.label(failed[0])
         return (

@@ -84,6 +84,9 @@ class Pricing:
             self._ties[spill] = (
                 -_TIE_PER_SPILL_HOUR * hours * (early + 1 - np.arange(steps.size) / steps.size)
             )
+        self._ties[problem.columns(block.river.waterway_m3s)] = np.tile(
+            -_TIE_PER_M3S_HOUR * hours, len(block.river.waterway_m3s) // steps.size
+        )
         for store in block.storage.values():
             self._ties[problem.columns(store.pump_mw)] = -_TIE_PER_M3S_HOUR * hours
         return steps, dict(zip(names, flows, strict=True))

@@ -54,9 +54,14 @@ class Search:
 
     best: Candidate
 
-    def __init__(self, day: Day, auction: Auction, cap: RiskCap | None = None) -> None:
+    def __init__(
+        self, day: Day, auction: Auction, cap: RiskCap | None = None, smooth: Day | None = None
+    ) -> None:
         self.day, self.auction, self.cap, self.bound = day, auction, cap, np.inf
         self._candidates: list[Candidate] = []
+        if smooth is not None and smooth is not day:
+            self._through_envelopes(smooth)
+            return
         if cap is None and day.problem.column_count * len(auction.probability) >= LARGE_COLUMNS:
             self._try_roughly()
             if self._candidates and self.closed:
@@ -84,6 +89,17 @@ class Search:
     def closed(self) -> bool:
         return self.gap <= self.day.settings.gap + 1e-7 and not self._excess(self.best)
 
+    def _through_envelopes(self, smooth: Day) -> None:
+        """Too many commitments to branch on: the curves come from the stations' envelopes."""
+        stack, prices = Stack(smooth, self.auction), None
+        if stack.column_count >= LARGE_COLUMNS:
+            prices = solve_roughly(smooth, stack)
+        if prices is None:
+            self._solve(stack)
+            prices = stack.duals(stack.links).reshape(len(self.auction.cases), -1)
+        self._dispatch(stack.volumes_mw())
+        self.bound = lagrangian_bound(self.day, self.auction, prices)
+
     def _try_roughly(self) -> None:
         stack = Stack(self.day, self.auction)
         if (prices := solve_roughly(self.day, stack)) is not None:
@@ -104,6 +120,9 @@ class Search:
     def _branch(self) -> None:
         """The exact problem with all its integers, if there are few enough."""
         day, auction = self.day, self.auction
+        # The stack has no one head for a station's units.
+        if day.units or len(day.integers) * len(auction.probability) > day.settings.max_integers:
+            return
         day.make_exact()
         if day.integer_count() * len(auction.probability) > day.settings.max_integers:
             return

@@ -51,14 +51,22 @@ class Settings(ModelSettings):
         """The plants that are switched on and off."""
         needed = (*COMMITMENT, *(() if self.unit_commitment is False else START_COSTS))
         plants = (*portfolio.hydro_plants.items(), *portfolio.pumped_storage.items())
+        uncommitted = [
+            n for n, plant in portfolio.hydro_plants.items() if plant.units or not plant.has_station
+        ]
         return [
-            n for n, plant in plants if self.unit_commitment or any(getattr(plant, key, 0) for key in needed)
+            n
+            for n, plant in plants
+            if (self.unit_commitment and n not in uncommitted)
+            or any(getattr(plant, key, 0) for key in needed)
         ]
 
 
 def hints(portfolio: Portfolio, settings: Settings) -> list[str]:
     """Advice for a file that has not chosen its end condition."""
-    days = {name: plant.days_of_storage for name, plant in portfolio.hydro_plants.items()}
+    days = {
+        name: plant.days_of_storage for name, plant in portfolio.hydro_plants.items() if plant.has_station
+    }
     if "end_condition" in settings.model_fields_set or max(days.values(), default=0) <= _FEW_DAYS:
         return []
     name = max(days, key=days.__getitem__)
@@ -81,7 +89,7 @@ def check(portfolio: Portfolio, settings: Settings) -> list[str]:
         problems += [
             f"connections.{name} names {member}, which is not among this model's plants and farms"
             for member in connection.members or ()
-            if member not in planned
+            if member not in (*planned, *portfolio.pumps)
         ]
         if (
             connection.export_limit_mw is None

@@ -32,17 +32,19 @@ class Position:
     sold_mw: Floats
 
 
-def beyond(cost: MarginalCost, edge: Position, usual: Position, side: int) -> list[Step]:
+def beyond(
+    cost: MarginalCost, edge: Position, usual: Position, side: int, dearest: Case | None = None
+) -> list[Step]:
     """The steps above (`side` 1) or below (-1) the volumes at the `edge` of the plausible prices.
 
-    A spike comes on a day that is otherwise as `usual`.
+    A spike comes on a day that is otherwise as `usual`. `dearest` has the prices that a purchase may count on.
     """
     day, everything = cost.day, np.ones(cost.day.grid.size, dtype=bool)
     from_mw = cost.deliverable_mw(edge.case, edge.sold_mw, everything)
     turbine_mw, pumped_mw = (
         day.problem.values(x).reshape(-1, day.grid.size) for x in (day.turbines, day.pumps)
     )
-    # What the stores were to do against this side is withdrawn as soon as that pays.
+    # Scarce energy is shared evenly among the periods, once what the stores did against this side is undone.
     withdrawn_mw = np.maximum(side * edge.sold_mw + (pumped_mw if side > 0 else turbine_mw).sum(axis=0), 0.0)
     # What is sold of the stores' energy, or where there are none, of the water.
     others_mw = from_mw - (turbine_mw - pumped_mw).sum(axis=0) if len(pumped_mw) else edge.case.all_wind_mw
@@ -53,7 +55,9 @@ def beyond(cost: MarginalCost, edge: Position, usual: Position, side: int) -> li
         bound_mw = np.minimum(day.most_mw, plants_mw + edge.case.all_wind_mw)
     else:
         most_pump_mw = day.problem.costs_and_bounds()[2][day.pumps].reshape(pumped_mw.shape)
-        bound_mw = np.maximum(day.least_mw, -most_pump_mw.sum(axis=0))
+        bound_mw = np.maximum(
+            day.least_mw, sum((own.min_mw for own in day.limits.pumps.values()), -most_pump_mw.sum(axis=0))
+        )
 
     utmost = float((side * usual.case.spot_price).max())
     spike = utmost + _SPIKE[side] * abs(utmost) + _SPIKE_PER_MWH
@@ -62,11 +66,10 @@ def beyond(cost: MarginalCost, edge: Position, usual: Position, side: int) -> li
         if (side * (bound_mw - whole_mw))[window].max() > NOISE_MW:
             start_mw = cost.deliverable_mw(usual.case, np.where(window, edge.sold_mw, usual.sold_mw), window)
             for step in cost.steps(usual.case, start_mw, window, side, _WINDOW_SOLVES, side * withdrawn_mw):
-                mw = side * np.where(window, step.net_mw, edge.sold_mw)
-                steps.append(Step(step.price, side * np.minimum(mw, withdrawn_mw)))
-                spikes.append(Step(side * max(side * step.price, spike), side * mw))
+                price = side * max(side * step.price, spike)
+                spikes.append(Step(price, np.where(window, step.net_mw, edge.sold_mw)))
     if side > 0:
-        steps += purchases_withdrawn(day, edge.case, edge.sold_mw, pumped_mw)
+        steps += purchases_withdrawn(day, dearest or edge.case, edge.sold_mw, pumped_mw)
     return steps + _within_reason(spikes, whole_mw, side)
 
 

@@ -47,9 +47,12 @@ def cleared_schedule(inputs: DayInputs, today: Today) -> Result:
     plan = replace(plan, flags=tuple(dict.fromkeys((*day.flags, *plan.flags))))
     rows = Rows(inputs.day, day.model, plants, CLEARED)
     rows.add_plan(plan)
-    tables = {name: table for name, table in rows.tables().items() if name in ("dispatch", "flags")}
-    dispatch, stage = tables["dispatch"], tables["dispatch"].schema.get_field_index("stage")
-    tables["dispatch"] = dispatch.set_column(stage, "stage", pa.repeat("cleared", dispatch.num_rows))
+    tables = {
+        name: table for name, table in rows.tables().items() if name in ("dispatch", "unit_dispatch", "flags")
+    }
+    for name in tables.keys() - {"flags"}:
+        stage = tables[name].schema.get_field_index("stage")
+        tables[name] = tables[name].set_column(stage, "stage", pa.repeat("cleared", tables[name].num_rows))
     tables |= cleared_blocks(day, spot)
     summary = {
         "sold MWh": grid.hours * float(sold_mw.sum()),

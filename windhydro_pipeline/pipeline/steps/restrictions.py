@@ -9,7 +9,6 @@ import numpy as np
 from windhydro_pipeline.arrays import Times
 from windhydro_pipeline.digest import digest, digest_of
 from windhydro_pipeline.models import get_model
-from windhydro_pipeline.planning.reach import travel_minutes
 from windhydro_pipeline.portfolio import Portfolio, Restriction
 from windhydro_pipeline.timeseries import MINUTE, Cutoff, utc_moment
 
@@ -26,7 +25,7 @@ class View:
         self.days, self.timezone, horizon_days = days, timezone, get_model(setup.name).horizon_days
         self.starts = self._midnights([-int(setup.carried)] * len(days))
         self.ends = self._midnights([horizon_days(setup.settings, day) for day in days])
-        self.travel = int(np.ceil(travel_minutes(self.portfolio))) * MINUTE
+        self.travel = int(np.ceil(self.portfolio.river.travel_minutes())) * MINUTE
 
     def seen(self, restriction: Restriction) -> list[tuple[int, np.datetime64, np.datetime64]]:
         """The place of each day that a restriction touches, with the part of it that the day sees."""
@@ -45,7 +44,14 @@ class View:
         found: list[list[str]] = [[] for _ in self.days]
         for name, owner in self.portfolio.restricted():
             for restriction in owner.restrictions:
-                limits = digest_of([name, restriction.model_dump(include=set(restriction.kinds))])
+                limits = digest_of(
+                    [
+                        name,
+                        restriction.model_dump(
+                            include={*restriction.kinds, "unit", "product"}, exclude_none=True
+                        ),
+                    ]
+                )
                 known = restriction.known_at(self.timezone)
                 for place, start, end in self.seen(restriction):
                     cutoff = cutoffs[place]

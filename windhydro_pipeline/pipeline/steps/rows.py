@@ -15,7 +15,8 @@ from windhydro_pipeline.evaluate.audit import arriving_m3s
 from windhydro_pipeline.evaluate.evaluation import Evaluation
 from windhydro_pipeline.evaluate.water import RUNNING
 from windhydro_pipeline.models.model import Model
-from windhydro_pipeline.planning import Plan, Schedule, State
+from windhydro_pipeline.planning import Plan, Schedule, State, UnitState
+from windhydro_pipeline.planning.state import unit_key
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.store.schema import DAILY_TABLES, STRATEGY, Columns, conform
 from windhydro_pipeline.timeseries import MINUTE
@@ -118,9 +119,21 @@ class Rows:
         for name, store in schedule.storage.items():
             pumped = self.portfolio.pumped_storage[name]
             stored = share(store.energy_mwh, pumped.min_mwh, pumped.capacity_mwh)
-            plants[name, "pumped_storage"] = (store.turbine_mw - store.pump_mw, none, none, stored)
+            plants[name, "battery" if pumped.is_battery else "pumped_storage"] = (
+                store.turbine_mw - store.pump_mw,
+                none,
+                none,
+                stored,
+            )
         for name, thermal in schedule.thermal.items():
             plants[name, "thermal"] = (thermal.power_mw, none, thermal.units_on, none)
+        for name in self.portfolio.pumps:
+            plants[name, "pump"] = (-schedule.waterways[name].pump_mw, none, none, none)
+        when = {"stage": stage, "time_utc": schedule.grid.times[:steps], "minutes": schedule.grid.minutes}
+        for name, units in schedule.units.items():
+            for key, unit in units.items():
+                set_points = {column: values[:steps] for column, values in vars(unit).items()}
+                self._add("unit_dispatch", strategy, set_points, plant=name, unit=key, **when)
         if not plants:
             return
         values = np.array(list(plants.values()), dtype=float)[:, :, :steps]
@@ -151,7 +164,8 @@ class Rows:
         # The start volume, the end volumes, and inflow, arrival, discharge and spill, all in hm³.
         balances: dict[str, tuple[float, Floats, Floats]] = {}
         for name, flows in schedule.hydro.items():
-            moved = np.array([flows.inflow_m3s, arriving[name], flows.discharge_m3s, flows.spill_m3s])
+            let_out_m3s = flows.discharge_m3s + schedule.drawn_m3s(self.portfolio, name)
+            moved = np.array([flows.inflow_m3s, arriving[name], let_out_m3s, flows.spill_m3s])
             balances[name] = (state.volume_hm3[name], flows.volume_hm3, grid.hm3_per_m3s * moved)
         for name, store in schedule.storage.items():
             plant = self.portfolio.pumped_storage[name]
@@ -174,7 +188,16 @@ class Rows:
 
 def _starts(schedule: Schedule, state: State) -> int:
     """How often a station, a pump or a thermal unit went from standing to running."""
-    running = [(flows.discharge_m3s, state.units[name].units_on) for name, flows in schedule.hydro.items()]
+    running = [
+        (flows.discharge_m3s, state.units[name].units_on)
+        for name, flows in schedule.hydro.items()
+        if name not in schedule.units
+    ]
+    for name, units in schedule.units.items():
+        running += [
+            (x.discharge_m3s, state.units.get(unit_key(name, key), UnitState()).units_on)
+            for key, x in units.items()
+        ]
     running += [(flows.units_on, state.units[name].units_on) for name, flows in schedule.thermal.items()]
     for name, store in schedule.storage.items():
         running += [
