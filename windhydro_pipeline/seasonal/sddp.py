@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
 from windhydro_pipeline.arrays import Floats, Ints
 from windhydro_pipeline.optimize.highs.programme import Arrays
 from windhydro_pipeline.optimize.highs.repeated import Repeated
+from windhydro_pipeline.seasonal.solution import Estimate
 
 _SAME = 1e-9  # a cut that lowers the value by a smaller share is not worth its row
 
@@ -33,21 +33,6 @@ class Stage:
     scale: Floats
     shift: Floats
     probability: Floats
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """No policy earns more than `bound`. This one earns `simulated`, with 95 % between `low` and `high`."""
-
-    bound: float
-    simulated: float
-    low: float
-    high: float
-
-    @property
-    def gap(self) -> float:
-        """How far the whole interval is from the bound at most, as a share of the bound."""
-        return (self.bound - self.low) / max(abs(self.bound), 1e-9)
 
 
 class Policy:
@@ -99,8 +84,7 @@ class Policy:
                 at = _draw(stage.transition[at], rng)
                 here = self._step(t, at, _draw(stage.probability, rng), here)
                 losses[path] += self.value(t + 1, at, here) - self._expected(t + 1, at, here)
-        mean, margin = bound - losses.mean(), stdtrit(paths - 1, 0.975) * losses.std(ddof=1) / paths**0.5
-        return Estimate(bound, float(mean), float(mean - margin), float(min(mean + margin, max(bound, mean))))
+        return Estimate.of(bound, bound - losses)
 
     def _step(self, t: int, node: int, opening: int, state: Floats) -> Floats:
         stage, programme = self.stages[t], self._programmes[t][node]

@@ -1,5 +1,7 @@
 """The keys under `seasonal:`."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from windhydro_pipeline.portfolio import Spec
@@ -9,6 +11,7 @@ class SeasonalSettings(Spec):
     """What docs/seasonal.md lists."""
 
     plants: tuple[str, ...] = ()
+    method: Literal["auto", "sddp"] = "auto"
     weeks: int = Field(52, ge=52, le=260)
     forward_curve: bool = False
     price_levels: int = Field(5, ge=1, le=24)

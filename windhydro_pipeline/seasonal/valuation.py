@@ -1,28 +1,27 @@
-"""One week's computation: fit inflow and prices, train the policy, and see how good it is."""
+"""One week's computation: fit inflow and prices, solve the weeks, and see how good it is."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.seasonal.by_grid import FINEST, solve_on_grids
+from windhydro_pipeline.seasonal.by_sddp import solve_by_sddp
 from windhydro_pipeline.seasonal.inflow import fit_inflow, recent_flow_m3s
 from windhydro_pipeline.seasonal.past import Past
 from windhydro_pipeline.seasonal.prices import fit_prices
-from windhydro_pipeline.seasonal.sddp import Estimate, Policy
+from windhydro_pipeline.seasonal.reaches import River
 from windhydro_pipeline.seasonal.settings import SeasonalSettings
+from windhydro_pipeline.seasonal.solution import Estimate, Start, filled
 from windhydro_pipeline.seasonal.values import Values
 from windhydro_pipeline.seasonal.weeks import Year
 from windhydro_pipeline.timeseries import History
 
 FAN_QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
-_FAN_FILLS, _FAN_PATHS = (0.0, 1 / 3, 2 / 3, 1.0), 16
-_TABLE_FILLS = np.arange(21)  # twentieths
-_ROUND, _CHECK_PATHS = 12, 6  # iterations before the first check, and the fewest paths of a check
-_SHORT_PASSES = 32
-_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly over 0 to 1, however many are taken
+_TABLE_FILLS = np.arange(21) / 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,66 +55,42 @@ def value_water(
     They hold for any levels; `volume_hm3` are those for which the bound is stated.
     """
     year, flow_m3s, flags = _fitted(portfolio, known, day, settings)
-    plants = [portfolio.hydro_plants[name] for name in year.reservoirs]
-    low, high = np.array([(plant.min_volume_hm3, plant.max_volume_hm3) for plant in plants]).T
-    start = np.array([*(volume_hm3[name] for name in year.reservoirs), *flow_m3s])
-    policy, rng, middle = Policy(year.stages()), np.random.default_rng(seed), settings.price_states // 2
-
-    def anywhere(count: int) -> tuple[Floats, int]:
-        """A start that a day of this week might have. No week waits for the levels that the last one left."""
-        fill = (0.5 + count * _GOLDEN) % 1
-        fills = np.clip(1.1 * fill - 0.05 + (len(low) > 1) * rng.normal(0, 0.15, len(low)), 0, 1)
-        state = np.array([*(low + fills * (high - low)), *(flow_m3s * rng.lognormal(0, 0.4))])
-        return state, int(rng.binomial(settings.price_states - 1, 0.5))
-
-    done, kept = 0, (6 + horizon_days) // 7 + 2
-    while True:
-        goal = min(done + max(_ROUND, done // 2), settings.max_iterations)
-        for count in range(done, goal):
-            # At first most paths explore. Later, most serve to close the gap.
-            explores = (count % 4 != 3) == (count < _ROUND)
-            state, node = anywhere(count) if explores else (start, middle)
-            policy.improve(state, node, rng)
-        # The longer it has taken, the more a narrow interval is worth its paths.
-        done, estimate = goal, policy.estimate(start, middle, rng, max(_CHECK_PATHS, goal // 4))
-        if estimate.gap <= settings.gap or done == settings.max_iterations:
-            break
-    # Days use the cuts of the first weeks alone, so those get more.
-    for count in range(_SHORT_PASSES):
-        state, node = anywhere(count)
-        policy.improve(state, node, rng, kept + 2)
-    if estimate.gap > settings.gap:
+    start = Start(np.array([volume_hm3[name] for name in year.reservoirs]), flow_m3s)
+    volumes, kept = filled(year, _TABLE_FILLS).round(9), (6 + horizon_days) // 7 + 2
+    rivers = [River(year, plants) for plants in portfolio.catchments()]
+    if settings.method == "auto" and all(river.fits_grid() for river in rivers):
+        found = solve_on_grids(rivers, start, settings, volumes, kept, seed)
+    else:
+        found = solve_by_sddp(year, start, settings, volumes, kept, seed)
+    if found.estimate.gap > settings.gap:
+        finest = found.surfaces and found.iterations == FINEST
         flags.append(
-            f"after {done} iterations the simulated value may be {estimate.gap:.1%} below its bound, where "
-            f"{settings.gap:.1%} was asked for; raise seasonal.max_iterations"
+            f"after {found.iterations} iterations the simulated value may be {found.estimate.gap:.1%} below "
+            f"its bound, where {settings.gap:.1%} was asked for; "
+            + ("raise seasonal.gap, or set method: sddp" if finest else "raise seasonal.max_iterations")
         )
-    flags += _forced_values(year, policy.cuts[0][middle], start)
-
-    def fan(fill: float) -> Floats:
-        state, same = np.array([*(low + fill * (high - low)), *flow_m3s]), np.random.default_rng(seed)
-        paths = np.array([policy.simulate(state, middle, same) for _ in range(_FAN_PATHS)])
-        return np.quantile(paths[..., : len(low)], FAN_QUANTILES, axis=0)
-
-    volumes, inflow, prices = low + np.outer(_TABLE_FILLS, (high - low) / 20), year.inflow, year.prices
+    flags += _forced_values(year, found.start_per_hm3, start.volume_hm3)
+    inflow, prices = year.inflow, year.prices
     values = Values(
         day,
         tuple(year.reservoirs),
         tuple(year.gauges),
-        start[: len(low)],
-        year.unit * _padded(policy.cuts[:kept]),
+        start.volume_hm3,
+        found.cuts,
         inflow.mean_m3s[:kept],
         inflow.persistence[:kept],
         prices.states,
         prices.today * prices.drift[:kept],
         prices.half_life_days,
+        found.surfaces,
     )
     return Valuation(
         values,
-        Estimate(*(year.unit * x for x in astuple(estimate))),
-        done,
+        found.estimate,
+        found.iterations,
         volumes,
-        _table(year, policy, volumes, flow_m3s),
-        np.array([fan(fill) for fill in _FAN_FILLS]),
+        found.per_hm3 / np.maximum([portfolio.mwh_per_hm3(name) for name in year.reservoirs], 1e-9),
+        np.quantile(found.paths_hm3, FAN_QUANTILES, axis=1).swapaxes(0, 1),
         prices.expected,
         tuple(flags),
     )
@@ -150,10 +125,9 @@ def _fitted(
     return year, np.where(np.isnan(flow_m3s), inflow.mean_m3s[0], flow_m3s), flags
 
 
-def _forced_values(year: Year, cuts: Floats, start: Floats) -> Iterator[str]:
+def _forced_values(year: Year, slopes: Floats, volume_hm3: Floats) -> Iterator[str]:
     """A flag for each reservoir whose value at the start comes from a limit, since no price could give it."""
-    slopes = year.unit * cuts[(cuts[:, 0] + cuts[:, 1:] @ start).argmin(), 1:]
-    for name, hm3, per_hm3 in zip(year.reservoirs, start, slopes, strict=False):
+    for name, hm3, per_hm3 in zip(year.reservoirs, volume_hm3, slopes, strict=True):
         if not (mwh := year.portfolio.mwh_per_hm3(name)):
             continue
         if per_hm3 > 1.01 * mwh * max(year.all_prices.max(), 0.0):
@@ -166,25 +140,3 @@ def _forced_values(year: Year, cuts: Floats, start: Floats) -> Iterator[str]:
                 f"from {hm3:.4g} hm³, {name} may get more water than it can store or release, so its water "
                 f"is valued at {per_hm3 / mwh:.0f} a MWh"
             )
-
-
-def _padded(cuts: list[list[Floats]]) -> Floats:
-    """As one array: where there are fewer cuts, they repeat."""
-    most = max(len(own) for week in cuts for own in week)
-    return np.array([[np.resize(own, (most, own.shape[1])) for own in week] for week in cuts])
-
-
-def _table(year: Year, policy: Policy, volume_hm3: Floats, flow_m3s: Floats) -> Floats:
-    """Each week's values per MWh, as a mean over the price states and at the expected flow."""
-    per_hm3, chances = [], np.eye(len(year.prices.states))[len(year.prices.states) // 2]
-    for week, cuts in enumerate(policy.cuts):
-        points = np.hstack(
-            [np.ones((len(volume_hm3), 1)), volume_hm3, np.tile(flow_m3s, (len(volume_hm3), 1))]
-        )
-        lowest = np.array([own[(points @ own.T).argmin(axis=1)] for own in cuts])
-        per_hm3.append(np.tensordot(chances, lowest, 1)[:, 1 : 1 + volume_hm3.shape[1]])
-        scale, shift = year.inflow.openings(week)
-        flow_m3s = year.inflow.probability[week] @ (scale * flow_m3s + shift)
-        chances = chances @ year.prices.transition
-    mwh_per_hm3 = np.maximum([year.portfolio.mwh_per_hm3(name) for name in year.reservoirs], 1e-9)
-    return year.unit * np.array(per_hm3) / mwh_per_hm3

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 from windhydro_pipeline.seasonal.inflow import recent_flow_m3s
 from windhydro_pipeline.seasonal.past import Past
 from windhydro_pipeline.seasonal.prices import PERSISTENCE
+from windhydro_pipeline.seasonal.surface import Surface, wetness_of
 from windhydro_pipeline.timeseries import History
 
 # Where cuts are picked, as shares of how far the horizon can move a level: for all reservoirs, and for each.
@@ -24,7 +26,8 @@ class Values:
     """The value of water at the start of each of the first weeks from `day` on.
 
     `cuts` are weeks x price states x cuts x (intercept, slopes in volumes, slopes in last week's flows), in
-    money. `volume_hm3` stands in for reservoirs that a model does not plan.
+    money. Values from a grid have `surfaces` instead, one a river.
+    `volume_hm3` stands in for reservoirs that a model does not plan.
     The other arrays are those of `InflowModel` and `PriceModel`; `level` is `today` x `drift`.
     """
 
@@ -38,6 +41,15 @@ class Values:
     states: Floats
     level: Floats
     half_life_days: float
+    surfaces: tuple[Surface, ...] = ()
+
+    def as_tree(self) -> dict[str, Any]:
+        return vars(self) | {"day": str(self.day), "surfaces": [vars(own) for own in self.surfaces]}
+
+    @classmethod
+    def from_tree(cls, tree: dict[str, Any]) -> "Values":
+        surfaces = tuple(Surface(**own) for own in tree.get("surfaces", ()))
+        return cls(**tree | {"day": date.fromisoformat(tree["day"]), "surfaces": surfaces})
 
     def cuts_for(
         self, portfolio: Portfolio, known: History, day: date, days: int, volume_hm3: Mapping[str, float]
@@ -56,14 +68,8 @@ class Values:
         probes = self._probes(portfolio, volume_hm3, days, flows * _at(self.mean_m3s, now + ahead))
         level = self._level_on(day, Past.of(known["spot_price"], day, zone))
         states = self._state_weights(level, now, ahead)
-        weeks, stored = _at(np.eye(len(self.cuts)), now + ahead), 1 + len(self.reservoirs)
-        blend = np.zeros((len(probes), stored))
-        for week in weeks.nonzero()[0]:
-            for state in states.nonzero()[0]:
-                cuts = self.cuts[week, state]
-                heights = cuts[:, 0] + cuts[:, stored:] @ (flows * self.mean_m3s[week])
-                lowest = (heights + probes @ cuts[:, 1:stored].T).argmin(axis=1)
-                blend += weeks[week] * states[state] * np.column_stack([heights, cuts[:, 1:stored]])[lowest]
+        weeks = _at(np.eye(len(self.level)), now + ahead)
+        blend = (self._from_surfaces if self.surfaces else self._from_cuts)(weeks, states, flows, probes)
         # Reservoirs of other rivers stay where they are.
         heights, slopes = blend[:, 0] + blend[:, 1:] @ probes[0], blend[:, 1:][:, mine]
         planes = np.column_stack([heights - heights.min() - slopes @ probes[0, mine], slopes])
@@ -72,6 +78,26 @@ class Values:
             Cut(intercept=intercept, slope_per_hm3=dict(zip(names, per_hm3, strict=True)))
             for intercept, *per_hm3 in np.unique(planes.round(4), axis=0).tolist()
         )
+
+    def _from_cuts(self, weeks: Floats, states: Floats, flows: Floats, probes: Floats) -> Floats:
+        """For each probe, an intercept and slopes in the volumes."""
+        stored = 1 + len(self.reservoirs)
+        blend = np.zeros((len(probes), stored))
+        for week in weeks.nonzero()[0]:
+            for state in states.nonzero()[0]:
+                cuts = self.cuts[week, state]
+                heights = cuts[:, 0] + cuts[:, stored:] @ (flows * self.mean_m3s[week])
+                lowest = (heights + probes @ cuts[:, 1:stored].T).argmin(axis=1)
+                blend += weeks[week] * states[state] * np.column_stack([heights, cuts[:, 1:stored]])[lowest]
+        return blend
+
+    def _from_surfaces(self, weeks: Floats, states: Floats, flows: Floats, probes: Floats) -> Floats:
+        blend, mean_m3s = np.zeros((len(probes), 1 + len(self.reservoirs))), weeks @ self.mean_m3s
+        for surface in self.surfaces:
+            wetness = wetness_of(surface.gauged, flows * mean_m3s, mean_m3s)
+            tables = [surface.table(week, states, wetness) for week in range(len(weeks))]
+            blend += surface.planes(np.tensordot(weeks, tables, 1), probes)
+        return blend
 
     def _relative_flows(self, known: History, day: date, zone: str, now: float, ahead: float) -> Floats:
         """Each gauge's expected flow at the end, over its mean."""

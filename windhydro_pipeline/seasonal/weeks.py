@@ -67,11 +67,18 @@ class Year:
         zone, hours = self.portfolio.market.timezone, len(self.prices.expected) * WEEK_HOURS
         return Limits.of(self.portfolio, TimeGrid(utc_moment(self.day, zone), 60, hours, zone))
 
+    @cached_property
+    def weekly(self) -> Limits:
+        return self.limits.over(Stretches.of(self.limits.grid, WEEK_HOURS * 60))
+
+    @cached_property
+    def breach_per_hm3(self) -> float:
+        return _BREACH * max(float(np.abs(self.all_prices).max()) * self._most_mwh_per_hm3, self.unit)
+
     def stages(self) -> list[Stage]:
-        weekly = self.limits.over(Stretches.of(self.limits.grid, WEEK_HOURS * 60))
         count, built, stages = len(self.prices.expected), dict[bytes, _Week](), []
         for t in range(count):
-            limits = _in_week(weekly, t, len(self.prices.hours))
+            limits = _in_week(self.weekly, t, len(self.prices.hours))
             parts = (*limits.hydro.values(), *limits.connections.values())
             key = np.hstack([t == count - 1, *(x for own in parts for x in vars(own).values())]).tobytes()
             if key not in built:
@@ -148,7 +155,7 @@ class Year:
         add_given_values(model.end, end_values, end_hm3)
         model.end_value = pyo.Var()
         model.valued = pyo.Constraint(expr=model.end_value == model.end.given_value / self.unit)
-        breach = _BREACH * max(np.abs(self.all_prices).max() * self._most_mwh_per_hm3 / self.unit, 1.0)
+        breach = self.breach_per_hm3 / self.unit
         charges = sum(
             hm3_per_m3s[j]
             * (

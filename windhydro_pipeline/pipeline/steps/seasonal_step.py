@@ -56,7 +56,7 @@ def seasonal_graph(project: Project, names: SeriesNames) -> list[Step]:
             group="plans",
             description="Water values over the year, weekly: one row per reservoir, week and volume.",
             compute=seasonal_values,
-            version="2",
+            version="3",
             settings=SeasonalSetup(
                 portfolio=rivers.model_copy(update={"market": Market()}),
                 settings=settings,
@@ -92,7 +92,7 @@ def seasonal_values(inputs: DayInputs, setup: SeasonalSetup) -> Result:
         "seasonal_solves": conform(solve, DAILY_TABLES["seasonal_solves"], day=day)
     }
     header = Header(flags=flags, summary={"week from": str(day), **solve})
-    return Result(Record(header, tables, vars(found.values) | {"day": str(day)}))
+    return Result(Record(header, tables, found.values.as_tree()))
 
 
 def seasonal_cuts(
@@ -101,8 +101,7 @@ def seasonal_cuts(
     """The cuts for the end of a horizon of so many days; none if the step is not handed seasonal values."""
     if (tree := inputs.payload(SEASONAL)) is None:
         return ()
-    values = Values(**tree | {"day": date.fromisoformat(tree["day"])})
-    return values.cuts_for(portfolio, inputs.known, inputs.day, days, volume_hm3)
+    return Values.from_tree(tree).cuts_for(portfolio, inputs.known, inputs.day, days, volume_hm3)
 
 
 def _tables(found: Valuation, day: date) -> dict[str, pa.Table]:
