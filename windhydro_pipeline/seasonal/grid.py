@@ -15,7 +15,7 @@ from windhydro_pipeline.seasonal.reaches import WEEK_HM3_PER_M3S, River
 from windhydro_pipeline.seasonal.surface import Surface, cell, node_weights
 
 # The coarsest grid's cells of volume and of wetness, for one reservoir and for two.
-_CELLS = {0: (1, 12), 1: (50, 12), 2: (10, 6)}
+_CELLS = {0: (1, 8), 1: (50, 8), 2: (10, 4)}
 _EVEN_WETNESS, _LEAST_TOP = 0.35, 8.0  # nodes lie evenly up to the first, and then in proportion
 _GOLDEN, _SECTIONS = (5**0.5 - 1) / 2, 18
 
@@ -36,7 +36,7 @@ class Grid:
         self.unregulated = [week.base for week in river.earnings(None, self.wetness)]
         self.inflow_hm3 = [WEEK_HM3_PER_M3S * river.entering_m3s(name, self.wetness) for name in names]
         self.wetness_transition = [
-            chances @ node_weights(self.wetness, river.next_wetness(t, self.wetness))
+            _onto(self.wetness, river.next_wetness(t, self.wetness), chances)
             for t, chances in enumerate(year.inflow.probability)
         ]
 
@@ -184,6 +184,18 @@ class _Week:
         node, share = cell(self.grid.upper_hm3, upper)
         node += row * len(self.grid.upper_hm3)
         return (1 - share) * of(node, hm3) + share * of(node + 1, hm3)
+
+
+def _onto(nodes: Floats, outcomes: Floats, chances: Floats) -> Floats:
+    """Rows of outcomes as chances of the nodes, with the same mean and, where the nodes allow, variance.
+
+    Sharing an outcome between two nodes adds variance, so the outcomes are mixed with their mean.
+    """
+    mean = outcomes @ chances
+    wide, narrow = chances @ node_weights(nodes, outcomes), node_weights(nodes, mean)
+    least, most = narrow @ nodes**2, wide @ nodes**2
+    share = np.clip((outcomes**2 @ chances - least) / np.maximum(most - least, 1e-12), 0, 1)
+    return narrow + share[:, None] * (wide - narrow)
 
 
 def _highest(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> tuple[Floats, Floats]:
