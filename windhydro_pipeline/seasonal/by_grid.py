@@ -17,7 +17,12 @@ FINEST = 2
 
 
 def solve_on_grids(
-    rivers: Sequence[River], start: Start, settings: SeasonalSettings, volume_hm3: Floats, kept: int, seed: int
+    rivers: Sequence[River],
+    start: Start,
+    settings: SeasonalSettings,
+    volume_hm3: Floats,
+    kept: int,
+    seed: int,
 ) -> Solution:
     """Straight lines between nodes lie below a concave value, by a quarter as much when the cells are halved.
 

@@ -52,7 +52,9 @@ class Grid:
             value[-1] += year.prices.factor[-1, :, None, None, None] * left.reshape(-1, *[1] * axis)
         state, wet, upper, lower = np.indices(value.shape[1:], sparse=True)
         for t in reversed(range(weeks)):
-            seen = _Week(self, t, value[t + 1]).best(state, wet, self.upper_hm3[upper], self.lower_hm3[lower])[0]
+            seen = _Week(self, t, value[t + 1]).best(
+                state, wet, self.upper_hm3[upper], self.lower_hm3[lower]
+            )[0]
             by_wetness = self.wetness_transition[t] @ seen.reshape(states, len(self.wetness), -1)
             value[t] = (year.prices.transition @ by_wetness.reshape(states, -1)).reshape(seen.shape)
         places = [year.reservoirs.index(name) for name in names]
@@ -75,17 +77,23 @@ class Grid:
         value, transition = self.surface.value, self.river.year.prices.transition
         states = np.full(paths, state)
         wet = _draw(np.tile(node_weights(self.wetness, np.array(wetness)), (paths, 1)), rng)
-        here = np.repeat(np.vstack([np.zeros((2, len(volume_hm3))), volume_hm3.T])[-2:, :, None], paths, axis=2)
+        here = np.repeat(
+            np.vstack([np.zeros((2, len(volume_hm3))), volume_hm3.T])[-2:, :, None], paths, axis=2
+        )
         volumes, gains = [here], np.zeros(here.shape[1:])
         for t in range(len(value) - 1):
             states, wet = _draw(transition[states], rng), _draw(self.wetness_transition[t][wet], rng)
-            (uppers, upper_shares), (lowers, lower_shares) = map(_ends, (self.upper_hm3, self.lower_hm3), here)
+            (uppers, upper_shares), (lowers, lower_shares) = map(
+                _ends, (self.upper_hm3, self.lower_hm3), here
+            )
             # Each path's own volumes, and then the nodes around them.
             upper = np.array([here[0], *np.repeat(uppers, len(lowers), axis=0)])
             lower = np.array([here[1], *np.tile(lowers, (len(uppers), 1, 1))])
             week = _Week(self, t, value[t + 1])
             seen, kept_hm3, water_hm3 = week.best(states, wet, upper, lower)
-            gains += seen[0] - (seen[1:] * (upper_shares[:, None] * lower_shares).reshape(seen[1:].shape)).sum(0)
+            gains += seen[0] - (
+                seen[1:] * (upper_shares[:, None] * lower_shares).reshape(seen[1:].shape)
+            ).sum(0)
             here = np.array([kept_hm3[0], week.kept_below(states, wet, kept_hm3[0], water_hm3[0])])
             volumes.append(here)
         return np.transpose(volumes, (2, 3, 0, 1))[..., 2 - len(self.nodes) :], gains
@@ -97,7 +105,9 @@ class _Filling:
     Water that is lacking below that costs `breach`, and water beyond the slices is worth nothing.
     """
 
-    def __init__(self, least_hm3: Floats, base: Floats, slice_hm3: Floats, per_hm3: Floats, breach: float) -> None:
+    def __init__(
+        self, least_hm3: Floats, base: Floats, slice_hm3: Floats, per_hm3: Floats, breach: float
+    ) -> None:
         self.shape, count = per_hm3.shape[:-1], per_hm3.shape[-1]
         self.order = np.argsort(-per_hm3.reshape(-1, count), kind="stable")
         self.order += count * np.arange(len(self.order))[:, None]
@@ -164,7 +174,9 @@ class _Week:
             return released.value(row, upper - kept) + self._between(self.lower.value, row, kept, below(kept))
 
         useful_hm3 = released.room_hm3.max() + (self.lower.least_hm3 + self.lower.room_hm3).max()
-        ends = [np.clip(upper - least_hm3 - hm3, *self.bounds[0]) + 0 * (row + lower) for hm3 in (useful_hm3, 0)]
+        ends = [
+            np.clip(upper - least_hm3 - hm3, *self.bounds[0]) + 0 * (row + lower) for hm3 in (useful_hm3, 0)
+        ]
         kept, value = _highest(total, *ends)
         return free + value, kept, below(kept)
 

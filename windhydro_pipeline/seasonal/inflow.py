@@ -86,15 +86,13 @@ def _shortfalls(pasts: Mapping[str, Past], flows: Floats) -> list[str]:
 
 
 def _persistence(before: Floats, after: Floats) -> float:
-    from statsmodels.regression.linear_model import WLS
-
     both = np.isfinite(before + after)
     before, after = before[both], after[both]
     if np.ptp(before) < 1e-9:
         return 0.0
     # Errors grow with the flow, so unweighted, a few floods would decide the fit.
-    fit = WLS(after - 1, before - 1, weights=1 / (0.5 + before), hasconst=False).fit()
-    return float(np.clip(fit.params[0], 0.0, _MOST_PERSISTENCE))
+    weighted = (before - 1) / (0.5 + before)
+    return float(np.clip(weighted @ (after - 1) / (weighted @ (before - 1)), 0.0, _MOST_PERSISTENCE))
 
 
 def _outcomes(errors: Floats, count: int) -> tuple[Floats, Floats]:

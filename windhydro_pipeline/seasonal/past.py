@@ -58,3 +58,8 @@ class Past:
         values = self.daily[::-1][:within_days]
         weights = 0.5 ** (np.arange(len(values)) / half_life_days) * np.isfinite(values)
         return float(weights @ np.nan_to_num(values) / weights.sum()) if weights.any() else np.nan
+
+    def carried(self, mean: float, half_life_days: float, days: int) -> float:
+        """A fading mean of `days` ago, with the days since. A day may see less history than its week did."""
+        kept, since = 0.5 ** (days / half_life_days), self.lately(half_life_days, days)
+        return mean if np.isnan(since) else kept * mean + (1 - kept) * since

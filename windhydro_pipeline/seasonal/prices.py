@@ -8,30 +8,31 @@ import pandas as pd
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.seasonal.level import Level
 from windhydro_pipeline.seasonal.past import YEAR_DAYS, Past, means_between
 from windhydro_pipeline.timeseries import MINUTE, Series, utc_moment
 
 WEEK_HOURS = 168
 LEAST_WEEKS, ENOUGH_YEARS = 4, 2
 PERSISTENCE = 0.96  # the share of the level's distance from the usual that is left a week later
-_HALF_LIVES_DAYS = (4.0, 8.0, 16.0, 32.0)  # those tried for the mean that is today's level
-_FORESEEN_DAYS = 28  # which is to foresee the mean price of so many days
-_WEATHER = 0.6  # the share of the last days' distance from the level that is left a week later
-_SEASON_WEEKS = 13  # dear and cheap hours are those within so long
+_LATEST_DAYS = (4.0, 20)  # the half-life and the reach of the mean that the first week starts from
+_WEATHER = 0.4  # the share of its distance from the level that is left a week later
 _USUAL_WEEKS = (13, 52, 208)  # the half-lives tried for the mean that is the usual level
 _FORESEEN_WEEKS = range(2, 40, 4)  # which is to foresee the level so far ahead
-_HOURS_WEEKS = 52.0  # the half-life of the spread between hours
-_SHAPE_YEARS = 1.0  # a shape seen for so long counts half
-_SPREAD = (0.4, 0.9)  # limits to the standard deviation of the level's logarithm
+_HOURS_WEEKS, _HOURS_YEARS = 104.0, 8  # the half-life and the reach of the spread between hours
+_SAME_SEASON = 2.0  # in it, the same time of year counts e to this power more than a quarter away
+_SHAPE_YEARS = 3.0  # a shape seen for so long counts half
+_MOVES_WEEKS = 13  # the half-life of the level's spread
+_SPREAD = (0.15, 0.9)  # limits to the standard deviation of the level's logarithm
 _FLOOR = 0.1  # of the mean price: the least that a week counts in a logarithm
 
 
 @dataclass(frozen=True, eq=False)
 class PriceModel:
-    """In week t and state k, `hours[j]` of the hours have `expected[t]` x `factor[t, k]` x `ratio[j]`.
+    """In week t and state k, `hours[j]` of the hours have `expected[t]` x `factor[t, k]` x `ratio[t, j]`.
 
-    `today` is the level that it starts from, in the middle state: a mean of past days with `half_life_days`.
-    `drift` is how the fit expects that to change by the start of each week, as a factor.
+    `today` is the level that it starts from, in the middle state. `drift` is how the fit expects that to
+    change by the start of each week, as a factor.
     """
 
     expected: Floats
@@ -40,18 +41,13 @@ class PriceModel:
     transition: Floats
     hours: Floats
     ratio: Floats
-    today: float
+    today: Level
     drift: Floats
-    half_life_days: float = _HALF_LIVES_DAYS[0]
 
     def prices(self, week: int) -> Floats:
         """States x levels. A negative week is spread as widely as a positive one."""
         mean = self.expected[week]
-        return mean + abs(mean) * (np.outer(self.factor[week], self.ratio) - 1)
-
-
-def todays_level(past: Past, half_life_days: float) -> float:
-    return past.lately(half_life_days, round(5 * half_life_days))
+        return mean + abs(mean) * (np.outer(self.factor[week], self.ratio[week]) - 1)
 
 
 def fit_prices(
@@ -60,7 +56,7 @@ def fit_prices(
     """The model of the weeks from `day` on, and flags. It follows `forward` where that has prices."""
     past, flags = Past.of(spot, day, timezone), []
     firsts = 7 * np.arange(-(len(past.daily) // 7), 0)
-    weekly, latest = past.weeks(firsts), todays_level(past, _HALF_LIVES_DAYS[0])
+    weekly, latest = past.weeks(firsts), past.lately(*_LATEST_DAYS)
     known = np.isfinite(weekly)
     if known.sum() < LEAST_WEEKS or np.isnan(latest):
         raise InputError(
@@ -69,14 +65,12 @@ def fit_prices(
         )
     floor = max(_FLOOR * float(np.abs(weekly[known]).mean()), 0.01)
     middles, logs = firsts[known].astype(np.float64) + 3.5, np.log(np.maximum(weekly[known], floor))
-    half_life = _half_life_days(past, floor)
-    today = max(todays_level(past, half_life), floor)
-    shape = _shape(middles, logs, past.years)
+    today, shape = Level.of(past, floor), _shape(middles, logs, past.years)
     logs -= _harmonics(middles) @ shape
-    usual = np.average(logs, weights=0.5 ** (-middles / 7 / _usual_weeks(logs)))
+    usual = np.log(np.average(np.exp(logs), weights=0.5 ** (-middles / 7 / _usual_weeks(logs))))
     # From how far the level moves in two months, in which a single week's weather is forgotten.
     apart = min(8, len(logs) - 1)
-    weights = 0.5 ** (-middles[apart:] / 7 / _SEASON_WEEKS)
+    weights = 0.5 ** (-middles[apart:] / 7 / _MOVES_WEEKS)
     moves = np.average((logs[apart:] - logs[:-apart]) ** 2, weights=weights)
     spread = np.sqrt(moves / (2 - 2 * PERSISTENCE**apart))
 
@@ -85,9 +79,12 @@ def fit_prices(
         distance = np.log(price) - usual - (_harmonics(np.array([since])) @ shape)[0]
         return np.exp(usual + _harmonics(days) @ shape + distance * PERSISTENCE ** ((days - since) / 7))
 
-    ahead, lag = 7 * np.arange(weeks, dtype=np.float64) + 3.5, -half_life / np.log(2)
-    expected, drift = path(ahead, lag, today), path(ahead - 3.5 + lag, lag, today) / today
-    expected *= (max(latest, floor) / today) ** (_WEATHER ** (ahead / 7 + 0.5))
+    # The level is fitted without the seasons, which its slow mean would lag.
+    seasons = np.exp(_harmonics(np.arange(-len(past.daily), 0) + 0.5) @ shape)
+    level = Level.of(Past(past.daily / seasons), floor).price * seasons[-1]
+    ahead = 7 * np.arange(weeks, dtype=np.float64) + 3.5
+    expected, drift = path(ahead, -0.5, level), path(ahead - 4, -0.5, level) / level
+    expected *= (max(latest, floor) / level) ** (_WEATHER ** (ahead / 7 + 0.5))
     edges = utc_moment(day, timezone) + np.arange(weeks + 1) * WEEK_HOURS * 60 * MINUTE
     curve = means_between(Series.empty() if forward is None else forward, edges)
     if len(given := np.flatnonzero(np.isfinite(curve))):
@@ -103,22 +100,7 @@ def fit_prices(
         )
     hours = _level_hours(levels)
     chain = _chain(states, float(np.clip(spread, *_SPREAD)), weeks)
-    return PriceModel(expected, *chain, hours, _ratios(spot, edges[0], hours), today, drift, half_life), flags
-
-
-def _half_life_days(past: Past, floor: float) -> float:
-    """That of the mean which has lately foreseen the next weeks best: short where moves have lasted, and long
-    where prices have swung with the weather."""
-    daily = pd.Series(past.daily)
-    later = daily.rolling(_FORESEEN_DAYS, min_periods=_FORESEEN_DAYS // 2).mean().shift(-_FORESEEN_DAYS)
-    if later.count() < _FORESEEN_DAYS:
-        return _HALF_LIVES_DAYS[2]
-
-    def error(days: float) -> float:
-        ratio = daily.ewm(halflife=days).mean().clip(lower=floor) / later.clip(lower=floor)
-        return float((np.log(ratio) ** 2).ewm(halflife=YEAR_DAYS).mean().iloc[-1])
-
-    return min(_HALF_LIVES_DAYS, key=error)
+    return PriceModel(expected, *chain, hours, _ratios(spot, edges[0], hours, ahead), today, drift), flags
 
 
 def _usual_weeks(logs: Floats) -> int:
@@ -144,11 +126,10 @@ def _harmonics(days: Floats) -> Floats:
 
 def _shape(days: Floats, logs: Floats, years: float) -> Floats:
     """The weights of the harmonics. The level wanders, so they are fitted to its changes."""
-    from statsmodels.regression.linear_model import OLS
-
     if years < 1:
         return np.zeros(4)
-    return OLS(np.diff(logs), np.diff(_harmonics(days), axis=0)).fit().params * years / (years + _SHAPE_YEARS)
+    fitted = np.linalg.lstsq(np.diff(_harmonics(days), axis=0), np.diff(logs), rcond=None)[0]
+    return fitted * years / (years + _SHAPE_YEARS)
 
 
 def _chain(count: int, spread: float, weeks: int) -> tuple[Floats, Floats, Floats]:
@@ -171,14 +152,23 @@ def _level_hours(levels: int) -> Floats:
     return np.diff(np.round(WEEK_HOURS * (even + (1 - np.cos(np.pi * even)) / 2) / 2))
 
 
-def _ratios(spot: Series, end: np.datetime64, hours: Floats) -> Floats:
-    """Each level's price over the mean of its quarter, in the last year."""
-    year = means_between(spot, end + np.arange(-52 * WEEK_HOURS, 1) * 60 * MINUTE)
-    shares, total, size = np.append(0, hours.cumsum()) / WEEK_HOURS, np.zeros(len(hours)), 0.0
-    for age, season in enumerate(year.reshape(-1, _SEASON_WEEKS * WEEK_HOURS)[::-1]):
-        if len(falling := -np.sort(-season[np.isfinite(season)])) >= WEEK_HOURS / 2:
-            sums = np.interp(shares, np.linspace(0, 1, len(falling) + 1), np.append(0, falling.cumsum()))
-            weight = 0.5 ** (age * _SEASON_WEEKS / _HOURS_WEEKS)
-            total += weight * (np.diff(sums) / np.diff(shares) / len(falling) - falling.mean())
-            size += weight * np.abs(falling).mean()
-    return 1 + total / max(size, 1e-9)
+def _ratios(spot: Series, end: np.datetime64, hours: Floats, ahead: Floats) -> Floats:
+    """Weeks x levels: each level's price over the mean of its fortnight, above all at that time of year.
+
+    Over a longer time, the moves of the level would count again, as if they came and went within each week.
+    """
+    count, length = 26 * _HOURS_YEARS, 2 * WEEK_HOURS
+    past = means_between(spot, end + np.arange(-count * length, 1) * 60 * MINUTE).reshape(count, length)[::-1]
+    shares, ages, rows = np.append(0, hours.cumsum()) / WEEK_HOURS, [], []
+    for age in np.flatnonzero(np.isfinite(past).sum(axis=1) >= WEEK_HOURS / 2):
+        falling = -np.sort(-past[age][np.isfinite(past[age])])
+        sums = np.interp(shares * len(falling), np.arange(len(falling) + 1), np.append(0, falling.cumsum()))
+        rows.append(
+            [np.abs(falling).mean(), *(np.diff(sums) / np.diff(shares) / len(falling) - falling.mean())]
+        )
+        ages.append(14 * age + 7)
+    alike = _SAME_SEASON * np.cos(2 * np.pi * np.add.outer(ahead, ages) / YEAR_DAYS)
+    total = (np.exp(alike) * 0.5 ** (np.array(ages) / 7 / _HOURS_WEEKS)) @ np.reshape(
+        rows, (-1, 1 + len(hours))
+    )
+    return 1 + total[:, 1:] / np.maximum(total[:, :1], 1e-9)

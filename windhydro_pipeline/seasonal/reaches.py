@@ -68,7 +68,9 @@ class River:
     def fits_grid(self) -> bool:
         portfolio, limits = self.year.portfolio, self.year.weekly
         plants = [portfolio.hydro_plants[name] for name in self.plants]
-        if _has_other_keys(portfolio, _PORTFOLIO_KEYS) or any(_has_other_keys(p, _PLANT_KEYS) for p in plants):
+        if _has_other_keys(portfolio, _PORTFOLIO_KEYS) or any(
+            _has_other_keys(p, _PLANT_KEYS) for p in plants
+        ):
             return False
         if self.reservoirs[1:] and self.reservoirs[1] not in portfolio.course(self.reservoirs[0]):
             return False

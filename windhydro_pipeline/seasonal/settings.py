@@ -14,8 +14,13 @@ class SeasonalSettings(Spec):
     method: Literal["auto", "sddp"] = "auto"
     weeks: int = Field(52, ge=52, le=260)
     forward_curve: bool = False
-    price_levels: int = Field(5, ge=1, le=24)
+    price_levels: int | None = Field(None, ge=1, le=24)
     price_states: int = Field(3, ge=1, le=9)
-    inflow_outcomes: int = Field(4, ge=1, le=30)
+    inflow_outcomes: int | None = Field(None, ge=1, le=30)
     gap: float = Field(0.01, gt=0, lt=1)
     max_iterations: int = Field(200, ge=1, le=5000)
+
+    def detail(self, on_grid: bool) -> tuple[int, int]:
+        """The price levels and inflow outcomes. SDDP's time grows with both, and a grid's hardly does."""
+        levels, outcomes = (8, 8) if on_grid else (5, 4)
+        return self.price_levels or levels, self.inflow_outcomes or outcomes

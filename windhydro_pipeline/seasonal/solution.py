@@ -27,7 +27,10 @@ class Estimate:
     @classmethod
     def of(cls, bound: float, earned: Floats) -> "Estimate":
         """From what some paths earned."""
-        mean, margin = earned.mean(), stdtrit(len(earned) - 1, 0.975) * earned.std(ddof=1) / len(earned) ** 0.5
+        mean, margin = (
+            earned.mean(),
+            stdtrit(len(earned) - 1, 0.975) * earned.std(ddof=1) / len(earned) ** 0.5,
+        )
         return cls(bound, float(mean), float(mean - margin), float(min(mean + margin, max(bound, mean))))
 
     @property

@@ -54,11 +54,14 @@ def value_water(
 
     They hold for any levels; `volume_hm3` are those for which the bound is stated.
     """
-    year, flow_m3s, flags = _fitted(portfolio, known, day, settings)
+    on_grid = settings.method == "auto"
+    year, flow_m3s, flags = _fitted(portfolio, known, day, settings, on_grid)
+    rivers = [River(year, plants) for plants in portfolio.catchments()]
+    if on_grid and not (on_grid := all(river.fits_grid() for river in rivers)):
+        year, flow_m3s, flags = _fitted(portfolio, known, day, settings, on_grid)
     start = Start(np.array([volume_hm3[name] for name in year.reservoirs]), flow_m3s)
     volumes, kept = filled(year, _TABLE_FILLS).round(9), (6 + horizon_days) // 7 + 2
-    rivers = [River(year, plants) for plants in portfolio.catchments()]
-    if settings.method == "auto" and all(river.fits_grid() for river in rivers):
+    if on_grid:
         found = solve_on_grids(rivers, start, settings, volumes, kept, seed)
     else:
         found = solve_by_sddp(year, start, settings, volumes, kept, seed)
@@ -80,9 +83,9 @@ def value_water(
         inflow.mean_m3s[:kept],
         inflow.persistence[:kept],
         prices.states,
-        prices.today * prices.drift[:kept],
-        prices.half_life_days,
-        found.surfaces,
+        prices.today.price * prices.drift[:kept],
+        today=prices.today,
+        surfaces=found.surfaces,
     )
     return Valuation(
         values,
@@ -97,13 +100,13 @@ def value_water(
 
 
 def _fitted(
-    portfolio: Portfolio, known: History, day: date, settings: SeasonalSettings
+    portfolio: Portfolio, known: History, day: date, settings: SeasonalSettings, on_grid: bool
 ) -> tuple[Year, Floats, list[str]]:
     """The weeks ahead, each gauge's flow in the week before them, and flags."""
-    zone = portfolio.market.timezone
+    zone, (levels, outcomes) = portfolio.market.timezone, settings.detail(on_grid)
     gauges = [name for name in portfolio.hydro_plants if f"inflow.{name}" in known]
     pasts = {name: Past.of(known[f"inflow.{name}"], day, zone) for name in gauges}
-    inflow, flags = fit_inflow(pasts, settings.weeks, settings.inflow_outcomes)
+    inflow, flags = fit_inflow(pasts, settings.weeks, outcomes)
     flags += [
         f"no plant down to {river[-1]} has an inflow series, so inflow_m3s is taken to hold all year; "
         "10 years of inflow would give it seasons"
@@ -118,7 +121,7 @@ def _fitted(
     ]
     forward = known["price_forecast"] if settings.forward_curve else None
     prices, doubts = fit_prices(
-        known["spot_price"], forward, day, zone, settings.weeks, settings.price_levels, settings.price_states
+        known["spot_price"], forward, day, zone, settings.weeks, levels, settings.price_states
     )
     year = Year(portfolio, day, gauges, inflow, prices)
     flags += [*doubts, *year.limits.conflicts]

@@ -1,7 +1,7 @@
 """What a week's computation leaves, and the cuts that a day takes from it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import date
 from typing import Any
 
@@ -12,6 +12,7 @@ from windhydro_pipeline.planning import Cut
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 from windhydro_pipeline.seasonal.inflow import recent_flow_m3s
+from windhydro_pipeline.seasonal.level import Level
 from windhydro_pipeline.seasonal.past import Past
 from windhydro_pipeline.seasonal.prices import PERSISTENCE
 from windhydro_pipeline.seasonal.surface import Surface, wetness_of
@@ -29,6 +30,7 @@ class Values:
     money. Values from a grid have `surfaces` instead, one a river.
     `volume_hm3` stands in for reservoirs that a model does not plan.
     The other arrays are those of `InflowModel` and `PriceModel`; `level` is `today` x `drift`.
+    Values that were stored without `today` have a level that is one mean, of `half_life_days`.
     """
 
     day: date
@@ -40,16 +42,18 @@ class Values:
     persistence: Floats
     states: Floats
     level: Floats
-    half_life_days: float
+    today: Level | None = None
+    half_life_days: float = 0.0
     surfaces: tuple[Surface, ...] = ()
 
     def as_tree(self) -> dict[str, Any]:
-        return vars(self) | {"day": str(self.day), "surfaces": [vars(own) for own in self.surfaces]}
+        return asdict(self) | {"day": str(self.day)}
 
     @classmethod
     def from_tree(cls, tree: dict[str, Any]) -> "Values":
         surfaces = tuple(Surface(**own) for own in tree.get("surfaces", ()))
-        return cls(**tree | {"day": date.fromisoformat(tree["day"]), "surfaces": surfaces})
+        today = Level(**tree["today"]) if tree.get("today") else None
+        return cls(**tree | {"day": date.fromisoformat(tree["day"]), "today": today, "surfaces": surfaces})
 
     def cuts_for(
         self, portfolio: Portfolio, known: History, day: date, days: int, volume_hm3: Mapping[str, float]
@@ -106,15 +110,15 @@ class Values:
         return 1 + kept * np.nan_to_num(recent / _at(self.mean_m3s, now) - 1)
 
     def _level_on(self, day: date, prices: Past) -> float:
-        """The week's level, carried on with the days since: a day may see less history than the week did."""
         days = (day - self.day).days
-        kept, since = 0.5 ** (days / self.half_life_days), prices.lately(self.half_life_days, days)
-        return kept * self.level[0] + (1 - kept) * since
+        if self.today is None:
+            return prices.carried(self.level[0], self.half_life_days, days)
+        return self.today.after(days, prices).price
 
     def _state_weights(self, level: float, now: float, ahead: float) -> Floats:
         """Beyond the outer states, values change in proportion to the price."""
         expected = float(_at(self.level, now))
-        surprise = 1.0 if np.isnan(level) else max(level / expected, 0.25)
+        surprise = max(level / expected, 0.25)
         factor, factors = surprise ** (PERSISTENCE**ahead), np.exp(self.states)
         weights = _at(np.eye(len(factors)), np.interp(factor, factors, np.arange(len(factors))))
         return weights * factor / (weights @ factors)

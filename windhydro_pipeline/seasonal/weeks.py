@@ -180,7 +180,7 @@ class Year:
         it takes to pass the mean inflow and to leave the reservoir half full. One that holds several years'
         inflow gets as many years for that."""
         plants, year_hm3 = self.portfolio.hydro_plants, 52 * WEEK_HOURS * HM3_PER_M3S_HOUR
-        prices = np.outer(np.maximum(self.prices.expected[-52:], 0), np.maximum(self.prices.ratio, 0))
+        prices = np.maximum(self.prices.expected[-52:, None], 0) * np.maximum(self.prices.ratio[-52:], 0)
         falling = -np.sort(-np.repeat(prices, self.prices.hours.astype(int), axis=1).ravel())
         local_m3s = {name: plant.inflow_m3s for name, plant in plants.items()}
         local_m3s |= dict(zip(self.gauges, self.inflow.mean_m3s[-52:].mean(axis=0), strict=True))

@@ -43,15 +43,18 @@ class DayInputs:
     # Plan even though a forecast is missing, and flag it.
     fallback: bool = False
     overrule: tuple[Overrule, ...] = ()
+    _payloads: dict[Partition, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def day(self) -> date:
         return self.cutoff.day
 
     def payload(self, step: str, days_before: int = 0) -> Any:
-        """What an earlier step left, or None if it is an optional one that is not done."""
-        content = self.upstream.get((step, self.day - timedelta(days_before)))
-        return None if content is None else decode(content, payload=True).payload
+        """What an earlier step left, or None if it is an optional one that is not done. Do not change it."""
+        read = step, self.day - timedelta(days_before)
+        if read in self.upstream and read not in self._payloads:
+            self._payloads[read] = decode(self.upstream[read], payload=True).payload
+        return self._payloads.get(read)
 
 
 @dataclass(frozen=True, eq=False)
