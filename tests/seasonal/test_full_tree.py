@@ -10,6 +10,7 @@ import pytest
 from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.portfolio import Market, Portfolio
 from windhydro_pipeline.seasonal.inflow import InflowModel
+from windhydro_pipeline.seasonal.level import Level
 from windhydro_pipeline.seasonal.prices import PriceModel
 from windhydro_pipeline.seasonal.sddp import Policy
 from windhydro_pipeline.seasonal.weeks import Year
@@ -44,8 +45,10 @@ def random_year(rng):
         rng.dirichlet([4, 4], WEEKS),
     )
     factor, transition = rng.uniform(0.6, 1.5, (WEEKS, 2)), rng.dirichlet([4, 4], 2)
-    expected, ratio = rng.uniform(20, 60, WEEKS), np.array([1.4, 0.84])
-    prices = PriceModel(expected, np.zeros(2), factor, transition, HOURS, ratio, 40.0, np.ones(WEEKS))
+    expected, ratio = rng.uniform(20, 60, WEEKS), np.array([[1.4, 0.84], [1.1, 0.96], [1.6, 0.76]])
+    prices = PriceModel(
+        expected, np.zeros(2), factor, transition, HOURS, ratio, Level(40, 40, 0, 4), np.ones(WEEKS)
+    )
     return Year(river, date(2024, 1, 8), gauges, inflow, prices)
 
 
@@ -68,7 +71,7 @@ def tree_value(year):
                 * (1 - kept + kept * flows / inflow.mean_m3s[t])
             )
             for j, hours in enumerate(HOURS):
-                price, released = prices.expected[t] * prices.factor[t, state] * prices.ratio[j], {}
+                price, released = prices.expected[t] * prices.factor[t, state] * prices.ratio[t, j], {}
                 for name, plant in plants.items():
                     released[name] = variable(0, None)
                     for a, b in pairwise(plant.curve):

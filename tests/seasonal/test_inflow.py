@@ -75,3 +75,11 @@ def test_synthetic_inflow_has_its_mean_and_a_longer_range_extends_a_shorter():
     short = synthetic_inflow(date(1994, 1, 11), date(1994, 3, 1), {"lake": 40})["inflow.lake"]
     assert whole.value.mean() == pytest.approx(40, rel=0.1)
     assert short.value == pytest.approx(whole.value[10:60], abs=1e-3)
+
+
+def test_an_early_thaw_foretells_no_more_water_than_a_late_one():
+    rng, days = np.random.default_rng(0), np.arange(-14610, 0)
+    peaks = 150 + rng.normal(0, 14, 41)[(days // 365.25).astype(int)]
+    model, _ = fit_inflow({"lake": Past(10 + 300 * np.exp(-(((days % 365.25 - peaks) / 18) ** 2)))}, 30, 4)
+    # Every year has the same water, though one week of the rising flood tells the next almost exactly.
+    assert model.persistence[18:21].max() < 0.4

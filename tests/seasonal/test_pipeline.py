@@ -5,7 +5,9 @@ import pickle
 import shutil
 from datetime import date
 
+import numpy as np
 import pytest
+from distributed import LocalCluster
 
 from tests.projects import (
     configure,
@@ -19,12 +21,13 @@ from tests.projects import (
 )
 from tests.seasonal.cases import LAKE, QUICK
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.ingest import write_csv
+from windhydro_pipeline.ingest import quality_findings, write_csv
 from windhydro_pipeline.optimize.horizon_end import marginal_values
 from windhydro_pipeline.pipeline.engine.ledger import Ledger, batches
 from windhydro_pipeline.pipeline.engine.runner import compute
 from windhydro_pipeline.pipeline.engine.statuses import header_of
-from windhydro_pipeline.pipeline.engine.workers import InProcess
+from windhydro_pipeline.pipeline.engine.workers import InProcess, open_workers
+from windhydro_pipeline.pipeline.readiness import late_inputs
 from windhydro_pipeline.pipeline.what_if import Sketch
 from windhydro_pipeline.planning import State
 from windhydro_pipeline.project.config import load_project
@@ -119,7 +122,7 @@ def test_a_week_comes_out_the_same_alone_on_a_worker_and_whatever_came_after_its
         )
     ledger = Ledger(load_project(other))
     assert len(list(compute(ledger, ledger.stale({VALUES: [day(7)]}), Pickling()))) == 1
-    assert (payload(other, VALUES, day(3))["cuts"] == payload(done, VALUES, day(3))["cuts"]).all()
+    np.testing.assert_equal(payload(other, VALUES, day(3)), payload(done, VALUES, day(3)))
 
 
 @pytest.mark.parametrize(
@@ -139,6 +142,48 @@ def test_a_restriction_reruns_the_weeks_that_knew_of_it(folder):
     configure(folder, hydro_plants__lake__restrictions=[outage])
     assert weeks(refresh(folder)) == {day(3)}
     assert water_price(folder, day(4)) < 0.9 * before
+
+
+def test_a_week_follows_the_last_quote_that_it_knew(folder):
+    def quote(*rows):
+        lines = [f"{day(n)},{period},{price}\n" for n, price in rows for period in ("2021", "2022")]
+        (folder / "inputs" / "forwards.csv").write_text("".join(["quoted,period,price\n", *lines]))
+
+    quote((-30, 100))
+    without = water_price(folder, day(4))
+    configure(folder, inputs__forward_price={"files": "inputs/forwards.csv"})
+    assert weeks(refresh(folder)) == set(MONDAYS)
+    ledger, before = Ledger(load_project(folder)), water_price(folder, day(4))
+    assert before > 1.5 * without
+    assert "32 days old" in header_of(ledger, VALUES, day(3)).flags[0]
+    assert not late_inputs(ledger.project, ledger.inputs, day(4)) and not quality_findings(
+        ledger.inputs.only(["forward_price"])
+    )
+    # Monday is planned on Sunday morning, which knows Saturday's quote and not its own.
+    quote((-30, 100), (2, 200))
+    assert not stale(folder)
+    quote((-30, 100), (1, 200))
+    assert weeks(refresh(folder)) == {day(3)}
+    assert water_price(folder, day(4)) == pytest.approx(2 * before, rel=0.01)
+    assert publish(folder).broken == []
+    configure(folder, seasonal__forward_curve=False)
+    assert "forward_price" not in Ledger(load_project(folder)).steps[VALUES].known
+
+
+def test_weeks_on_dask_are_those_of_this_process(done, tmp_path):
+    ledger = Ledger(load_project(other := lake_project(tmp_path / "other")))
+    local = LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address=None,
+    )
+    with local as cluster, open_workers(scheduler=cluster.scheduler_address) as workers:
+        assert len(list(compute(ledger, ledger.stale({VALUES: DAYS}), workers))) == len(MONDAYS)
+    for monday in MONDAYS:
+        np.testing.assert_equal(payload(other, VALUES, monday), payload(done, VALUES, monday))
 
 
 def test_a_monday_does_not_split_a_run(tmp_path):
@@ -188,6 +233,7 @@ def test_a_year_of_inflow_stops_the_plan_and_says_what_is_enough(tmp_path):
     [
         ({"seasonal__plants": ["lakes"]}, "lakes"),
         ({"seasonal__forward_curve": True}, "needs the series price_forecast"),
+        ({"seasonal": None, "inputs__forward_price": {"files": "a.csv"}}, "read only by seasonal"),
         ({"hydro_plants__lake": LAKE | {"max_volume_hm3": 0, "start_volume_hm3": 0}}, "can store"),
         (
             {"hydro_plants__top": LAKE | {"downstream": "lake"}, "seasonal__plants": ["top"]},

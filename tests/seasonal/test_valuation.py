@@ -8,7 +8,7 @@ from tests.seasonal.cases import DAY, LAKE, QUICK, ZONE, known, river, series
 from windhydro_pipeline.optimize.horizon_end import end_value, marginal_values
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.seasonal.past import Past
-from windhydro_pipeline.seasonal.prices import PERSISTENCE, todays_level
+from windhydro_pipeline.seasonal.prices import PERSISTENCE
 from windhydro_pipeline.seasonal.settings import SeasonalSettings
 from windhydro_pipeline.seasonal.valuation import value_water
 from windhydro_pipeline.timeseries import utc_moment
@@ -55,7 +55,7 @@ def on_friday(name, factor):
     old, friday = series()[name], DAY + timedelta(4)
     new = old.with_values(np.where(old.time_utc >= utc_moment(DAY, "UTC"), factor, 1) * old.value)
     history = known(friday, **{name: new})
-    level = todays_level(Past.of(history["spot_price"], friday, ZONE), plain().values.half_life_days)
+    level = plain().values.today.after(4, Past.of(history["spot_price"], friday, ZONE)).price
     return np.array([level, per_mwh(plain(), 200, friday, history)])
 
 

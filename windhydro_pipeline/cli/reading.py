@@ -32,7 +32,7 @@ def read(file: Path, series: str, options: dict[str, Any], settings: list[str], 
     context: dict[str, Any] = {"zone": spec.zone, "spec": spec}
     if market is not None and (spec.zone or market.zone) == market.zone:
         context |= {"zone": market.zone, "timezone": market.timezone, "currency": market.currency}
-    if spec.issued_column:
+    if spec.issued_column or series == "forward_price":
         write_csv(read_runs(file, series, **context), sys.stdout)
     else:
         portfolio = load_project(folder).portfolio if market and kind_of(series).unit == "hm3" else None

@@ -106,8 +106,11 @@ def _series(path: Path, wanted: Wanted) -> Series:
 def _runs(path: Path, wanted: Wanted) -> Runs:
     if wanted.spec.service:
         return read_plain_runs(path)
+    from windhydro_pipeline.ingest.tables.forwards import parse_forwards
     from windhydro_pipeline.ingest.tables.reader import parse_runs
 
+    if wanted.name == "forward_price":
+        return parse_forwards(path, wanted)
     if not is_forecast(wanted.name):
         raise InputError(f"{wanted.name} is no forecast, and so has no runs; remove issued_column")
     return parse_runs(path, wanted)

@@ -29,8 +29,9 @@ def late_inputs(project: Project, inputs: History, day: date) -> list[str]:
     )
     late = []
     for name in read:
-        # A water value holds until the next one.
-        if (known := kind_of(name).known) is not Known.MEASURED and not name.startswith("water_value"):
+        # A water value or a quote holds until the next one.
+        lasts = name.startswith(("water_value", "forward_price"))
+        if (known := kind_of(name).known) is not Known.MEASURED and not lasts:
             covered = day - timedelta(1) if known is Known.AUCTION else day
             try:
                 complete(inputs[name], name, TimeGrid.for_day(covered, project.market.timezone, 15))

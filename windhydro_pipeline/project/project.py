@@ -150,7 +150,7 @@ class Project:
             try:
                 if not (spec.files or spec.service):
                     continue
-                if spec.has_runs:
+                if spec.has_runs or name == "forward_price":
                     runs[name] = load_runs(name, spec, self.root, self.market, self.input_cache)
                     series[name] = self.cutoff(self.start_date).day_ahead(runs[name])
                 else:

@@ -38,12 +38,19 @@ def read_seasonal(
 ) -> SeasonalSettings | None:
     """The section `seasonal`, which may be empty, of a file that is otherwise valid."""
     if "seasonal" not in document.data:
+        if "forward_price" in document.data["inputs"]:
+            document.complain(
+                ("inputs", "forward_price"), "is read only by seasonal, which is not configured"
+            )
+            document.raise_problems()
         return None
     if settings := validated(document, ("seasonal",), SeasonalSettings, document.data["seasonal"]):
         for problem in _problems(portfolio, models, settings):
             document.complain(("seasonal", "plants") if settings.plants else ("seasonal",), problem)
-        if settings.forward_curve and "price_forecast" not in document.data["inputs"]:
-            document.complain(("seasonal", "forward_curve"), "needs the series price_forecast under inputs")
+        if settings.forward_curve and not set(settings.curves) & set(document.data["inputs"]):
+            document.complain(
+                ("seasonal", "forward_curve"), "needs the series price_forecast or forward_price under inputs"
+            )
     document.raise_problems()
     return settings
 

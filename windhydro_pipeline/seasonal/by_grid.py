@@ -24,9 +24,9 @@ def solve_on_grids(
     kept: int,
     seed: int,
 ) -> Solution:
-    """Straight lines between nodes lie below a concave value, by a quarter as much when the cells are halved.
+    """Straight lines between nodes lie below a concave value, by half as much or less when cells are halved.
 
-    So the last halving has gained about three times what is left, and the bound adds all of that gain again.
+    So what is left to gain is about what the last halving gained, or less, and the bound adds that.
     """
     year, middle = rivers[0].year, len(rivers[0].year.prices.states) // 2
     mean_m3s, starts = year.inflow.mean_m3s, np.vstack([start.volume_hm3, filled(year, FAN_FILLS)])

@@ -137,7 +137,7 @@ class _Week:
     """The choice of releases, once a week's prices and inflow are seen. `later` values what is left."""
 
     def __init__(self, grid: Grid, t: int, later: Floats) -> None:
-        self.grid, self.t, year = grid, t, grid.river.year
+        self.grid, self.t, self.later, year = grid, t, later, grid.river.year
         limits = [year.weekly.hydro[name] for name in grid.river.reservoirs]
         self.bounds = [(own.min_volume_hm3[t], own.max_volume_hm3[t]) for own in limits]
         if not limits:
@@ -159,7 +159,7 @@ class _Week:
         grid, t = self.grid, self.t
         row, free = state * len(grid.wetness) + wet, grid.unregulated[t][state, wet]
         if not self.bounds:
-            return free + 0 * lower, upper, lower
+            return free + self.later[state, wet, 0, 0] + 0 * lower, upper, lower
         lower = lower + grid.inflow_hm3[-1][t, wet]
         if len(self.bounds) == 1:
             return free + self.lower.value(row, lower), upper, lower

@@ -19,6 +19,7 @@ from windhydro_pipeline.seasonal.past import YEAR_DAYS, Past
 LEAST_YEARS, ENOUGH_YEARS = 2, 10
 _SHIFTS_DAYS = np.array([-4, 0, 4])  # a week is also fitted on those that begin a little earlier and later
 _MOST_PERSISTENCE = 0.98
+_LATER_WEEKS = 8
 _DRY_M3S = 1e-6
 _LATELY_DAYS = (2.0, 14)
 
@@ -47,19 +48,29 @@ def fit_inflow(pasts: Mapping[str, Past], weeks: int, outcomes: int) -> tuple[In
     if not pasts:
         none = np.empty((weeks + 1, 0))
         return InflowModel(none, none[1:], none[1:, None], np.ones((weeks, 1))), []
-    years = max(len(past.daily) for past in pasts.values()) / YEAR_DAYS + weeks / 52 + 1
+    years = max(len(past.daily) for past in pasts.values()) / YEAR_DAYS + (weeks + _LATER_WEEKS) / 52 + 1
     earlier = np.round(np.arange(1, years) * YEAR_DAYS).astype(int)
-    firsts = 7 * np.arange(-1, weeks)[:, None] + (_SHIFTS_DAYS - earlier[:, None]).ravel()
+    firsts = 7 * np.arange(-1, weeks + _LATER_WEEKS)[:, None] + (_SHIFTS_DAYS - earlier[:, None]).ravel()
     # Weeks x samples x gauges. Inflow that is worked out from levels can be negative.
     flows = np.maximum(np.stack([past.weeks(firsts) for past in pasts.values()], axis=-1), 0.0)
     flags = _shortfalls(pasts, flows)
     mean = np.maximum(np.nanmean(flows, axis=1), _DRY_M3S)
     relative = flows / mean[:, None]
     persistence = np.array(
-        [[_persistence(*relative[t : t + 2, :, g]) for g in range(len(pasts))] for t in range(weeks)]
+        [
+            [
+                _persistence(relative[t : t + 2 + _LATER_WEEKS, :, g], mean[t + 1 :, g])
+                for g in range(len(pasts))
+            ]
+            for t in range(weeks)
+        ]
     )
+    mean, relative = mean[: weeks + 1], relative[: weeks + 1]
     errors = relative[1:] / (1 + persistence[:, None] * (relative[:-1] - 1))
-    chosen, probability = zip(*(_outcomes(week, outcomes) for week in errors), strict=True)
+    # History's errors follow each other, so drawn apart they would not add up to each week's own spread.
+    variance = np.nanvar(relative, axis=1)
+    needed = np.sqrt(np.maximum((1 + variance[1:]) / (1 + persistence**2 * variance[:-1]) - 1, 0))
+    chosen, probability = zip(*map(_outcomes, errors, needed, [outcomes] * weeks), strict=True)
     return InflowModel(mean, persistence, np.array(chosen), np.array(probability)), flags
 
 
@@ -85,22 +96,37 @@ def _shortfalls(pasts: Mapping[str, Past], flows: Floats) -> list[str]:
     return flags
 
 
-def _persistence(before: Floats, after: Floats) -> float:
-    both = np.isfinite(before + after)
-    before, after = before[both], after[both]
-    if np.ptp(before) < 1e-9:
+def _persistence(relative: Floats, mean_m3s: Floats) -> float:
+    """For the second of some weeks. Rows are weeks and columns are years; `mean_m3s` starts with that week.
+
+    A reservoir cares for all the water to come, and an early thaw brings a wet next week but no more snow. So
+    this is the water that a wet week before foretells, over what a wet week itself does. That takes years to
+    tell, and with few it leans on the next week alone.
+    """
+    later = mean_m3s[1 : len(relative) - 1] @ np.nan_to_num(relative[2:] - 1) / mean_m3s[0]
+    before, now = relative[:2]
+    if not (both := np.isfinite(before + now)).any() or np.ptp(before[both]) < 1e-9:
         return 0.0
+    before, now, later = before[both], now[both], later[both]
+    foretold, own = _slope(before, now - 1 + later), 1 + max(_slope(now, later), 0.0)
+    trust = both.sum() / (both.sum() + ENOUGH_YEARS * len(_SHIFTS_DAYS))
+    return float(
+        np.clip(trust * foretold / own + (1 - trust) * _slope(before, now - 1), 0.0, _MOST_PERSISTENCE)
+    )
+
+
+def _slope(relative: Floats, of: Floats) -> float:
     # Errors grow with the flow, so unweighted, a few floods would decide the fit.
-    weighted = (before - 1) / (0.5 + before)
-    return float(np.clip(weighted @ (after - 1) / (weighted @ (before - 1)), 0.0, _MOST_PERSISTENCE))
+    weighted = (relative - 1) / (0.5 + relative)
+    return float(weighted @ of / max(float(weighted @ (relative - 1)), 1e-12))
 
 
-def _outcomes(errors: Floats, count: int) -> tuple[Floats, Floats]:
-    """A few joint errors and their chances, with a mean of one and, as far as can be, each gauge's spread."""
+def _outcomes(errors: Floats, needed: Floats, count: int) -> tuple[Floats, Floats]:
+    """A few joint errors and their chances, with a mean of one and, as far as can be, the `needed` spread."""
     errors = errors[np.isfinite(errors).any(axis=1)]
     means = np.nanmean(errors, axis=0)
     errors = np.where(means > 0, errors / np.maximum(means, 1e-12), 1.0)
-    spread = np.nanstd(errors, axis=0)
+    spread = np.clip(needed, *np.outer([0.5, 1], np.nanstd(errors, axis=0)))
     # In the years before a gauge was set up, it is taken to have erred as the others did.
     errors = np.where(np.isnan(errors), np.nanmean(errors, axis=1, keepdims=True), errors)
     ranked = errors[np.argsort(errors.mean(axis=1), kind="stable")]

@@ -16,8 +16,8 @@ _BAND_DAYS = 730
 class Level:
     """A slow and a fast mean of daily prices. Weather keeps their logarithms within about `band`.
 
-    The level is the slow mean while they are close, and the fast one when they are far further apart: to chase
-    every windy week is to sell cheaply in it, and to ignore a break is to sell or hoard for months.
+    The level is the slow mean while they are close, and the fast one when they are far further apart: to
+    chase every windy week is to sell cheaply in it, and to ignore a break is to sell or hoard for months.
     """
 
     slow: float

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.arrays import Floats, Times
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.seasonal.level import Level
 from windhydro_pipeline.seasonal.past import YEAR_DAYS, Past, means_between
@@ -80,27 +80,42 @@ def fit_prices(
         return np.exp(usual + _harmonics(days) @ shape + distance * PERSISTENCE ** ((days - since) / 7))
 
     # The level is fitted without the seasons, which its slow mean would lag.
-    seasons = np.exp(_harmonics(np.arange(-len(past.daily), 0) + 0.5) @ shape)
+    seasons = np.exp(_harmonics(np.arange(-len(past.daily), 0, dtype=np.float64) + 0.5) @ shape)
     level = Level.of(Past(past.daily / seasons), floor).price * seasons[-1]
     ahead = 7 * np.arange(weeks, dtype=np.float64) + 3.5
     expected, drift = path(ahead, -0.5, level), path(ahead - 4, -0.5, level) / level
     expected *= (max(latest, floor) / level) ** (_WEATHER ** (ahead / 7 + 0.5))
     edges = utc_moment(day, timezone) + np.arange(weeks + 1) * WEEK_HOURS * 60 * MINUTE
-    curve = means_between(Series.empty() if forward is None else forward, edges)
+    curve = _weekly(Series.empty() if forward is None else forward, edges, shape)
     if len(given := np.flatnonzero(np.isfinite(curve))):
         last = given[-1]
         expected[: last + 1] = np.interp(np.arange(last + 1), given, curve[given])
         expected[last + 1 :] = path(ahead[last + 1 :], ahead[last], max(curve[last], floor))
     if forward is not None and len(given) < weeks:
-        flags.append(f"price_forecast covers {len(given)} of the {weeks} weeks; the rest are estimated")
+        flags.append(f"the forward curve covers {len(given)} of the {weeks} weeks; the rest are estimated")
     if past.years < ENOUGH_YEARS - 0.05 and len(given) < weeks:
         flags.append(
             f"spot_price has {past.years:.1f} years of history, so prices have little or no seasonal shape; "
-            f"{ENOUGH_YEARS} are enough, or use forward_curve"
+            f"{ENOUGH_YEARS} are enough, or give forward_price"
         )
     hours = _level_hours(levels)
     chain = _chain(states, float(np.clip(spread, *_SPREAD)), weeks)
     return PriceModel(expected, *chain, hours, _ratios(spot, edges[0], hours, ahead), today, drift), flags
+
+
+def _weekly(forward: Series, edges: Times, shape: Floats) -> Floats:
+    """A curve's price in each week. Where one price holds for months, it is shared out by the seasons."""
+    if not len(forward := forward[forward.end_utc > edges[0]]):
+        return np.full(len(edges) - 1, np.nan)
+    begins = np.append(True, (np.diff(forward.value) != 0) | (forward.time_utc[1:] != forward.end_utc[:-1]))
+    first, end, weeks = (
+        np.maximum((times - edges[0]) / np.timedelta64(1, "D"), 0)
+        for times in (forward.time_utc[begins], forward.end_utc[np.roll(begins, -1)], edges)
+    )
+    days = first + np.outer((np.arange(24) + 0.5) / 24, end - first)
+    season = np.exp(_harmonics(days.ravel()) @ shape).reshape(days.shape).mean(axis=0)
+    level = means_between(forward.with_values(forward.value / season[begins.cumsum() - 1]), edges)
+    return level * np.exp(_harmonics(weeks[:-1] + 3.5) @ shape)
 
 
 def _usual_weeks(logs: Floats) -> int:

@@ -13,12 +13,19 @@ class SeasonalSettings(Spec):
     plants: tuple[str, ...] = ()
     method: Literal["auto", "sddp"] = "auto"
     weeks: int = Field(52, ge=52, le=260)
-    forward_curve: bool = False
+    forward_curve: bool | None = None
     price_levels: int | None = Field(None, ge=1, le=24)
     price_states: int = Field(3, ge=1, le=9)
     inflow_outcomes: int | None = Field(None, ge=1, le=30)
     gap: float = Field(0.01, gt=0, lt=1)
     max_iterations: int = Field(200, ge=1, le=5000)
+
+    @property
+    def curves(self) -> tuple[str, ...]:
+        """The series that prices follow where they reach, the first before the second."""
+        return {None: ("forward_price",), True: ("price_forecast", "forward_price"), False: ()}[
+            self.forward_curve
+        ]
 
     def detail(self, on_grid: bool) -> tuple[int, int]:
         """The price levels and inflow outcomes. SDDP's time grows with both, and a grid's hardly does."""

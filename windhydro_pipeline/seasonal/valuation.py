@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.ingest.series.merge import merge
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.seasonal.by_grid import FINEST, solve_on_grids
 from windhydro_pipeline.seasonal.by_sddp import solve_by_sddp
@@ -18,10 +19,11 @@ from windhydro_pipeline.seasonal.settings import SeasonalSettings
 from windhydro_pipeline.seasonal.solution import Estimate, Start, filled
 from windhydro_pipeline.seasonal.values import Values
 from windhydro_pipeline.seasonal.weeks import Year
-from windhydro_pipeline.timeseries import History
+from windhydro_pipeline.timeseries import History, Runs, Series
 
 FAN_QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 _TABLE_FILLS = np.arange(21) / 20
+_OLD_DAYS = 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,13 +121,26 @@ def _fitted(
         for name, m3s in zip(gauges, flow_m3s, strict=True)
         if np.isnan(m3s)
     ]
-    forward = known["price_forecast"] if settings.forward_curve else None
+    forward, stale = _forward_curve(known, settings, day)
     prices, doubts = fit_prices(
         known["spot_price"], forward, day, zone, settings.weeks, levels, settings.price_states
     )
     year = Year(portfolio, day, gauges, inflow, prices)
-    flags += [*doubts, *year.limits.conflicts]
+    flags += [*stale, *doubts, *year.limits.conflicts]
     return year, np.where(np.isnan(flow_m3s), inflow.mean_m3s[0], flow_m3s), flags
+
+
+def _forward_curve(known: History, settings: SeasonalSettings, day: date) -> tuple[Series | None, list[str]]:
+    """The prices to follow, if there are any, and flags."""
+    if not (names := [name for name in settings.curves if name in known]):
+        return None, []
+    parts, flags = {name: known[name] for name in names}, []
+    if "forward_price" in names and len(quotes := known.runs.get("forward_price", Runs.of({}))):
+        # A contract that is being delivered counts at its last quote too.
+        parts["forward_price"] = quotes.latest(newest := quotes.issued_utc.max())
+        if (age := (np.datetime64(day) - newest) // np.timedelta64(1, "D")) > _OLD_DAYS:
+            flags.append(f"the last quote of forward_price is {age} days old; add a newer one")
+    return merge("", list(parts.items()), "first"), flags
 
 
 def _forced_values(year: Year, slopes: Floats, volume_hm3: Floats) -> Iterator[str]:

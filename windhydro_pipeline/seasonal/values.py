@@ -1,7 +1,7 @@
 """What a week's computation leaves, and the cuts that a day takes from it."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -53,7 +53,7 @@ class Values:
     def from_tree(cls, tree: dict[str, Any]) -> "Values":
         surfaces = tuple(Surface(**own) for own in tree.get("surfaces", ()))
         today = Level(**tree["today"]) if tree.get("today") else None
-        return cls(**tree | {"day": date.fromisoformat(tree["day"]), "today": today, "surfaces": surfaces})
+        return replace(cls(**tree), day=date.fromisoformat(tree["day"]), today=today, surfaces=surfaces)
 
     def cuts_for(
         self, portfolio: Portfolio, known: History, day: date, days: int, volume_hm3: Mapping[str, float]

@@ -35,6 +35,8 @@ KINDS: dict[str, Kind] = {
     "down_price": Kind("price", Known.MEASURED),
     "imbalance_price": Kind("price", Known.MEASURED),
     "price_forecast": Kind("price", Known.OUTLOOK),
+    # Quotes of weeks, months, quarters and years, which only the seasonal values read.
+    "forward_price": Kind("price", Known.OUTLOOK),
     "load": Kind("MW", Known.MEASURED),
     "load_forecast": Kind("MW", Known.FORECAST),
     "solar_forecast": Kind("MW", Known.FORECAST),

@@ -135,7 +135,7 @@ def _clusters(series: Series) -> Iterator[Series]:
 
 def _level_stretches(name: str, series: Series, capacity_mw: float | None) -> Iterator[Finding]:
     unit, ends = kind_of(name).unit, series.end_utc
-    if unit not in STUCK_MINUTES or split_name(name)[0] == "production":
+    if unit not in STUCK_MINUTES or split_name(name)[0] in ("production", "forward_price"):
         return
     first, last = _runs((np.diff(series.value) == 0) & (ends[:-1] == series.time_utc[1:]))
     minutes = (ends[last] - series.time_utc[first]) // MINUTE

@@ -30,7 +30,7 @@ def live_steps(project: Project, steps: Mapping[str, Step]) -> dict[str, Step]:
         return {}
 
     def series(*kinds: str, but: tuple[str, ...] = ()) -> tuple[str, ...]:
-        given = {name: split_name(name)[0] for name in project.inputs}
+        given = {name: split_name(name)[0] for name in project.inputs if name != "forward_price"}
         return tuple(name for name, kind in given.items() if (kind in kinds or not kinds) and kind not in but)
 
     portfolio = project.portfolio.model_copy(update={"market": Market()})
