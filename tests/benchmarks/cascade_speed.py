@@ -13,7 +13,7 @@ from math import ceil
 from pathlib import Path
 
 from windhydro_pipeline.models.cascade.solve import Solver
-from windhydro_pipeline.optimize.risk import RiskLimit
+from windhydro_pipeline.planning.risk import RiskLimit
 from windhydro_pipeline.studies.cascade.benchmark import benchmark_case, read_fan, synthetic_fan
 from windhydro_pipeline.studies.cascade.extensive import extensive_form
 

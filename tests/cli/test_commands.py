@@ -25,6 +25,25 @@ def test_help_imports_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+def test_a_run_with_nothing_to_do_loads_no_solver_statistics_or_charts(tmp_path):
+    create_project(tmp_path, last_day=DAY, minimal=True)
+    windhydro(tmp_path, *(words := ["run", "--date", str(DAY)]))
+    command = [
+        sys.executable,
+        "-X",
+        "importtime",
+        "-m",
+        "windhydro_pipeline.cli",
+        *words,
+        "--project",
+        tmp_path,
+    ]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    loaded = {line.split("|")[-1].strip() for line in log.splitlines()}
+    assert "Everything is up to date" in log and "numpy" in loaded
+    assert not loaded & {"pyomo", "highspy", "scipy", "statsmodels", "plotly", "dagster"}
+
+
 def test_a_day_whose_data_has_not_come_is_planned_and_says_so(tmp_path):
     end_series(small_project(tmp_path), "wind_actual", f"{day(-1)}T12")
     done = windhydro(tmp_path, "run", "--date", DAY)

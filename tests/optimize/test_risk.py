@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from windhydro_pipeline.optimize.highs.problem import Problem
-from windhydro_pipeline.optimize.risk import RiskLimit, add_risk, cvar, downside_risk
+from windhydro_pipeline.optimize.risk import add_risk
+from windhydro_pipeline.planning.risk import RiskLimit, cvar, downside_risk
 
 PROFIT, PROBABILITY = [100, 40, 70], [0.5, 0.2, 0.3]
 

@@ -18,7 +18,8 @@ from windhydro_pipeline.pipeline.desk.locking import lock_order
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.report import standing_order
 from windhydro_pipeline.report.bid_views import bid_table, block_tables, clock
-from windhydro_pipeline.report.page import refresh_report, report_path, write_report
+from windhydro_pipeline.report.mark import refresh_report, report_path
+from windhydro_pipeline.report.page import write_report
 from windhydro_pipeline.timeseries import TimeGrid
 
 ORDER = f"output/orders/{DAY}/portfolio.curve.order.csv"

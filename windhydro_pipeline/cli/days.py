@@ -13,7 +13,6 @@ from windhydro_pipeline.cli.output import model_names, note, print_table, progre
 from windhydro_pipeline.errors import InputError, SolverError, WindhydroError
 from windhydro_pipeline.models import get_model
 from windhydro_pipeline.models.model import is_perfect
-from windhydro_pipeline.pipeline import hindsight
 from windhydro_pipeline.pipeline.desk.order_desk import orders_folder
 from windhydro_pipeline.pipeline.engine.ledger import Ledger, Wanted
 from windhydro_pipeline.pipeline.engine.statuses import header_of, standing
@@ -25,10 +24,8 @@ from windhydro_pipeline.pipeline.restoring import restore_files
 from windhydro_pipeline.pipeline.steps.step import Partition
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.project import Project
-from windhydro_pipeline.report.backtest import widest_bound
-from windhydro_pipeline.report.figures import backtest_figures
+from windhydro_pipeline.report.mark import refresh_report, report_path
 from windhydro_pipeline.report.numbers import percent, whole
-from windhydro_pipeline.report.page import refresh_report, report_path
 
 _SPANS_SHOWN = 3
 _Range = tuple[date | None, date]
@@ -56,6 +53,8 @@ def run(folder: Path, day: date | None, models: str | None) -> None:
 def backfill(
     folder: Path, first: date, last: date, models: str | None, workers: int | None, scheduler: str | None
 ) -> None:
+    from windhydro_pipeline.pipeline import hindsight
+
     if workers and scheduler:
         raise InputError("give --workers for a local cluster or --scheduler for an existing one, not both")
     project = load_project(folder)
@@ -109,6 +108,8 @@ def _launch(
 
 
 def _has_new_bound(project: Project, first: date, last: date) -> bool:
+    from windhydro_pipeline.pipeline import hindsight
+
     try:
         return hindsight.update_bound(project, first, last)
     except SolverError:
@@ -176,6 +177,10 @@ def _ranked(project: Project, model: str, previews: dict[str, dict[str, Any]]) -
 
 
 def _print_totals(ledger: Ledger, wanted: Wanted, first: date, last: date) -> None:
+    from windhydro_pipeline.pipeline import hindsight
+    from windhydro_pipeline.report.backtest import widest_bound
+    from windhydro_pipeline.report.figures import backtest_figures
+
     models = {ledger.steps[name].model for name in wanted}
     figures = backtest_figures(ledger.project, first, last)
     results, problems = figures["backtest"], figures["problem_days"]

@@ -1,9 +1,9 @@
 """Normal scores: the models are Gaussian, and tables of quantiles give them the data's own distribution."""
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.deferred import ndtr, ndtri
 
 KNOTS = np.linspace(-3.5, 3.5, 29)  # the scores at which a distribution is tabulated
 _MIN_PAIRS = 10

@@ -4,9 +4,9 @@ A Markov chain says which prices are defined, and ARIMA models how far each then
 """
 
 import numpy as np
-from scipy.special import ndtr
 
 from windhydro_pipeline.arrays import Floats, Ints
+from windhydro_pipeline.deferred import ndtr
 from windhydro_pipeline.forecast.arima import MIN_OBSERVATIONS, Arima, fit_arima
 from windhydro_pipeline.forecast.clock import HOURS, window
 from windhydro_pipeline.forecast.fitted import Fitted, Matrix, Vector, matrix, prefixed, sentences, vector

@@ -1,9 +1,9 @@
 """The scale on which spot prices are modelled, and the joint distribution of a day's 24 errors."""
 
 import numpy as np
-from scipy.special import ndtri
 
 from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.deferred import ndtri
 from windhydro_pipeline.forecast.clock import HOURS, known_mean
 from windhydro_pipeline.forecast.fitted import Fitted, Matrix, Vector, matrix, vector
 from windhydro_pipeline.forecast.marginal import (

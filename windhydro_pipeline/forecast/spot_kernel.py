@@ -8,9 +8,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
 
 from windhydro_pipeline.arrays import Bools, Floats, Ints
+from windhydro_pipeline.deferred import cholesky, solve_triangular
 from windhydro_pipeline.forecast.clock import HOURS, known_mean, weekdays
 from windhydro_pipeline.forecast.days_off import Calendar
 from windhydro_pipeline.forecast.spot_correction import corrected

@@ -5,9 +5,9 @@ the shape that was forecast. So the range has a forecast of its own, and paths a
 """
 
 import numpy as np
-from scipy.special import ndtri
 
 from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.deferred import ndtri
 from windhydro_pipeline.forecast.marginal import from_scores, quantile_table
 from windhydro_pipeline.forecast.spot_design import days_earlier, fading_mean
 

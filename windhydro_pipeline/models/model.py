@@ -14,8 +14,6 @@ from windhydro_pipeline.evaluate.breaches import breach_flags, chosen_spill_m3s,
 from windhydro_pipeline.evaluate.evaluation import Evaluation, evaluate, require_clean
 from windhydro_pipeline.evaluate.settlement import by_period, switching_cost
 from windhydro_pipeline.models.keys import refusals
-from windhydro_pipeline.optimize.diagnose import restrictions_in_force
-from windhydro_pipeline.optimize.spill import with_least_spill
 from windhydro_pipeline.planning import Limits, Operation, Outcome, Plan, Scenarios, State
 from windhydro_pipeline.planning.reach import day_limits
 from windhydro_pipeline.portfolio import Portfolio, Spec
@@ -143,6 +141,9 @@ class Model(Generic[S]):
         strategy: str | None = None,
     ) -> Plan:
         """Plan a day. Raises `InfeasibleError`, saying why, if no plan keeps the limits."""
+        from windhydro_pipeline.optimize.diagnose import restrictions_in_force
+        from windhydro_pipeline.optimize.spill import with_least_spill
+
         began, strategy = time.perf_counter(), strategy or self.default_strategy
         self.chosen_strategies(settings.model_copy(update={"strategies": (strategy,)}))
         self._require_sound(portfolio, settings, strategy)

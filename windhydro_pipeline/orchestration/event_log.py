@@ -6,12 +6,31 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from importlib import import_module
 from typing import Any
 
+from alembic.config import Config
+from alembic.script import ScriptDirectory
 from sqlalchemy import Engine, create_engine
 
 _STORAGES = (
     "dagster._core.storage.event_log.sqlite.sqlite_event_log",
     "dagster._core.storage.runs.sqlite.sqlite_run_storage",
 )
+
+
+@contextmanager
+def kept_migrations() -> Iterator[None]:
+    """Dagster loads its ninety migration scripts anew whenever it opens or makes a database. Here, once."""
+    original, load = vars(ScriptDirectory)["from_config"], ScriptDirectory.from_config
+    scripts: dict[str | None, ScriptDirectory] = {}
+
+    def from_config(config: Config) -> ScriptDirectory:
+        if (folder := config.get_main_option("script_location")) not in scripts:
+            scripts[folder] = load(config)
+        return scripts[folder]
+
+    with ExitStack() as stack:
+        stack.callback(setattr, ScriptDirectory, "from_config", original)
+        ScriptDirectory.from_config = from_config  # type: ignore[method-assign]
+        yield
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import dagster as dg
 from windhydro_pipeline.errors import WindhydroError
 from windhydro_pipeline.orchestration.assembly import build_definitions
 from windhydro_pipeline.orchestration.automation import DAYS_JOB, PUBLISH_JOB, publishing_selection
-from windhydro_pipeline.orchestration.event_log import kept_engines
+from windhydro_pipeline.orchestration.event_log import kept_engines, kept_migrations
 from windhydro_pipeline.orchestration.instance import (
     active_runs,
     alive,
@@ -46,7 +46,7 @@ def launch(
     definitions = build_definitions(project, runtime)
     dagster_home(project)
     try:
-        with open_instance(project) as instance:
+        with kept_migrations(), open_instance(project) as instance:
             active_runs(project, instance)
             _run_all(ledger, stale, report_range, definitions, runtime, instance)
     except Exception as error:

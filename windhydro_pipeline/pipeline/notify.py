@@ -2,8 +2,6 @@
 
 import os
 
-import httpx
-
 from windhydro_pipeline.project.project import Project
 
 WEBHOOK_VARIABLE = "WINDHYDRO_WEBHOOK_URL"
@@ -17,6 +15,8 @@ def notify_failure(project: Project, message: str, run_id: str | None = None) ->
     url = os.environ.get(WEBHOOK_VARIABLE) or project.execution.webhook_url
     if not url:
         return None
+    import httpx
+
     body = {"text": f"windhydro ({project.root.name}) failed: {message}"[:3000], "run_id": run_id}
     try:
         response = httpx.post(url, json=body, timeout=10)

@@ -14,6 +14,18 @@ _CODE = Path(__file__).parent.parent
 _END = "</html>"
 
 
+def report_path(project: Project) -> Path:
+    return project.output / "report.html"
+
+
+def refresh_report(project: Project, first: date | None, last: date | None) -> None:
+    """Write the report, unless it would come out as it is."""
+    if not bears(report_path(project), mark_of(project, first, last)):
+        from windhydro_pipeline.report.page import write_report
+
+        write_report(project, first, last)
+
+
 def mark_of(project: Project, first: date | None, last: date | None) -> bytes:
     """It changes with the settings, the code, the warehouse, and the order's files, lock and gate."""
     locks, day = Locks(project.output), standing_order.last_order_day(project, first, last)

@@ -15,21 +15,11 @@ from windhydro_pipeline.report.day import day_section
 from windhydro_pipeline.report.figures import backtest_figures, last_day_in
 from windhydro_pipeline.report.html import Section, Table, render
 from windhydro_pipeline.report.leads import further_scores
-from windhydro_pipeline.report.mark import bears, mark_of, marked
+from windhydro_pipeline.report.mark import mark_of, marked, report_path
 from windhydro_pipeline.report.seasonal import seasonal_sections
 from windhydro_pipeline.report.sent import sent_section
 from windhydro_pipeline.report.standing_order import last_order_day
 from windhydro_pipeline.report.tomorrow import SYNTHETIC, order_part
-
-
-def report_path(project: Project) -> Path:
-    return project.output / "report.html"
-
-
-def refresh_report(project: Project, first: date | None, last: date | None) -> None:
-    """Write the report, unless it would come out as it is."""
-    if not bears(report_path(project), mark_of(project, first, last)):
-        write_report(project, first, last)
 
 
 def write_report(

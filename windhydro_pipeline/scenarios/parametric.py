@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
-from scipy.special import betaincinv, ndtr, ndtri
 
 from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.deferred import betaincinv, ndtr, ndtri
 from windhydro_pipeline.planning.fan import Fan
 from windhydro_pipeline.portfolio import Spec, WindFarm
 from windhydro_pipeline.scenarios.reduction import reduce_fan

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.deferred import ndtri
 from windhydro_pipeline.errors import MissingDataError
 from windhydro_pipeline.forecast.clock import covering, known_mean, on_covering, ramps
 from windhydro_pipeline.forecast.marginal import KNOTS, correlated, from_scores, quantile_table

@@ -10,7 +10,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.cluster.vq import kmeans2
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError
@@ -123,6 +122,8 @@ def _slope(relative: Floats, of: Floats) -> float:
 
 def _outcomes(errors: Floats, needed: Floats, count: int) -> tuple[Floats, Floats]:
     """A few joint errors and their chances, with a mean of one and, as far as can be, the `needed` spread."""
+    from scipy.cluster.vq import kmeans2
+
     errors = errors[np.isfinite(errors).any(axis=1)]
     means = np.nanmean(errors, axis=0)
     errors = np.where(means > 0, errors / np.maximum(means, 1e-12), 1.0)

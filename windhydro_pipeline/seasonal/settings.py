@@ -6,6 +6,8 @@ from pydantic import Field
 
 from windhydro_pipeline.portfolio import Spec
 
+FAN_QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
+
 
 class SeasonalSettings(Spec):
     """What docs/seasonal.md lists."""

@@ -15,13 +15,12 @@ from windhydro_pipeline.seasonal.inflow import fit_inflow, recent_flow_m3s
 from windhydro_pipeline.seasonal.past import Past
 from windhydro_pipeline.seasonal.prices import fit_prices
 from windhydro_pipeline.seasonal.reaches import River
-from windhydro_pipeline.seasonal.settings import SeasonalSettings
+from windhydro_pipeline.seasonal.settings import FAN_QUANTILES, SeasonalSettings
 from windhydro_pipeline.seasonal.solution import Estimate, Start, filled
 from windhydro_pipeline.seasonal.values import Values
 from windhydro_pipeline.seasonal.weeks import Year
 from windhydro_pipeline.timeseries import History, Runs, Series
 
-FAN_QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 _TABLE_FILLS = np.arange(21) / 20
 _OLD_DAYS = 14
 

@@ -9,7 +9,7 @@ from windhydro_pipeline.models.cascade.audit import audit_promises
 from windhydro_pipeline.models.cascade.policy import run_day
 from windhydro_pipeline.models.cascade.solve import Solver
 from windhydro_pipeline.models.cascade.strategies import plan_of
-from windhydro_pipeline.optimize.risk import RiskLimit
+from windhydro_pipeline.planning.risk import RiskLimit
 from windhydro_pipeline.studies.cascade.extensive import extensive_form
 
 

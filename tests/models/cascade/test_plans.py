@@ -12,8 +12,8 @@ from windhydro_pipeline.models.cascade import MODEL, Settings
 from windhydro_pipeline.models.cascade.solve import Solver
 from windhydro_pipeline.models.cascade.strategies import case_for
 from windhydro_pipeline.optimize.highs.problem import Problem
-from windhydro_pipeline.optimize.risk import RiskLimit
 from windhydro_pipeline.planning import Fan, Outcome, Scenarios, State, UnitState
+from windhydro_pipeline.planning.risk import RiskLimit
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.studies.cascade.frontier import frontier
 from windhydro_pipeline.timeseries import MINUTE, History, Series, TimeGrid

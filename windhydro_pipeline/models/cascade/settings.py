@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat
 
 from windhydro_pipeline.models.model import ModelSettings
-from windhydro_pipeline.optimize.risk import RiskLimit
+from windhydro_pipeline.planning.risk import RiskLimit
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.scenarios.parametric import ParametricScenarios
 
@@ -57,3 +57,18 @@ def check(portfolio: Portfolio, settings: Settings) -> list[str]:
             if name in settings.farms and farm.power_curve is None and farm.turbine_type is None
         ]
     return problems
+
+
+def offered_strategies(settings: Settings) -> tuple[str, ...]:
+    """Coordination needs `pairs`, and the risk-limited forms need `risk`."""
+    paired, limited = bool(settings.pairs), settings.risk is not None
+    offered = {
+        "deterministic": True,
+        "deterministic_coordinated": paired,
+        "uncoordinated": True,
+        "coordinated": paired,
+        "uncoordinated_risk": limited,
+        "coordinated_risk": paired and limited,
+        "perfect_foresight": True,
+    }
+    return tuple(name for name, possible in offered.items() if possible)

@@ -18,8 +18,9 @@ from windhydro_pipeline.models.cascade.search import Found, search
 from windhydro_pipeline.models.cascade.wind import add_wind_seller
 from windhydro_pipeline.optimize.diagnose import explain_river
 from windhydro_pipeline.optimize.highs.programme import relative_gap
-from windhydro_pipeline.optimize.risk import RiskLimit, add_risk
+from windhydro_pipeline.optimize.risk import add_risk
 from windhydro_pipeline.planning import SolveResult
+from windhydro_pipeline.planning.risk import RiskLimit
 
 _MONEY = 1e-3  # too little to count as a risk
 _EXCESS_PRICE = 1e4  # payoff for a unit of risk; a limit that costs more is taken to be out of reach

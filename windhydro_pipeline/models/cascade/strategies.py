@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from windhydro_pipeline.evaluate.breaches import chosen_spill_m3s
+from windhydro_pipeline.models.cascade import TABLES
 from windhydro_pipeline.models.cascade.case import Case, held_minutes, step_grid
 from windhydro_pipeline.models.cascade.paths import stochastic_fan
-from windhydro_pipeline.models.cascade.settings import Settings
+from windhydro_pipeline.models.cascade.settings import Settings, offered_strategies
 from windhydro_pipeline.models.cascade.solve import SolvedCase, Solver
 from windhydro_pipeline.models.cascade.wind import delivered_mw, net_imbalance_prices
 from windhydro_pipeline.models.handover import Handover
@@ -18,28 +19,8 @@ from windhydro_pipeline.planning.schedule import share_out
 from windhydro_pipeline.planning.targets import last_weeks_price
 from windhydro_pipeline.portfolio import Portfolio
 
-TABLES = {
-    "scenario_payoffs": {"scenario": "INTEGER", "probability": "DOUBLE", "payoff": "DOUBLE"},
-    "firm_output": {"time_utc": "TIMESTAMP", "minutes": "INTEGER", "plant": "VARCHAR", "firm_mw": "DOUBLE"},
-    "payoff_risk": {"measure": "VARCHAR", "target": "DOUBLE", "risk": "DOUBLE", "neutral_risk": "DOUBLE"},
-}
 # A risk-limited strategy goes on from the neutral one's solve.
 _SOLVERS = Handover[Solver](2)
-
-
-def offered_strategies(settings: Settings) -> tuple[str, ...]:
-    """Coordination needs `pairs`, and the risk-limited forms need `risk`."""
-    paired, limited = bool(settings.pairs), settings.risk is not None
-    offered = {
-        "deterministic": True,
-        "deterministic_coordinated": paired,
-        "uncoordinated": True,
-        "coordinated": paired,
-        "uncoordinated_risk": limited,
-        "coordinated_risk": paired and limited,
-        "perfect_foresight": True,
-    }
-    return tuple(name for name, possible in offered.items() if possible)
 
 
 @without_garbage_collection

@@ -1,9 +1,7 @@
 """Hydro and wind behind one line, after Matevosyan, Olsson and Söder."""
 
-from windhydro_pipeline.models.congestion.line import audit_line
-from windhydro_pipeline.models.congestion.policy import operate
+from windhydro_pipeline.deferred import Deferred
 from windhydro_pipeline.models.congestion.settings import Settings, check
-from windhydro_pipeline.models.congestion.strategies import STRATEGIES, planner
 from windhydro_pipeline.models.model import Model
 
 _PERIOD = {"time_utc": "TIMESTAMP", "minutes": "INTEGER"}
@@ -29,6 +27,8 @@ TABLES = {
     },
 }
 
+STRATEGIES = ("uncoordinated", "coordinated")
+
 MODEL = Model(
     name="congestion",
     description="Hydro and wind behind one line (Matevosyan, Olsson and Söder)",
@@ -36,12 +36,12 @@ MODEL = Model(
     settings=Settings,
     strategies=lambda _: STRATEGIES,
     default_strategy="coordinated",
-    planner=planner,
-    policy=operate,
+    planner=Deferred(f"{__name__}.strategies:planner"),
+    policy=Deferred(f"{__name__}.policy:operate"),
     horizon_days=lambda _, day: 7 - day.weekday(),
     baseline="uncoordinated",
     check=check,
-    audit=audit_line,
+    audit=Deferred(f"{__name__}.line:audit_line"),
     tables=TABLES,
     uses_load=lambda settings: settings.local_load_mw > 0,
     charts="windhydro_pipeline.models.congestion.charts:charts",

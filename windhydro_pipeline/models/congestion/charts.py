@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 import plotly.graph_objects as go
 
-from windhydro_pipeline.models.congestion.strategies import STRATEGIES
+from windhydro_pipeline.models.congestion import STRATEGIES
 from windhydro_pipeline.models.display import Chart, staircase
 
 _COLOURS = dict(zip(STRATEGIES, ("#D55E00", "#0072B2"), strict=True))

@@ -7,7 +7,6 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from windhydro_pipeline.models.model import ModelSettings
-from windhydro_pipeline.optimize.turbine import is_concave
 from windhydro_pipeline.portfolio import HydroPlant, Portfolio, Spec
 
 SUNDAY = 6
@@ -76,5 +75,7 @@ def check(portfolio: Portfolio, settings: Settings) -> list[str]:
 
 
 def _has_linear_programme(plant: HydroPlant) -> bool:
+    from windhydro_pipeline.optimize.turbine import is_concave
+
     flows, powers = curve = plant.curve_points()
     return plant.head is None and flows[0] == 0 and bool(np.all(np.diff(powers) > 0)) and is_concave(curve)

@@ -34,7 +34,6 @@ from windhydro_pipeline.planning import HydroFlows, Limits, Plan, Scenarios, Sch
 from windhydro_pipeline.planning.targets import last_weeks_price, water_price
 from windhydro_pipeline.portfolio import Portfolio
 
-STRATEGIES = ("uncoordinated", "coordinated")
 _PENALTY_FACTOR = 2.0
 _Base = tuple[Week, PriceTree, WindTree, tuple[str, ...], Solved]
 _BASE_PLANS = Handover[_Base]()

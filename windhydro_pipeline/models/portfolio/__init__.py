@@ -1,10 +1,9 @@
 """One bid curve a period for any mix of cascades, pumped storage and wind farms."""
 
+from windhydro_pipeline.deferred import Deferred
 from windhydro_pipeline.models.keys import COMMITMENT, RAMPS, RIVERS, START_COSTS
 from windhydro_pipeline.models.model import Model
-from windhydro_pipeline.models.portfolio.policy import operate
-from windhydro_pipeline.models.portfolio.settings import Settings, check, hints, inconsistent_values
-from windhydro_pipeline.models.portfolio.strategies import offered, planner
+from windhydro_pipeline.models.portfolio.settings import Settings, check, hints, inconsistent_values, offered
 from windhydro_pipeline.models.portfolio.tables import TABLES
 from windhydro_pipeline.portfolio import Connection
 from windhydro_pipeline.portfolio.restriction import KINDS
@@ -16,9 +15,9 @@ MODEL = Model(
     settings=Settings,
     strategies=offered,
     default_strategy="curve",
-    planner=planner,
-    policy=operate,
     keeps=(*KINDS, *RAMPS, *START_COSTS, *COMMITMENT, "support_per_mwh", "change_cost_per_mw", *RIVERS),
+    planner=Deferred(f"{__name__}.strategies:planner"),
+    policy=Deferred(f"{__name__}.policy:operate"),
     start_cashflow="start_cost",
     baseline="separate",
     check=check,

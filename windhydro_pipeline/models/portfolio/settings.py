@@ -6,7 +6,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt
 
 from windhydro_pipeline.models.keys import COMMITMENT, START_COSTS
 from windhydro_pipeline.models.model import ModelSettings
-from windhydro_pipeline.optimize.risk import RiskLimit
+from windhydro_pipeline.planning.risk import RiskLimit
 from windhydro_pipeline.portfolio import Connection, Portfolio
 
 _FEW_DAYS = 3
@@ -124,3 +124,8 @@ def inconsistent_values(portfolio: Portfolio) -> list[str]:
         for below in portfolio.course(name)[1:]
         if len(values) and len(per_hm3[below]) and values.max() < per_hm3[below].min()
     ]
+
+
+def offered(settings: Settings) -> tuple[str, ...]:
+    """`blocks` runs only if it is named."""
+    return ("curve", *["blocks"] * bool(settings.strategies), "separate", "perfect_foresight")

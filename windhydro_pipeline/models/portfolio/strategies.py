@@ -12,16 +12,10 @@ from windhydro_pipeline.optimize.highs.garbage import without_garbage_collection
 from windhydro_pipeline.planning import Bids, Plan, Scenarios, State
 from windhydro_pipeline.portfolio import Portfolio
 
-STRATEGIES = ("curve", "separate", "perfect_foresight")
 # The plans on one path are the yardsticks, so a loose gap must not weaken them.
 _FIRM_GAP = 1e-4
 # Nor must calm, which only chooses among schedules that earn the same.
 _TIE_PER_MW = 1e-4
-
-
-def offered(settings: Settings) -> tuple[str, ...]:
-    """`blocks` runs only if it is named."""
-    return ("curve", "blocks", *STRATEGIES[1:]) if settings.strategies else STRATEGIES
 
 
 @without_garbage_collection

@@ -1,12 +1,16 @@
 """The warehouse tables of the portfolio model."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.models.portfolio.day import Day, Margin
 from windhydro_pipeline.planning import Bids, Schedule
 from windhydro_pipeline.portfolio import Portfolio
+
+if TYPE_CHECKING:
+    from windhydro_pipeline.models.portfolio.day import Day, Margin
 
 TABLES = {
     "scenario_profits": {"scenario": "INTEGER", "probability": "DOUBLE", "profit": "DOUBLE"},
@@ -47,7 +51,7 @@ def result_table(bids: Bids, spot_price: Floats) -> dict[str, pd.DataFrame]:
     return {"block_results": pd.DataFrame(rows, columns=list(TABLES["block_results"]))} if rows else {}
 
 
-def margin_table(day: Day, margin: Margin, schedule: Schedule) -> dict[str, pd.DataFrame]:
+def margin_table(day: "Day", margin: "Margin", schedule: Schedule) -> dict[str, pd.DataFrame]:
     """What one more MWh is worth in each reservoir at the day's end, and the plan's level there."""
     portfolio, horizon, rows = day.portfolio, day.horizon, []
     fee = day.rules.production_fee_per_mwh

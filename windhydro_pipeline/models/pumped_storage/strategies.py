@@ -44,3 +44,7 @@ def operate(
 ) -> Operation:
     """Run the real day as the plan's strategy does."""
     return STRATEGIES[plan.strategy].operate(portfolio, plan, scenarios, outcome, state, settings)
+
+
+def offered(settings: Settings) -> tuple[str, ...]:
+    return tuple(STRATEGIES)

@@ -10,8 +10,6 @@ from windhydro_pipeline.models.robust.tables import plan_tables
 from windhydro_pipeline.planning import Bids, Limits, Plan, Scenarios, State
 from windhydro_pipeline.portfolio import Portfolio
 
-STRATEGIES = ("deterministic", "robust")
-
 
 def planner(
     portfolio: Portfolio, scenarios: Scenarios, state: State, settings: Settings, strategy: str

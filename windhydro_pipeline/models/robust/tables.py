@@ -19,23 +19,6 @@ from windhydro_pipeline.timeseries import TimeGrid
 MOST_LOADED_LINES = 12
 
 
-def _columns(key: Mapping[str, str], *measures: str) -> dict[str, str]:
-    return {**key, "time_utc": "TIMESTAMP", "minutes": "INTEGER", **dict.fromkeys(measures, "DOUBLE")}
-
-
-_LINE = {"line": "VARCHAR"}
-TABLES = {
-    "wind_band": _columns(
-        {"farm": "VARCHAR"}, "forecast_mw", "low_mw", "high_mw", "outer_low_mw", "outer_high_mw"
-    ),
-    "load_band": _columns({}, "forecast_mw", "high_mw", "standby_mw"),
-    "reserves": _columns({"plant": "VARCHAR"}, "up_mw", "down_mw"),
-    "line_loading": _columns(_LINE, "flow_mw", "worst_mw", "limit_mw"),
-    "line_loading_operated": _columns(_LINE, "flow_mw", "limit_mw"),
-    "system_balance": _columns({}, "load_mw", "shed_mw", "wind_mw", "curtailed_mw", "outside_band_mw"),
-}
-
-
 def plan_tables(
     portfolio: Portfolio, day: Forecast, schedule: Schedule, policy: Policy, settings: Settings
 ) -> dict[str, pd.DataFrame]:

@@ -1,9 +1,11 @@
 """Water values for a hydro system that balances wind, after Tan and Shoemaker (2013)."""
 
+from windhydro_pipeline.deferred import Deferred
 from windhydro_pipeline.models.model import Model
 from windhydro_pipeline.models.water_value.settings import Settings, UncertainInflow, check
-from windhydro_pipeline.models.water_value.strategies import STRATEGIES, operate, planner
 from windhydro_pipeline.models.water_value.tables import TABLES
+
+STRATEGIES = ("deterministic", "stochastic")
 
 MODEL = Model(
     name="water_value",
@@ -12,8 +14,8 @@ MODEL = Model(
     settings=Settings,
     strategies=lambda _: STRATEGIES,
     default_strategy="stochastic",
-    planner=planner,
-    policy=operate,
+    planner=Deferred(f"{__name__}.strategies:planner"),
+    policy=Deferred(f"{__name__}.strategies:operate"),
     keeps=("max_power_mw", "min_release_m3s"),
     horizon_days=lambda settings, _: settings.horizon_days,
     baseline="deterministic",

@@ -40,7 +40,6 @@ from windhydro_pipeline.planning.transit import prior_arrivals_m3s
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 
-STRATEGIES = ("deterministic", "stochastic")
 _REFINEMENT = 10  # the delivery day's commitments are this many times closer than those of later days
 _ERROR_LEFT_AFTER_AN_HOUR = 0.8
 _PENALTY_FACTOR = 10.0  # times the dearest price that water may have, whatever the currency

@@ -1,13 +1,16 @@
 """The value function, the policy, the marginal water values and the wind chain as warehouse tables."""
 
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from windhydro_pipeline.models.water_value.climate import WindMonth
-from windhydro_pipeline.models.water_value.recursion import ValueFunction
 from windhydro_pipeline.models.water_value.system import Stage, System
+
+if TYPE_CHECKING:
+    from windhydro_pipeline.models.water_value.climate import WindMonth
+    from windhydro_pipeline.models.water_value.recursion import ValueFunction
 
 _STATE = {
     "days_ahead": "INTEGER",
@@ -37,7 +40,9 @@ TABLES = {
 }
 
 
-def value_tables(system: System, stages: Sequence[Stage], function: ValueFunction) -> dict[str, pd.DataFrame]:
+def value_tables(
+    system: System, stages: Sequence[Stage], function: "ValueFunction"
+) -> dict[str, pd.DataFrame]:
     """One row a state at the start of each stage and at the horizon's end. States count from 1."""
     points = function.storage.points
     keys = [(n, w.wind_state, w.inflow_state) for n, stage in enumerate(stages) for w in stage.weathers]
@@ -64,7 +69,7 @@ def value_tables(system: System, stages: Sequence[Stage], function: ValueFunctio
     }
 
 
-def wind_table(winds: Mapping[int, WindMonth]) -> dict[str, pd.DataFrame]:
+def wind_table(winds: Mapping[int, "WindMonth"]) -> dict[str, pd.DataFrame]:
     """One row for each month and pair of wind states."""
     rows = [
         (month, i + 1, wind.forecast_mw[i], wind.days[i], j + 1, probability)

@@ -12,7 +12,6 @@ from windhydro_pipeline.errors import InputError, WindhydroError
 from windhydro_pipeline.evaluate.water import mean_water_price, state_after
 from windhydro_pipeline.models import get_model
 from windhydro_pipeline.models.model import ModelSettings
-from windhydro_pipeline.optimize.horizon_end import marginal_values
 from windhydro_pipeline.pipeline.steps.conditions import (
     complete,
     expected_conditions,
@@ -149,6 +148,8 @@ class ModelDay:
 
     def seasonal_water_price(self, state: State) -> float | None:
         """What the seasonal values give a stored MWh in this state, if they cover most of the storage."""
+        from windhydro_pipeline.optimize.horizon_end import marginal_values
+
         if self.inputs.payload(SEASONAL) is None or not state.cuts:
             return None
         return mean_water_price(self.portfolio, marginal_values(state.cuts, state.volume_hm3))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,12 +16,14 @@ from windhydro_pipeline.planning import Cut
 from windhydro_pipeline.portfolio import Market, Portfolio, Spec
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.project.seasonal import takers, valued_rivers
-from windhydro_pipeline.seasonal.settings import SeasonalSettings
-from windhydro_pipeline.seasonal.valuation import FAN_QUANTILES, Valuation, value_water
+from windhydro_pipeline.seasonal.settings import FAN_QUANTILES, SeasonalSettings
 from windhydro_pipeline.seasonal.values import Values
 from windhydro_pipeline.store.record import Header, Record
 from windhydro_pipeline.store.schema import DAILY_TABLES, conform
 from windhydro_pipeline.timeseries import MINUTE, TimeGrid
+
+if TYPE_CHECKING:
+    from windhydro_pipeline.seasonal.valuation import Valuation
 
 SEASONAL = "seasonal_values"
 ALL_HISTORY_DAYS = 150 * 365
@@ -72,6 +74,8 @@ def seasonal_graph(project: Project, names: SeriesNames) -> list[Step]:
 
 
 def seasonal_values(inputs: DayInputs, setup: SeasonalSetup) -> Result:
+    from windhydro_pipeline.seasonal.valuation import value_water
+
     day, zone = inputs.day, inputs.cutoff.timezone
     rivers = setup.portfolio.known_at(inputs.cutoff.planned_at, zone)
     rivers = rivers.model_copy(update={"market": Market(timezone=zone)})
@@ -104,7 +108,7 @@ def seasonal_cuts(
     return Values.from_tree(tree).cuts_for(portfolio, inputs.known, inputs.day, days, volume_hm3)
 
 
-def _tables(found: Valuation, day: date) -> dict[str, pa.Table]:
+def _tables(found: "Valuation", day: date) -> dict[str, pa.Table]:
     names = np.array(found.values.reservoirs)
     week, point, reservoir = np.indices(found.per_mwh.shape).reshape(3, -1)
     values: dict[str, Any] = {"reservoir": names[reservoir], "week": week}

@@ -15,7 +15,7 @@ import plotly.graph_objects as go
 from windhydro_pipeline.models.cascade.solve import SolvedCase, Solver
 from windhydro_pipeline.models.cascade.strategies import schedule_of
 from windhydro_pipeline.models.display import Chart, Study
-from windhydro_pipeline.optimize.risk import RiskLimit
+from windhydro_pipeline.planning.risk import RiskLimit
 from windhydro_pipeline.scenarios.markov_wind import MarkovWind
 from windhydro_pipeline.studies.cascade.cases import (
     PAIRS,

@@ -9,7 +9,7 @@ from windhydro_pipeline.models.cascade.recourse import force_order
 from windhydro_pipeline.models.cascade.second_stage import add_scenario
 from windhydro_pipeline.models.cascade.solve import add_payoff_risk
 from windhydro_pipeline.optimize.highs.problem import Problem
-from windhydro_pipeline.optimize.risk import RiskLimit
+from windhydro_pipeline.planning.risk import RiskLimit
 
 
 def extensive_form(case: Case, limit: RiskLimit | None = None, *, ordered: bool = False) -> Problem:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windhydro_pipeline.models.cascade.solve import SolvedCase, Solver
-from windhydro_pipeline.optimize.risk import RiskLimit
+from windhydro_pipeline.planning.risk import RiskLimit
 
 
 @dataclass(frozen=True, eq=False)

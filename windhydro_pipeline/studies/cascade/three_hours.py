@@ -13,7 +13,7 @@ from windhydro_pipeline.models.cascade.case import Case
 from windhydro_pipeline.models.cascade.solve import SolvedCase, Solver
 from windhydro_pipeline.models.cascade.strategies import schedule_of
 from windhydro_pipeline.models.display import Chart, Study
-from windhydro_pipeline.optimize.risk import downside_risk
+from windhydro_pipeline.planning.risk import downside_risk
 from windhydro_pipeline.scenarios.markov_wind import MarkovWind, pattern
 from windhydro_pipeline.studies.cascade.cases import (
     START,

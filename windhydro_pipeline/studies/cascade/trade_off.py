@@ -9,7 +9,7 @@ from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.models.cascade.solve import Solver
 from windhydro_pipeline.models.cascade.strategies import case_for
 from windhydro_pipeline.models.display import Chart, Study, StudyContext
-from windhydro_pipeline.optimize.risk import RiskLimit
+from windhydro_pipeline.planning.risk import RiskLimit
 from windhydro_pipeline.studies.cascade.frontier import FrontierPoint, frontier
 from windhydro_pipeline.studies.cascade.measures import case_row
 
