@@ -12,7 +12,13 @@ import dagster as dg
 
 from windhydro_pipeline.exchange.order_files import CSV
 from windhydro_pipeline.orchestration.input_asset import SERIES
-from windhydro_pipeline.orchestration.runtime import SCHEDULED_TAG, SENSOR_TAG, Runtime, markdown_table
+from windhydro_pipeline.orchestration.runtime import (
+    COMMAND_TAG,
+    SCHEDULED_TAG,
+    SENSOR_TAG,
+    Runtime,
+    markdown_table,
+)
 from windhydro_pipeline.pipeline.desk.order_desk import orders_folder
 from windhydro_pipeline.pipeline.desk.order_step import ORDER
 from windhydro_pipeline.pipeline.engine.graph import project_steps
@@ -114,7 +120,8 @@ def _bring_up_to_date(
     project, tags = ledger.project, context.run.tags
     fallback = SCHEDULED_TAG in tags and project.planning.late_inputs == "fallback"
     attempts = project.execution.retries + 1 if SENSOR_TAG in tags else None
-    stale = ledger.stale(wanted, attempts, retry_waiting=fallback)
+    # A command has run the earlier days first, and to check them all in each run would grow as their square.
+    stale = ledger.stale(wanted, attempts, retry_waiting=fallback, chained=COMMAND_TAG not in tags)
     fresh: dict[Partition, Header] = {}
     if not stale:
         return fresh

@@ -1,14 +1,13 @@
-"""Writing Dagster's history to SQLite at half the cost, with every event kept."""
+"""Writing Dagster's history to SQLite at less cost, with every event kept."""
 
-import sqlite3
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from typing import Any
 
 from alembic.config import Config
 from alembic.script import ScriptDirectory
-from sqlalchemy import Engine, create_engine
+from sqlalchemy import Engine, QueuePool, create_engine
 
 _STORAGES = (
     "dagster._core.storage.event_log.sqlite.sqlite_event_log",
@@ -35,21 +34,17 @@ def kept_migrations() -> Iterator[None]:
 
 @contextmanager
 def kept_engines() -> Iterator[None]:
-    """Dagster makes a new engine for each event, so that its SQL is compiled anew each time, and SQLite
-    folds its log into the database whenever the last connection closes. Within this, each database keeps one
-    engine and one idle connection. Each event is still committed at once, through a connection of its own.
+    """Dagster makes a new engine and several connections for each event, so that its SQL is compiled and the
+    schema is read anew each time, and SQLite folds its log into the database whenever the last one closes.
+    Within this, each database keeps its engine and connections. Each event is still committed at once.
     """
     engines: dict[str, Engine] = {}
-    held: set[str] = set()
 
     def engine_for(url: str, **options: Any) -> Engine:
         if url not in engines:
-            engines[url] = create_engine(url, **options)
-        elif url not in held:  # by now Dagster has set the database up
-            held.add(url)
-            with suppress(sqlite3.Error):  # Dagster's own connection will say what is wrong
-                idle = sqlite3.connect(str(engines[url].url.database), timeout=0, check_same_thread=False)
-                stack.enter_context(closing(idle)).execute("PRAGMA schema_version").fetchall()
+            engine = engines[url] = create_engine(url, **options | {"poolclass": QueuePool})
+            stack.callback(engine.dispose)
+            engine.dispose = lambda *_: None  # type: ignore[method-assign]
         return engines[url]
 
     with ExitStack() as stack:

@@ -110,13 +110,19 @@ class Ledger:
         }
 
     def stale(
-        self, wanted: Wanted, max_attempts: int | None = None, *, retry_waiting: bool = False
+        self,
+        wanted: Wanted,
+        max_attempts: int | None = None,
+        *,
+        retry_waiting: bool = False,
+        chained: bool = True,
     ) -> list[Partition]:
         """Those of the wanted partitions, and of the ones that they read, to compute, in a workable order.
 
-        A failed one is stale until it has had `max_attempts`; with None, always.
+        A failed one is stale until it has had `max_attempts`; with None, always. Unless `chained`, the
+        earlier days that these carry on from are taken as they are stored.
         """
-        days_of = self._with_upstream(wanted)
+        days_of = self._with_upstream(wanted, chained)
         days = sorted(set().union(*days_of.values()))
         self.take_fingerprints(days_of)
         stored, stale = self.stored, dict[Partition, None]()
@@ -160,7 +166,7 @@ class Ledger:
             entries = [self.stored[name].get(when) for name, when in self.reads(step, day)]
         return digest(self._own[step.name][day], *(e.fingerprint + e.status if e else "" for e in entries))
 
-    def _with_upstream(self, wanted: Wanted) -> dict[str, set[date]]:
+    def _with_upstream(self, wanted: Wanted, chained: bool) -> dict[str, set[date]]:
         """Add what the wanted partitions need, and the chain of earlier days that they carry on from."""
         days_of = {name: self.existing(name, wanted.get(name, ())) for name in self.steps}
         size = -1
@@ -168,7 +174,7 @@ class Ledger:
             for name, step in reversed(self.steps.items()):
                 for needed in step.needs:
                     days_of[needed] |= self.existing(needed, days_of[name])
-                if step.issues_bids and step.settings.carried:
+                if chained and step.issues_bids and step.settings.carried:
                     chain = self._chain_before(days_of[name], self.stored[name])
                     days_of[f"{step.model}_evaluation"] |= chain
         return days_of
