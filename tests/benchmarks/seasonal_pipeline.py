@@ -2,7 +2,8 @@
 
     python -m tests.benchmarks.seasonal_pipeline 2017-01-01 2017-12-30 [--light]
 
-`--light` plans only `curve`, on few scenarios, which saves much time and changes little for a large lake.
+`--light` is for many years. It plans only `curve`, on few scenarios, and all but the last two months go
+through the pipeline's steps without Dagster.
 """
 
 import gc
@@ -11,7 +12,7 @@ import sys
 import time
 from collections import Counter
 from contextlib import contextmanager
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -20,6 +21,10 @@ import yaml
 from tests.benchmarks.seasonal_lake import LAKE, hindsight
 from tests.projects import configure, query
 from windhydro_pipeline.cli import days
+from windhydro_pipeline.pipeline.engine.ledger import Ledger
+from windhydro_pipeline.pipeline.engine.runner import compute
+from windhydro_pipeline.pipeline.engine.workers import InProcess
+from windhydro_pipeline.project.config import load_project
 
 LIGHT = {"models__portfolio__strategies": ["curve"], "scenarios": {"count": 50, "reduce_to": 4}}
 TOTALS = """
@@ -49,7 +54,7 @@ def timed(total):
             show("all days computed")
 
     yield advance
-    show("published")
+    show("stored")
     print({step: round(s) for step, s in seconds.items()})
 
 
@@ -59,8 +64,15 @@ if __name__ == "__main__":
     days.progress = timed
     with TemporaryDirectory() as name:
         (folder := Path(name)).joinpath("windhydro.yaml").write_text(yaml.safe_dump(LAKE))
-        configure(folder, **LIGHT if "--light" in sys.argv else {})
-        days.backfill(folder, first, last, None, 1, None)
+        since = max(first, last - timedelta(61)) if "--light" in sys.argv else first
+        if since > first:
+            configure(folder, **LIGHT)
+            ledger = Ledger(load_project(folder))
+            stale = ledger.stale({"portfolio_evaluation": ledger.project.days(first, since - timedelta(1))})
+            with timed(len(stale)) as advance:
+                for done in compute(ledger, stale, InProcess()):
+                    advance(f"{done.day} {done.step.name}")
+        days.backfill(folder, since, last, None, 1, None)
         show("the end")
         for strategy, count, cash, spilled, left in query(folder, TOTALS):
             print(
