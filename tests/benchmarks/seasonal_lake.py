@@ -1,9 +1,9 @@
 """A lake on real inflow and prices, bidding each day at the value that the seasonal cuts give its water.
 
-    python -m tests.benchmarks.seasonal_lake 2017-01-01 2017-12-30 [WEEKS [ITERATIONS]]
+    python -m tests.benchmarks.seasonal_lake 2017-01-01 2017-12-30 [WEEKS]
 
 It is far quicker than the pipeline, and has no price scenarios and no later days: the plant runs in the hours
-whose price beats the value. The values are computed anew every WEEKS weeks, in at most ITERATIONS.
+whose price beats the value. The values are computed anew every WEEKS weeks.
 """
 
 import sys
@@ -70,7 +70,7 @@ def hindsight(first, last, end_hm3):
     return -linprog(cost, A_eq=balance, b_eq=water, bounds=bounds).fun
 
 
-def bid(first, last, every_weeks=1, iterations=100):
+def bid(first, last, every_weeks=1):
     """Yield each day, with the cash, spill and volume at its end."""
     (portfolio, inputs), cash, spilled, volume = lake(), 0.0, 0.0, float(START_HM3)
     for n in range((last - first).days + 1):
@@ -79,7 +79,7 @@ def bid(first, last, every_weeks=1, iterations=100):
             known = inputs.known(Cutoff(day, ZONE, history_days=40_000))
             start, reach = {"lake": START_HM3}, 7 * every_weeks
             values = value_water(
-                portfolio, known, day, SeasonalSettings(max_iterations=iterations), start, reach, n
+                portfolio, known, day, SeasonalSettings(), start, reach, n
             ).values
         known = inputs.known(Cutoff(day, ZONE, history_days=30))
         cuts = values.cuts_for(portfolio, known, day, 1, {"lake": volume})
