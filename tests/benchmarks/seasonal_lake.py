@@ -78,9 +78,7 @@ def bid(first, last, every_weeks=1):
         if n % (7 * every_weeks) == 0:
             known = inputs.known(Cutoff(day, ZONE, history_days=40_000))
             start, reach = {"lake": START_HM3}, 7 * every_weeks
-            values = value_water(
-                portfolio, known, day, SeasonalSettings(), start, reach, n
-            ).values
+            values = value_water(portfolio, known, day, SeasonalSettings(), start, reach, n).values
         known = inputs.known(Cutoff(day, ZONE, history_days=30))
         cuts = values.cuts_for(portfolio, known, day, 1, {"lake": volume})
         cut = min(cuts, key=lambda cut: cut.intercept + cut.slope_per_hm3["lake"] * volume)

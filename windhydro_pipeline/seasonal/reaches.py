@@ -23,7 +23,15 @@ _LEAST_HOURS = 24  # of storage: a smaller pond cannot move water freely between
 _PORTFOLIO_KEYS = {"market", "wind_farms", "hydro_plants", "pumped_storage", "thermal_units", "connections"}
 _PLANT_KEYS = {
     *Committable.model_fields,
-    *("downstream", "curve", "head", "level_curve", "inflow_m3s", "water_value_per_mwh", "change_cost_per_mw"),
+    *(
+        "downstream",
+        "curve",
+        "head",
+        "level_curve",
+        "inflow_m3s",
+        "water_value_per_mwh",
+        "change_cost_per_mw",
+    ),
     *("min_volume_hm3", "max_volume_hm3", "start_volume_hm3", "end_volume_hm3"),
     *("min_release_m3s", "min_spill_m3s", "max_spill_m3s"),
     *("delay_minutes", "spill_delay_minutes", "prior_discharge_m3s", "prior_spill_m3s"),

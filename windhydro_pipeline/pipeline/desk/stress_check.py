@@ -2,31 +2,35 @@
 
 from dataclasses import dataclass
 from datetime import date
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pyarrow as pa
 
 from windhydro_pipeline.errors import InfeasibleError
-from windhydro_pipeline.evaluate.stress import Stressed, bearable_loss, stress
 from windhydro_pipeline.models import get_model
 from windhydro_pipeline.planning import Bids, State
 from windhydro_pipeline.portfolio import Market, Portfolio
 from windhydro_pipeline.store.payloads import load_fan, load_plan
 from windhydro_pipeline.store.schema import DAILY_TABLES, conform
 
+if TYPE_CHECKING:
+    from windhydro_pipeline.evaluate.stress import Stressed
+
 
 @dataclass(frozen=True)
 class StressCheck:
     """`cases` is empty if the plants cannot keep their limits whatever is sold."""
 
-    cases: list[Stressed]
+    cases: list["Stressed"]
     allowed: float
     currency: str
 
     @classmethod
     def of(cls, bids: Bids, order: dict[str, Any], scenarios: dict[str, Any]) -> Self:
         """Any bids, on the plants, state and prices in the payloads of `order` and `scenarios`."""
+        from windhydro_pipeline.evaluate.stress import bearable_loss, stress
+
         setup, market = order["setup"]["model"], Market(**order["market"])
         settings = get_model(setup["name"]).settings.model_validate(setup["settings"])
         portfolio = settings.applied_to(Portfolio.model_validate(setup["portfolio"]))
@@ -42,7 +46,7 @@ class StressCheck:
         return cls(cases, bearable_loss(portfolio, bids.grid), market.currency)
 
     @property
-    def worst(self) -> Stressed:
+    def worst(self) -> "Stressed":
         return max(self.cases, key=lambda case: case.loss)
 
     @property
