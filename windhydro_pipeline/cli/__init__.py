@@ -86,6 +86,22 @@ def read(
     )
 
 
+@app.command("import-shop")
+def import_shop(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE", help="A SHOP model; later files lie over it.")
+    ],
+) -> None:
+    """Print a SHOP YAML model as a windhydro.yaml, and name all that it leaves out."""
+    from windhydro_pipeline.cli.output import note
+    from windhydro_pipeline.project import shop
+
+    text, left_out = shop.import_shop(files)
+    print(text, end="")
+    for what in left_out:
+        note(f"Left out: {what}")
+
+
 @app.command()
 def fetch(project: Folder = HERE) -> None:
     """Download missing days from the configured services."""

@@ -46,7 +46,7 @@ class Leeway:
 
 
 class Operator:
-    """In each step, call `release` for every hydro plant in river order, and `convey`, `store`, `burn` and `blow`.
+    """In each step, `release` from every lake in river order, and `convey`, `store`, `burn` and `blow`.
 
     Minimum times, least loads and idle times hold for the plants in `committed`. `expected_m3s` is the inflow
     that was forecast, by which plants release for the minimum flows below them. `held_minutes` is as in

@@ -53,7 +53,7 @@ class SetPoints:
         told_m3s = {name: flows.flow_m3s[step] for name, flows in self.schedule.waterways.items()}
 
         def run_rivers() -> None:
-            # A pump's water arrives above, so it runs first, on what its lake has without this step's releases.
+            # A pump's water arrives above, so it runs first, before this step's releases.
             for name in order if ways else ():
                 operator.hydro[name].discharge_m3s[step] = operator.hydro[name].spill_m3s[step] = 0.0
             for key in operator.portfolio.pumps:

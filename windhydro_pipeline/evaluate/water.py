@@ -37,7 +37,7 @@ def state_after(portfolio: Portfolio, state: State, schedule: Schedule) -> State
         for key, unit in schedule.units.get(name, {}).items():
             before = units.get(unit_key(name, key), UnitState())
             units[unit_key(name, key)] = _unit_after(
-                before, 1.0 * (unit.discharge_m3s > 0), unit.power_mw, minutes
+                before, np.sign(unit.discharge_m3s), unit.power_mw, minutes
             )
         units[name] = _unit_after(units[name], running[name], flows.power_mw, minutes)
     for name, way in schedule.waterways.items():

@@ -37,7 +37,7 @@ def refusals(model: str, portfolio: Portfolio, kept: Collection[str]) -> list[st
             )
     if portfolio.waterways and "waterways" not in kept:
         found.append(
-            f"{model} cannot keep the waterways {', '.join(portfolio.waterways)}; plan their lakes with portfolio"
+            f"{model} cannot keep the waterways {', '.join(portfolio.waterways)}; use the model portfolio"
         )
     return found
 

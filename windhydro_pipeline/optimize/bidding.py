@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from scipy import sparse
 
 from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.optimize.highs.programme import Programme
 from windhydro_pipeline.planning import Fan
 
 
@@ -32,6 +34,41 @@ def places(points: Sequence[Floats], spot_price: Floats, tick: float | None = No
     if tick is None:
         return [np.interp(spot, prices, np.arange(len(prices))) for prices, spot in by_period]
     return [1.0 * jumps(prices, tick).searchsorted(spot + tick / 2) for prices, spot in by_period]
+
+
+def nearest_curves(
+    volumes_mw: Sequence[Floats],
+    place: Sequence[Floats],
+    near_mw: Sequence[Floats],
+    least_mw: Floats,
+    most_mw: Sequence[Floats],
+) -> list[Floats]:
+    """The curves that are nearest to `near_mw`, and clear what `volumes_mw` do at each `place`.
+
+    A scenario settles only a mix of the two points around its price, and many points have none.
+    """
+    sizes = [len(mw) for mw in volumes_mw]
+    given, near = np.concatenate(volumes_mw), np.concatenate(near_mw)
+    clears = sparse.csr_array(
+        sparse.block_diag(
+            [(1 - np.abs(at[:, None] - np.arange(n))).clip(0) for at, n in zip(place, sizes, strict=True)]
+        )
+    )
+    clears.eliminate_zeros()
+    rises = sparse.block_diag([np.diff(np.eye(n), axis=0) for n in sizes])
+    # The columns are how far each point lies above and below `near`.
+    programme, points = Programme(maximize=False), sparse.eye_array(len(near))
+    programme.add_columns(np.ones(2 * len(near)), np.zeros(2 * len(near)), np.full(2 * len(near), np.inf))
+    ranges = (
+        (clears @ given,) * 2,
+        (0.0, np.inf),
+        (np.minimum(np.repeat(least_mw, sizes), given), np.maximum(np.concatenate(most_mw), given)),
+    )
+    for matrix, (low, high) in zip((clears, rises, points), ranges, strict=True):
+        programme.add_rows(sparse.hstack([matrix, -matrix]), low - matrix @ near, high - matrix @ near)
+    programme.solve()
+    found = np.round(near + np.array([1, -1]) @ programme.solution.reshape(2, -1), 7)
+    return [np.maximum.accumulate(mw) for mw in np.split(found, np.cumsum(sizes)[:-1])]
 
 
 def add_bid_curves(

@@ -126,7 +126,7 @@ def add_water_balance(
     edges = grid.edges + (after[1].edges[-1] if after else 0.0)
     earlier, earlier_edges = (after[0], after[1].edges) if after else (part, edges - edges[-1])
     river = portfolio.river
-    ways, out = ({r: of(r) for r in part.reservoirs} for of in (river.into, river.ways_out))
+    ways, out = {r: river.into(r) for r in part.reservoirs}, {r: river.ways_out(r) for r in part.reservoirs}
 
     @cache
     def shares(minutes: float, before: bool) -> list[list[tuple[int, float]]]:

@@ -14,7 +14,7 @@ from windhydro_pipeline.planning import Limits, State, UnitFlows
 from windhydro_pipeline.planning.state import unit_key
 from windhydro_pipeline.portfolio.loading import EDGE, Points
 
-_NOISE = 1e-5
+_NOISE, _HM3 = 1e-5, 1e-3
 # A plan keeps further from the edges of the zones than a set point must, so that the head may move a little.
 _PLAN_EDGE = 3 * EDGE
 
@@ -95,7 +95,7 @@ class Units:
         return self.portfolio.gross_head_m(self.name, starts)
 
     def follow(self, solution: Floats, caution: float = 1.0) -> None:
-        """Work the points out again for a solution's levels. `caution` widens the margin at the zones' edges."""
+        """Work the points out again for a solution's levels. `caution` widens the zones' margins."""
         self.head_m = self.true_head_m(solution)
         self.points = points = self.table.at(self.head_m, self.allowed_mw, caution * _PLAN_EDGE)
         for rows, values in (
@@ -105,6 +105,16 @@ class Units:
             at = np.broadcast_to(self.problem.rows(rows)[:, None], self._shares.shape)
             self.problem.set_coefficients(at, self._shares, values.sum(axis=0))
         self.problem.set_bounds(self._shares.ravel(), 0.0, points.possible)
+
+    def worth_of_head(self, solution: Floats, price: Floats) -> Iterator[tuple[np.ndarray, Floats]]:
+        """For its lake and the one below: the columns of the volumes, and what a hm³ more in each adds to the
+        next step's income. `price` is what a MW earns in each step."""
+        per_m = price * (solution[self._shares] * self.points.power_mw.sum(axis=0)).sum(axis=1)
+        per_m = per_m / np.maximum(self.head_m, 1.0)
+        for columns in self._volumes.values():
+            higher = solution.copy()
+            higher[columns] += _HM3
+            yield columns[:-1], (per_m * (self.true_head_m(higher) - self.true_head_m(solution)) / _HM3)[1:]
 
     def modes(self, solution: Floats) -> Ints:
         """By step; -1 where the station stands."""

@@ -62,7 +62,7 @@ def in_transit_hm3(route: Route, state: State) -> float:
 
 
 def earlier_hm3(route: Route, state: State, edges: Floats) -> Floats:
-    """What arrives of a route's earlier flow between consecutive edges, in minutes from the state's moment."""
+    """What arrives of a route's earlier flow between consecutive edges, in minutes from the state."""
     minutes, flows_m3s = state.released_m3s(route)
     ends = route.minutes - minutes * np.arange(len(flows_m3s))[::-1]
     starts = np.concatenate([[-np.inf], ends[:-1]])

@@ -169,7 +169,7 @@ class HydroPlant(Committable):
                 return [*problems, "units with an efficiency need the plant's level_curve and outlet_level_m"]
             if (lowest_m := float(self.level_at(self.min_volume_hm3))) <= self.outlet_level_m:
                 return [*problems, f"outlet_level_m must be below the lowest level, which is {lowest_m:g} m"]
-        runs = (self.loading.zone >= 0).any(axis=1)
+        runs = [(zone >= 0).any() for zone in self.loading.zone]
         return problems + [
             f"units.{name} can run at no load: its forbidden_mw or max_power_mw leave nothing of its range"
             for name, can in zip(self.units, runs, strict=True)
@@ -271,7 +271,7 @@ class HydroPlant(Committable):
         wanted_mw = np.asarray(power_mw, dtype=float)
         shape = np.broadcast_shapes(wanted_mw.shape, np.shape(volume_hm3), np.shape(spill_m3s))
         if self.head is None:
-            discharge, power = self.curve_points(float(np.mean(volume_hm3)) if self.units else None)
+            discharge, power = self.curve_points(float(np.asarray(volume_hm3).mean()) if self.units else None)
             peak = int(power.argmax()) + 1
             flow_m3s = np.interp(wanted_mw, np.maximum.accumulate(power[:peak]), discharge[:peak])
             return np.broadcast_to(np.where(wanted_mw <= power[0], discharge[0], flow_m3s), shape)
@@ -334,7 +334,7 @@ class HydroPlant(Committable):
         """The true output at a discharge, given the step's mean volume."""
         if self.head is not None:
             return self.head.power_mw(discharge_m3s, volume_hm3, spill_m3s, units_on)
-        discharge, power = self.curve_points(float(np.mean(volume_hm3)) if self.units else None)
+        discharge, power = self.curve_points(float(np.asarray(volume_hm3).mean()) if self.units else None)
         flow = np.asarray(discharge_m3s, dtype=float)
         # Half the least discharge tells a stopped station from one that runs at its minimum.
         return np.where(flow < discharge[0] / 2, 0.0, np.interp(flow, discharge, power))

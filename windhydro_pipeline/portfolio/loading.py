@@ -122,12 +122,14 @@ def loading(units: tuple[Unit, ...], tunnel_loss: float, head_m: float, named: t
     found = {modes[0]: (np.zeros((len(units), 1)), np.zeros(1), np.zeros(1))}
 
     def corners(mode: tuple[int, ...]) -> tuple[Floats, Floats, Floats]:
-        """The wishes, discharges and powers: those of the mode without its last unit, and each load of that."""
+        """The wishes, discharges and powers: of the mode without its last unit, with each load of that."""
         if mode not in found:
             last = max(k for k, zone in enumerate(mode) if zone >= 0)
             knots = units[last].knots_m3s
             loads = np.unique([*knots, *np.linspace(knots[0], knots[-1], 25)])
             fewer = corners((*mode[:last], -1, *mode[last + 1 :]))[0]
+            if not fewer.size:
+                return found.setdefault(mode, (fewer, np.empty(0), np.empty(0)))
             wish = np.repeat(fewer, len(loads), axis=1)
             wish[last] = np.tile(loads, fewer.shape[1])
             zone = np.repeat(np.array(mode)[:, None], wish.shape[1], axis=1)

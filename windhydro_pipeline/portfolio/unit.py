@@ -147,10 +147,7 @@ def net_heads_m(
 @lru_cache(maxsize=4096)
 def _lines(unit: Unit) -> list[tuple[float, Floats, Floats]]:
     """By rising head: the head, the discharges, and the efficiency or the power at each."""
-    if unit.curve:
-        return [(0.0, *np.array([(p.discharge_m3s, p.power_mw) for p in unit.curve]).T)]
-    points = unit.efficiency or ()
-    return [
-        (head, *np.array([(p.discharge_m3s, p.share) for p in points if (p.head_m or 0.0) == head]).T)
-        for head in sorted({p.head_m or 0.0 for p in points})
-    ]
+    points = [(0.0, p.discharge_m3s, p.power_mw) for p in unit.curve or ()]
+    points += [(p.head_m or 0.0, p.discharge_m3s, p.share) for p in unit.efficiency or ()]
+    heads, flows, values = np.array(points).T
+    return [(head, flows[heads == head], values[heads == head]) for head in np.unique(heads).tolist()]

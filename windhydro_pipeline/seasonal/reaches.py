@@ -31,6 +31,9 @@ _PLANT_KEYS = {
         "inflow_m3s",
         "water_value_per_mwh",
         "change_cost_per_mw",
+        "units",
+        "outlet_level_m",
+        "tunnel_loss_m_per_m3s2",
     ),
     *("min_volume_hm3", "max_volume_hm3", "start_volume_hm3", "end_volume_hm3"),
     *("min_release_m3s", "min_spill_m3s", "max_spill_m3s"),
@@ -79,6 +82,8 @@ class River:
         if _has_other_keys(portfolio, _PORTFOLIO_KEYS) or any(
             _has_other_keys(p, _PLANT_KEYS) for p in plants
         ):
+            return False
+        if not all(plant.has_station for plant in plants):
             return False
         if self.reservoirs[1:] and self.reservoirs[1] not in portfolio.course(self.reservoirs[0]):
             return False

@@ -117,7 +117,13 @@ class Year:
         """The price levels follow each other as steps. Travel times are too short to count in a week."""
         instant = {"delay_minutes": 0.0, "spill_delay_minutes": None}
         plants = {n: plant.model_copy(update=instant) for n, plant in self.portfolio.hydro_plants.items()}
-        river, hours = self.portfolio.model_copy(update={"hydro_plants": plants}), self.prices.hours
+        ways = {
+            n: way.model_copy(update={"delay_minutes": 0.0}) for n, way in self.portfolio.waterways.items()
+        }
+        river, hours = (
+            self.portfolio.model_copy(update={"hydro_plants": plants, "waterways": ways}),
+            self.prices.hours,
+        )
         levels = Stretches(self.limits.grid.part(0, WEEK_HOURS), (hours.cumsum() - hours).astype(int))
         hm3_per_m3s = (HM3_PER_M3S_HOUR * hours).tolist()
         model = pyo.ConcreteModel()
@@ -142,6 +148,8 @@ class Year:
             discharge_m3s = {j: model.river.discharge_m3s[name, j] for j in levels.steps}
             add_turbine(model.turbine[name], concave_hull(plant.curve_points()), discharge_m3s)
         power_mw = {name: list(model.turbine[name].power_mw.values()) for name in plants}
+        for name, way in river.pumps.items():
+            power_mw[name] = [-way.mw_per_m3s * m3s for m3s in model.river.waterway_m3s[name, :]]
         model.lines = pyo.Block()
         add_connections(model.lines, limits, power_mw)
         model.output_mw = pyo.Var(levels.steps)
@@ -193,7 +201,7 @@ class Year:
             years = np.clip(np.ptp(edges) / max(mean_m3s[name] * year_hm3, 1e-9), 1, _MOST_END_YEARS)
             extra_m3s = ((edges[1:] + edges[:-1]) / 2 - edges.mean()) / (years * year_hm3)
             per_hm3 = np.zeros(_END_SLICES)
-            for below in self.portfolio.course(name):
+            for below in (n for n in self.portfolio.course(name) if plants[n].has_station):
                 running = (mean_m3s[below] + extra_m3s) / plants[below].max_discharge_m3s
                 price = np.interp(running, np.linspace(0, 1, len(falling)), falling, right=0.0)
                 per_hm3 += price * plants[below].full_load_mw_per_m3s / HM3_PER_M3S_HOUR

@@ -13,7 +13,7 @@ from windhydro_pipeline.models.portfolio.search import RiskCap, Search
 from windhydro_pipeline.models.portfolio.stack import Auction
 from windhydro_pipeline.models.portfolio.tables import margin_table, profit_table
 from windhydro_pipeline.models.portfolio.tails import Position, beyond, sales_withdrawn, with_steps
-from windhydro_pipeline.optimize.bidding import price_points
+from windhydro_pipeline.optimize.bidding import nearest_curves, price_points
 from windhydro_pipeline.planning import Bids, Fan, Plan, Scenarios, Schedule, SolveResult
 from windhydro_pipeline.planning.runnable import Runnable
 
@@ -92,14 +92,12 @@ def _auction(
 
 
 def _filled(auction: Auction, volumes_mw: list[Floats], supply: list[Step]) -> list[Floats]:
-    """The curves, with each point on which no scenario bears as near to `supply` as its neighbours allow."""
-    prices, supply_mw, curves = np.array([s.price for s in supply]), np.array([s.net_mw for s in supply]), []
-    for t, (points, mw, place) in enumerate(zip(auction.points, volumes_mw, auction.places, strict=True)):
-        borne = np.isin(np.arange(len(mw)), [0, len(mw) - 1, *np.floor(place + 1e-9), *np.ceil(place - 1e-9)])
-        low_mw = np.maximum.accumulate(np.where(borne, mw, -np.inf))
-        high_mw = np.minimum.accumulate(np.where(borne, mw, np.inf)[::-1])[::-1]
-        curves.append(supply_mw[(prices.searchsorted(points + 1e-9) - 1).clip(0), t].clip(low_mw, high_mw))
-    return curves
+    """Of the curves that clear the same in every scenario, those nearest to `supply`."""
+    prices, supply_mw = np.array([s.price for s in supply]), np.array([s.net_mw for s in supply])
+    near_mw = [
+        supply_mw[(prices.searchsorted(own + 1e-9) - 1).clip(0), t] for t, own in enumerate(auction.points)
+    ]
+    return nearest_curves(volumes_mw, auction.places, near_mw, auction.least_mw, auction.most_mw)
 
 
 def _search(day: Day, smooth: Day, auction: Auction) -> tuple[Search, list[str]]:

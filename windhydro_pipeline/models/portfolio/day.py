@@ -108,6 +108,7 @@ class Day:
             if not smooth
         ]
         self._calm = np.empty(0, dtype=np.int32)
+        self._heads: tuple[np.ndarray, Floats, Floats] = self._calm, np.empty(0), np.empty(0)
 
     def _build(self, smooth: bool) -> pyo.ConcreteModel:
         grid, model = self.grid, pyo.ConcreteModel()
@@ -241,8 +242,25 @@ class Day:
         self._calm = self.problem.columns([mw for n in names for mw in self.model.calm[n].moved_mw.values()])
         self.problem.set_costs(self._calm, -cost_per_mw)
 
+    def weigh_head(self, case: Case) -> None:
+        """Let the case that is set count what a higher level adds to the power of later steps."""
+        problem, costs = self.problem, self.problem.costs_and_bounds()[0].copy()
+        for _ in range(3 * bool(self.units)):
+            self.solve_or_explain(relax=True)
+            more = np.zeros(len(costs))
+            for units in self.units:
+                units.follow(problem.solution)
+                for columns, worth in units.worth_of_head(
+                    problem.solution, self.grid.hours * case.spot_price
+                ):
+                    more[columns] += worth
+            lakes = np.flatnonzero(more)
+            problem.set_costs(np.arange(len(costs)), costs + more)
+            problem.set_offset(-float(more @ problem.solution))
+            self._heads = lakes, more[lakes], problem.solution[lakes]
+
     def solve_calmly(self, *, any_repair: bool = False) -> SolveResult:
-        """The best schedule, after `calm`. Its charge is no money, and is left out of the objective."""
+        """The best schedule, after `calm`. Its charge is no money, nor is that of `weigh_head`."""
         problem, result = self.problem, self.solve_or_explain(any_repair=any_repair)
         if len(self.integers) and not self.units:
             # A gap is wider than all that calm is worth.
@@ -253,6 +271,8 @@ class Day:
                     result, before = replace(result, objective=objective), problem.solution
             problem.solution = before
         charged = problem.costs_and_bounds()[0][self._calm] @ problem.values(self._calm)
+        lakes, worth, before_hm3 = self._heads
+        charged += worth @ (problem.values(lakes) - before_hm3)
         return replace(result, objective=result.objective - float(charged))
 
     def charge_sales(self, price_per_mw: Floats) -> None:
@@ -328,8 +348,9 @@ class Day:
         return any(self._holds(_ALL_STEPS))
 
     def _holds(self, steps: slice) -> Iterator[Hold]:
-        for part in (self.off_curve, *self.units):
-            yield from part.holds(self.problem.solution, steps)
+        yield from self.off_curve.holds(self.problem.solution, steps)
+        for units in self.units:
+            yield from units.holds(self.problem.solution, steps)
 
     def commit_again(self) -> None:
         """Choose the commitment that is still open, whatever is off curve."""

@@ -139,14 +139,12 @@ def _transit_values(
             values[name] = min(values[name], per_hm3.get(name, np.inf))
             per_mwh.setdefault(below[0], per_mwh.get(name, 0.0))
     river = portfolio.river
-    aside = {
-        (way.source, way.target): min(
-            per_hm3[way.target], per_hm3.get(way.source, np.inf) if not way.pumped else np.inf
-        )
-        for way in river.routes
-        if way.target and way.target in per_hm3
-    }
-    return {**aside, **{(name, river.below(name)): value for name, value in values.items()}}
+    found: dict[tuple[str, str | None], float] = {}
+    for way in river.routes:
+        if way.target is not None and way.target in per_hm3:
+            before = np.inf if way.pumped else per_hm3.get(way.source, np.inf)
+            found[way.source, way.target] = min(per_hm3[way.target], before)
+    return found | {(name, river.below(name)): value for name, value in values.items()}
 
 
 def _later_inflows(portfolio: Portfolio, scenarios: Scenarios, hours: TimeGrid) -> dict[str, Floats]:

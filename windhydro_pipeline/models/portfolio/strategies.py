@@ -37,6 +37,7 @@ def _plan_fixed(day: Day, scenarios: Scenarios) -> Plan:
     margin = day.margin(case)
     day.calm(_TIE_PER_MW)
     day.set_firm(case)
+    day.weigh_head(case)
     result, schedule = day.solve_calmly(), day.schedule(case)
     result = replace(result, objective=day.pricing.in_money(case, result.objective))
     flags = (*day.horizon.flags, *day.flags())

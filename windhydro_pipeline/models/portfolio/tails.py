@@ -37,7 +37,7 @@ def beyond(
 ) -> list[Step]:
     """The steps above (`side` 1) or below (-1) the volumes at the `edge` of the plausible prices.
 
-    A spike comes on a day that is otherwise as `usual`. `dearest` has the prices that a purchase may count on.
+    A spike comes on a day that is otherwise as `usual`. `dearest` is what a purchase may count on.
     """
     day, everything = cost.day, np.ones(cost.day.grid.size, dtype=bool)
     from_mw = cost.deliverable_mw(edge.case, edge.sold_mw, everything)
