@@ -11,7 +11,7 @@ COMMITMENT = ("min_up_minutes", "min_down_minutes", "min_turbine_unit_mw", "min_
 SINGLE_UNITS = ("max_unit_mw", "forbidden_zones_mw")
 _PACE = ("max_flow_change_m3s_per_h", "max_level_change_m_per_day", "max_cycles_per_day")
 # What a river or a battery can have beyond the papers' plants.
-RIVERS = (*_PACE, "units", "spill_to", "a lake without a station", "waterways", "min_spill_m3s")
+RIVERS = (*_PACE, "units", "spill_to", "a lake without a station", "waterways", "min_spill_m3s", "product")
 _OPTIONAL = (
     *_PACE,
     *RAMPS,
@@ -53,4 +53,4 @@ def _set_keys(owner: object) -> Iterator[str]:
     for part in (owner, getattr(owner, "head", None)):
         yield from (key for key in _OPTIONAL if getattr(part, key, None))
     for restriction in getattr(owner, "restrictions", ()):
-        yield from restriction.kinds
+        yield from (*restriction.kinds, *["product"] * bool(restriction.product))

@@ -12,10 +12,12 @@ from windhydro_pipeline.errors import InfeasibleError, InputError
 from windhydro_pipeline.evaluate.audit import audit_plan
 from windhydro_pipeline.evaluate.breaches import breach_flags, chosen_spill_m3s, spill_flags
 from windhydro_pipeline.evaluate.evaluation import Evaluation, evaluate, require_clean
+from windhydro_pipeline.evaluate.reserves import reserve_flags
 from windhydro_pipeline.evaluate.settlement import by_period, switching_cost
 from windhydro_pipeline.models.keys import refusals
 from windhydro_pipeline.planning import Limits, Operation, Outcome, Plan, Scenarios, State
 from windhydro_pipeline.planning.reach import day_limits
+from windhydro_pipeline.planning.reserves import holding, reserve_income
 from windhydro_pipeline.portfolio import Portfolio, Spec
 from windhydro_pipeline.portfolio.portfolio import KINDS
 
@@ -167,7 +169,12 @@ class Model(Generic[S]):
         )
         if any(spill_m3s.any() for spill_m3s in chosen_spill_m3s(eased, schedule).values()):
             plan = replace(plan, schedule=(schedule := with_least_spill(eased, state, schedule)))
-        flags = (*eased.flags, *plan.flags, *spill_flags(known, state, schedule))
+        flags = (
+            *eased.flags,
+            *plan.flags,
+            *spill_flags(known, state, schedule),
+            *reserve_flags(known, state, schedule),
+        )
         return replace(
             plan,
             strategy=strategy,
@@ -213,15 +220,19 @@ class Model(Generic[S]):
         settings: S,
     ) -> Operation:
         """Run the real day, on which even unknown restrictions hold, and count its starts and stops."""
-        portfolio = settings.applied_to(settings.own(portfolio))
+        portfolio = settings.applied_to(settings.own(holding(portfolio, plan.reserves, plan.bids.grid)))
         known = self.as_known(portfolio, scenarios, settings, plan.strategy)
         scenarios = scenarios.within(Limits.of(known, scenarios.grid))
         operation = self.policy(portfolio, plan, scenarios, outcome.within(portfolio), state, settings)
-        schedule, cashflows = operation.schedule, dict(operation.cashflows)
+        schedule, cashflows = (
+            operation.schedule,
+            {**operation.cashflows, **reserve_income(plan.reserves, outcome.grid)},
+        )
         if "start_cost" in self.keeps:
             cost = switching_cost(portfolio, state, schedule)
             cashflows[self.start_cashflow] = by_period(-cost, schedule.grid, outcome.grid)
         flags = (
+            *reserve_flags(portfolio, state, schedule),
             *breach_flags(portfolio, state, schedule),
             *operation.flags,
             *spill_flags(portfolio, state, schedule),
@@ -239,7 +250,7 @@ class Model(Generic[S]):
     ) -> Evaluation:
         """Operate a plan on the real day, audit that, and settle it."""
         operation = self.operate(portfolio, plan, scenarios, outcome, state, settings)
-        portfolio = settings.applied_to(settings.own(portfolio))
+        portfolio = settings.applied_to(settings.own(holding(portfolio, plan.reserves, plan.bids.grid)))
         evaluation = evaluate(portfolio, plan, operation, outcome.within(portfolio), state)
         findings = self.audit(portfolio, plan, operation, state, settings)
         require_clean(findings, f"the operation of {plan.strategy}")

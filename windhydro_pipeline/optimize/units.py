@@ -58,12 +58,15 @@ def add_units(
         machine.zones = pyo.Constraint(
             list(machine.in_zone), rule=lambda b, n, t, z=zone: mixed(t, 1.0 * (z >= n)) == b.in_zone[n, t]
         )
+        machine.power_mw = pyo.Expression(
+            grid.steps, rule=lambda _, t, mw=points.power_mw[k]: mixed(t, mw[t])
+        )
         ramps_mw = [
             grid.hours * (per_h or np.inf) for per_h in (unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h)
         ]
         if min(ramps_mw) < np.inf:
             least_mw = float(table.at(head_m[:1], edge=_PLAN_EDGE).power_mw[k, 0, zone >= 0].min())
-            own_mw = [mixed(t, points.power_mw[k, t]) for t in grid.steps]
+            own_mw = list(machine.power_mw.values())
             add_ramps(
                 machine, own_mw, list(machine.on.values()), (ramps_mw[0], ramps_mw[1]), least_mw, before
             )

@@ -185,6 +185,12 @@ class Limits:
         )
         for name in hydro.keys() & volumes.keys():
             limits = limits._drawn_down(name, volumes[name])
+        if any(
+            restriction.product for _, owner in portfolio.restricted() for restriction in owner.restrictions
+        ):
+            from windhydro_pipeline.planning.backing import backed  # which needs this module
+
+            limits = backed(limits, state or State.initial(portfolio))
         return replace(limits, flags=tuple(sorted(limits.flags)))
 
     def _drawn_down(self, name: str, volume_hm3: float) -> "Limits":
@@ -289,7 +295,11 @@ class _Dated:
 
     @cached_property
     def _in_force(self) -> list[tuple[Restriction, Bools]]:
-        own = (restriction for restriction in self.owner.restrictions if restriction.unit == self.unit)
+        own = (
+            restriction
+            for restriction in self.owner.restrictions
+            if restriction.unit == self.unit and not restriction.product
+        )
         return [(restriction, steps_within(restriction, self.grid)) for restriction in own]
 
     def power_mw(self) -> Floats:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.planning.bids import Bids
+from windhydro_pipeline.planning.reserves import ReserveOffer
 from windhydro_pipeline.planning.schedule import Schedule
 from windhydro_pipeline.planning.state import Cut
 
@@ -55,6 +56,8 @@ class Plan:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     flags: tuple[str, ...] = ()
     cuts: tuple[Cut, ...] = ()
+    # The reserve capacity that the schedule holds.
+    reserves: tuple[ReserveOffer, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

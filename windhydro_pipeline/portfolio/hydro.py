@@ -12,6 +12,7 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.portfolio.commitment import Committable
 from windhydro_pipeline.portfolio.head import Head
 from windhydro_pipeline.portfolio.loading import Loading, loading, upper_hull
+from windhydro_pipeline.portfolio.reserve import Prequalified
 from windhydro_pipeline.portfolio.restriction import KINDS, OF_RIVERS
 from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR, Spec
 from windhydro_pipeline.portfolio.unit import CurvePoint, Unit
@@ -78,6 +79,7 @@ class HydroPlant(Committable):
     prior_discharge_m3s: NonNegativeFloat = 0.0
     prior_spill_m3s: NonNegativeFloat = 0.0
     change_cost_per_mw: NonNegativeFloat = 0.0
+    prequalified_mw: Prequalified = Field(default_factory=dict)
 
     @classmethod
     def level_aliases(cls) -> dict[str, str]:
@@ -153,7 +155,11 @@ class HydroPlant(Committable):
             if r.unit and r.unit not in self.units
         ]
         if not self.units:
-            keys = ("outlet_level_m", "tunnel_loss_m_per_m3s2", *(() if self.has_station else _SWITCHING))
+            keys = (
+                "outlet_level_m",
+                "tunnel_loss_m_per_m3s2",
+                *(() if self.has_station else (*_SWITCHING, "prequalified_mw")),
+            )
             return problems + [f"{key} needs units" for key in keys if getattr(self, key)]
         problems += [
             f"give {key} to each of the units, not to the plant" for key in _SWITCHING if getattr(self, key)

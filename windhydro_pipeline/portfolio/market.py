@@ -17,6 +17,14 @@ PeriodMinutes = Literal[15, 30, 60]
 _EURO_LIMITS = {date(2026, 5, 29): {"price_floor": -600.0}}
 
 
+def clock_time(value: Any) -> time:
+    with suppress(ValueError):
+        clock = value if isinstance(value, time) else time.fromisoformat(str(value).zfill(5))
+        if clock.tzinfo is None and ":" in str(value):
+            return clock
+    raise ValueError("write the local time as HH:MM, such as 12:00")
+
+
 class Rules(Spec):
     """The rules in force on one day."""
 
@@ -41,11 +49,7 @@ class Rules(Spec):
     @field_validator("gate_closure", mode="before")
     @classmethod
     def _clock_time(cls, value: Any) -> time:
-        with suppress(ValueError):
-            clock = value if isinstance(value, time) else time.fromisoformat(str(value).zfill(5))
-            if clock.tzinfo is None and ":" in str(value):
-                return clock
-        raise ValueError("write the local time as HH:MM, such as 12:00")
+        return clock_time(value)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.portfolio.connection import Connection
 from windhydro_pipeline.portfolio.hydro import HydroPlant
 from windhydro_pipeline.portfolio.market import Market
+from windhydro_pipeline.portfolio.reserve import Product, ProductName, ReserveProduct
 from windhydro_pipeline.portfolio.restriction import Restricted, Restriction
 from windhydro_pipeline.portfolio.river import River, Waterway
 from windhydro_pipeline.portfolio.spec import Spec
@@ -19,6 +21,7 @@ from windhydro_pipeline.portfolio.thermal import ThermalUnit
 from windhydro_pipeline.portfolio.wind import WindFarm
 
 KINDS = ("wind_farms", "hydro_plants", "pumped_storage", "thermal_units")
+_product = lru_cache(maxsize=64)(Product.of)
 
 
 class Portfolio(Spec):
@@ -30,6 +33,8 @@ class Portfolio(Spec):
     pumped_storage: dict[str, PumpedStorage] = Field(default_factory=dict)
     thermal_units: dict[str, ThermalUnit] = Field(default_factory=dict)
     waterways: dict[str, Waterway] = Field(default_factory=dict)
+    # The reserve products to bid.
+    reserves: dict[ProductName, ReserveProduct] = Field(default_factory=dict)
     # Those of the model that plans it.
     connections: dict[str, Connection] = Field(default_factory=dict)
 
@@ -68,7 +73,7 @@ class Portfolio(Spec):
             }
             parts["hydro_plants"][name] = plant.model_copy(update=gone) if gone else plant
         parts["waterways"] = {n: way for n, way in self.waterways.items() if {way.from_, way.to} <= keep}
-        return Portfolio(market=self.market, connections=self.connections, **parts)
+        return Portfolio(market=self.market, connections=self.connections, reserves=self.reserves, **parts)
 
     def restricted(self) -> list[tuple[str, Restricted]]:
         """The plants, farms and connections that have restrictions."""
@@ -91,6 +96,10 @@ class Portfolio(Spec):
     def known_at(self, moment: np.datetime64, timezone: str) -> "Portfolio":
         """The same, without the restrictions that nobody knew of yet."""
         return self.with_restrictions(lambda restriction: bool(restriction.known_at(timezone) <= moment))
+
+    def product(self, name: str) -> Product:
+        """A reserve product's rules: the zone's presets, with any that are given laid over them."""
+        return _product(name, self.market.zone, dict[str, ReserveProduct](self.reserves.items()).get(name))
 
     @property
     def river(self) -> River:

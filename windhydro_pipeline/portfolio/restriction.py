@@ -18,6 +18,7 @@ from pydantic import (
     model_validator,
 )
 
+from windhydro_pipeline.portfolio.reserve import ProductName
 from windhydro_pipeline.portfolio.spec import Spec
 
 Span = tuple[np.datetime64, np.datetime64]  # in UTC, without its end
@@ -63,6 +64,8 @@ class Restriction(Spec):
     max_level_m: float | None = None
     reserve_up_mw: NonNegativeFloat | None = None
     reserve_down_mw: NonNegativeFloat | None = None
+    # Which reserve that is. Its rules then say what it takes to hold it.
+    product: ProductName | None = None
 
     @field_validator("from_", "to", "known_since", mode="before")
     @classmethod
@@ -83,6 +86,12 @@ class Restriction(Spec):
             raise ValueError(f"sets no limit; give one of {', '.join(KINDS)}")
         if self.unit and (others := [key for key in self.kinds if not key.endswith("_mw")]):
             raise ValueError(f"{others[0]} holds for the whole plant, so it takes no unit")
+        if self.product:
+            keys = [f"reserve_{side}_mw" for side in ("up", "down") if self.product.endswith(("_n", side))]
+            if not set(self.kinds) <= set(keys):
+                raise ValueError(f"with product: {self.product}, give {' or '.join(keys)} and no other limit")
+        elif self.unit and any(key.startswith("reserve") for key in self.kinds):
+            raise ValueError("reserve on a unit needs its product")
         if self.known_since and _is_yearly(self.known_since):
             raise ValueError("known_since needs a year")
         if _is_yearly(self.from_) != _is_yearly(self.to):

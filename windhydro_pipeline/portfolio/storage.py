@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
+from windhydro_pipeline.portfolio.reserve import Prequalified
 from windhydro_pipeline.portfolio.restriction import KINDS, Restricted
 from windhydro_pipeline.portfolio.unit import Share
 
@@ -38,6 +39,7 @@ class PumpedStorage(Restricted):
     # How many times a day it may give all that it can hold.
     max_cycles_per_day: PositiveFloat | None = None
     is_battery: bool = False
+    prequalified_mw: Prequalified = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -64,6 +66,11 @@ class PumpedStorage(Restricted):
         """What it may generate in a day."""
         usable_mwh = (self.capacity_mwh - self.min_mwh) * self.turbine_efficiency
         return self.max_cycles_per_day * usable_mwh if self.max_cycles_per_day else float("inf")
+
+    @property
+    def is_short(self) -> bool:
+        """Whether it lasts under two hours at full power, for which reserve markets have stricter rules."""
+        return (self.capacity_mwh - self.min_mwh) * self.turbine_efficiency < 2 * self.turbine_mw
 
     @property
     def round_trip(self) -> float:
@@ -95,6 +102,7 @@ class Battery(Restricted):
     wear_cost_per_mwh: NonNegativeFloat = 0.0
     max_cycles_per_day: PositiveFloat | None = None
     change_cost_per_mw: NonNegativeFloat = 0.0
+    prequalified_mw: Prequalified = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -11,6 +11,7 @@ from pydantic import AfterValidator, ConfigDict, Field, NonNegativeFloat, Positi
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.portfolio.commitment import Committable
+from windhydro_pipeline.portfolio.reserve import Prequalified
 from windhydro_pipeline.portfolio.spec import Spec
 
 MW_PER_M3S_M = 0.00981
@@ -60,6 +61,10 @@ class Unit(Committable):
     penstock: str | None = None
     max_power_mw: PositiveFloat | None = None
     forbidden_mw: tuple[tuple[NonNegativeFloat, NonNegativeFloat], ...] = ()
+    prequalified_mw: Prequalified = Field(default_factory=dict)
+
+    def __hash__(self) -> int:
+        return hash((self.efficiency, self.curve, self.max_power_mw, self.forbidden_mw))
 
     @model_validator(mode="after")
     def _check(self) -> Self:

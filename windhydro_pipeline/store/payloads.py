@@ -20,6 +20,7 @@ from windhydro_pipeline.planning import (
     WaterwayFlows,
     WindFlows,
 )
+from windhydro_pipeline.planning.reserves import ReserveOffer
 from windhydro_pipeline.timeseries import TimeGrid
 
 Tree = dict[str, Any]
@@ -69,6 +70,7 @@ def dump_plan(plan: Plan) -> Tree:
         "details": {name: np.asarray(values) for name, values in plan.details.items()},
         "flags": plan.flags,
         "cuts": [cut.model_dump() for cut in plan.cuts],
+        "reserves": [vars(offer) for offer in plan.reserves],
     }
 
 
@@ -101,6 +103,7 @@ def load_plan(tree: Tree) -> Plan:
         details=tree["details"],
         flags=tuple(tree["flags"]),
         cuts=tuple(Cut(**cut) for cut in tree["cuts"]),
+        reserves=tuple(ReserveOffer(**offer) for offer in tree.get("reserves", ())),
     )
 
 

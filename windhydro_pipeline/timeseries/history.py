@@ -44,7 +44,9 @@ class Cutoff:
         """The end of the last period that the planner can see of such a series."""
         if known is Known.MEASURED:
             return self.planned_at - self.lag_minutes * MINUTE
-        days = {Known.AUCTION: 0, Known.FORECAST: 1, Known.OUTLOOK: self.horizon_days}[known]
+        days = {Known.AUCTION: 0, Known.FORECAST: 1, Known.RESERVE: 1, Known.OUTLOOK: self.horizon_days}[
+            known
+        ]
         return utc_moment(self.day + timedelta(days), self.timezone)
 
     def day_ahead(self, runs: Runs) -> Series:

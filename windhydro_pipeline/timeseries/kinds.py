@@ -16,6 +16,7 @@ class Known(Enum):
     AUCTION = "to the end of D-1"
     MEASURED = "to the planning time less the lag"
     FORECAST = "to the end of D"
+    RESERVE = "to the end of D, if it has come; bids for D read it to the end of D-1"
     OUTLOOK = "to the end of the horizon that starts with D"
 
 
@@ -25,7 +26,7 @@ class Kind:
 
     unit: Literal["price", "MW", "m/s", "m3/s", "hm3", "any"]
     known: Known
-    owner: Literal["farm", "reservoir", "plant", "name"] | None = None
+    owner: Literal["farm", "reservoir", "plant", "name", "product"] | None = None
     shared: bool = True
 
 
@@ -37,6 +38,10 @@ KINDS: dict[str, Kind] = {
     "price_forecast": Kind("price", Known.OUTLOOK),
     # Quotes of weeks, months, quarters and years, which only the seasonal values read.
     "forward_price": Kind("price", Known.OUTLOOK),
+    # By reserve product: its price for a MW and hour, what the zone bought, and what the owner sold.
+    "reserve_price": Kind("price", Known.RESERVE, "product", shared=False),
+    "reserve_volume": Kind("MW", Known.RESERVE, "product", shared=False),
+    "reserve_sold": Kind("MW", Known.RESERVE, "product", shared=False),
     "load": Kind("MW", Known.MEASURED),
     "load_forecast": Kind("MW", Known.FORECAST),
     "solar_forecast": Kind("MW", Known.FORECAST),

@@ -386,8 +386,14 @@ class Day:
             ]
             if not len(tiny):
                 return
+            solution, most_mw = problem.solution, problem.costs_and_bounds()[2][tiny]
             problem.set_bounds(tiny, 0.0, 0.0)
-            self.solve_held(now)
+            try:
+                self.solve_held(now)
+            except InfeasibleError:  # a limit on its level needs that little
+                problem.set_bounds(tiny, 0.0, most_mw)
+                problem.solution = solution
+                return
 
     def make_exact(self) -> None:
         """Keep power on its curve with binaries from now on."""
