@@ -66,6 +66,11 @@ def cached(folder: Path | None, slot: str, key: Callable[[], str], parse: Callab
     return series
 
 
+def last_kept(folder: Path, slot: str) -> Series | Runs | None:
+    """What a slot holds, whatever has changed since."""
+    return _load(folder / "series" / f"{slot}.npz", None)
+
+
 def sweep(folder: Path | None) -> None:
     """Remove entries that nothing has read for a month, and what a killed writer left."""
     if folder is None:
@@ -77,11 +82,11 @@ def sweep(folder: Path | None) -> None:
                 path.unlink()
 
 
-def _load(path: Path, key: str) -> Series | Runs | None:
+def _load(path: Path, key: str | None) -> Series | Runs | None:
     try:
         # Reading whole members makes zipfile verify their checksums.
         with path.open("rb") as file, np.load(file, allow_pickle=False) as entry:
-            if entry["format_version"] != FORMAT_VERSION or entry["key"] != key:
+            if entry["format_version"] != FORMAT_VERSION or key not in (None, entry["key"]):
                 return None
             rows = entry["time_utc"], entry["minutes"], entry["value"]
             series = Runs(entry["issued_utc"], *rows) if "issued_utc" in entry else Series(*rows)

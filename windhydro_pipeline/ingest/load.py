@@ -9,7 +9,7 @@ import numpy as np
 
 from windhydro_pipeline.digest import digest
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.ingest.cache import Kept, cached, content_hash, reader_version, sweep
+from windhydro_pipeline.ingest.cache import Kept, cached, content_hash, last_kept, reader_version, sweep
 from windhydro_pipeline.ingest.downloads import download_folder
 from windhydro_pipeline.ingest.series.auction import as_hours
 from windhydro_pipeline.ingest.series.levels import Reservoir
@@ -92,6 +92,14 @@ def load_runs(name: str, spec: InputSpec, root: Path, market: Market, cache_dir:
     files = [(path, spec) for path in paths]
     wanted = Wanted(name, spec, market.zone or None, market.timezone, market.currency)
     return _load(files, wanted, cache_dir, _runs, lambda parts: merge_runs(name, parts, spec.overlap))
+
+
+def last_read(name: str, spec: InputSpec, cache_dir: Path) -> Series | Runs:
+    """An input as it was when its files could last be read; empty if they never could."""
+    found = last_kept(cache_dir, digest(name))
+    if found is None:
+        return Series.empty()
+    return _scaled(found, Wanted(name, spec))  # type: ignore[type-var]
 
 
 def _series(path: Path, wanted: Wanted) -> Series:

@@ -143,7 +143,7 @@ class Model(Generic[S]):
         strategy: str | None = None,
     ) -> Plan:
         """Plan a day. Raises `InfeasibleError`, saying why, if no plan keeps the limits."""
-        from windhydro_pipeline.optimize.diagnose import restrictions_in_force
+        from windhydro_pipeline.optimize.diagnose import ramp_conflicts, restrictions_in_force
         from windhydro_pipeline.optimize.spill import with_least_spill
 
         began, strategy = time.perf_counter(), strategy or self.default_strategy
@@ -162,7 +162,8 @@ class Model(Generic[S]):
                 strategy,
             )
         except InfeasibleError as error:
-            raise InfeasibleError(f"{error}{restrictions_in_force(known, scenarios.grid)}") from None
+            why = f"{error}{restrictions_in_force(known, scenarios.grid)}"
+            raise InfeasibleError(ramp_conflicts(limits) + why) from None
         schedule = plan.schedule
         eased = day_limits(
             known, schedule.grid, state, scenarios.inflows(known, schedule.grid), schedule.held_minutes

@@ -11,7 +11,7 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.river import add_river
 from windhydro_pipeline.planning import Limits, State
-from windhydro_pipeline.planning.limits import steps_within
+from windhydro_pipeline.planning.limits import NOISE, steps_within
 from windhydro_pipeline.planning.reach import day_limits
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.timeseries import TimeGrid
@@ -59,6 +59,29 @@ def restrictions_in_force(portfolio: Portfolio, grid: TimeGrid) -> str:
         if steps_within(restriction, grid).any()
     ]
     return f". In force: {'; '.join(found)}" if found else ""
+
+
+def ramp_conflicts(limits: Limits) -> str:
+    """The start of such a message, if a unit cannot ramp from what one restriction allows to another's."""
+    grid, found = limits.grid, ""
+    apart = np.subtract.outer(grid.steps, grid.steps)
+    for name, owner in limits.portfolio.restricted():
+        if name not in limits.hydro and name not in limits.thermal:
+            continue
+        own = limits.unit(name)
+        rise_mw, fall_mw = own.ramps_mw(grid.hours)
+        ramp_mw, steps = np.where(apart > 0, rise_mw, fall_mw), np.abs(apart).clip(1)
+        # By the step of the least output, and then that of the greatest. A start reaches the least load.
+        first_mw = np.where(own.can_run, own.max_mw + ramp_mw, np.maximum(own.least_mw, ramp_mw))
+        reach_mw = first_mw + np.where(steps > 1, ramp_mw, 0.0) * (steps - 1)
+        if (short_mw := own.min_mw[:, None] - reach_mw).max() > NOISE:
+            low, high = np.unravel_index(short_mw.argmax(), short_mw.shape)
+            both = [str(x) for x in owner.restrictions if steps_within(x, grid)[[low, high]].any()]
+            found += (
+                f"{name} cannot keep both {' and '.join(both)}: its ramp allows {reach_mw[low, high]:g} MW "
+                f"at {grid.label(int(low))}; move one of them. "
+            )
+    return found
 
 
 def _limit(limits: Limits, name: str, key: str) -> Floats:

@@ -121,7 +121,7 @@ def _bring_up_to_date(
     fallback = SCHEDULED_TAG in tags and project.planning.late_inputs == "fallback"
     attempts = project.execution.retries + 1 if SENSOR_TAG in tags else None
     # A command has run the earlier days first, and to check them all in each run would grow as their square.
-    stale = ledger.stale(wanted, attempts, retry_waiting=fallback, chained=COMMAND_TAG not in tags)
+    stale = ledger.stale(wanted, attempts, fallback=fallback, chained=COMMAND_TAG not in tags)
     fresh: dict[Partition, Header] = {}
     if not stale:
         return fresh

@@ -1,6 +1,7 @@
 """Loading windhydro.yaml. All its problems are reported at once, each with its line."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -66,8 +67,13 @@ _KEYS = (
 )
 
 
-def load_project(folder: Path | str = ".", overrides: Iterable[str] = ()) -> Project:
-    """Read and validate the project in a folder, with any `KEY=VALUE` laid over its file."""
+def load_project(
+    folder: Path | str = ".", overrides: Iterable[str] = (), *, lenient: bool = False
+) -> Project:
+    """Read and validate the project in a folder, with any `KEY=VALUE` laid over its file.
+
+    If `lenient`, what is wrong in a table of restrictions is left out, and listed in `table_problems`.
+    """
     root = Path(folder).resolve()
     if not (root / CONFIG_NAME).is_file():
         raise InputError(
@@ -78,7 +84,8 @@ def load_project(folder: Path | str = ".", overrides: Iterable[str] = ()) -> Pro
         raise InputError(f"{document.path} must hold keys such as start_date, market, inputs and models")
     override(document, overrides)
     _check_top_level(document)
-    merge_tables(document)
+    tables = replace(document, problems=[]) if lenient else document
+    merge_tables(tables)
     start_date = _start_date(document)
     parts: dict[str, Any] = {
         key: validated(document, (key,), kind, document.data.get(key)) for key, kind in _SECTIONS.items()
@@ -92,6 +99,7 @@ def load_project(folder: Path | str = ".", overrides: Iterable[str] = ()) -> Pro
     document.raise_problems()
     portfolio = Portfolio(market=parts.pop("market"), **plants)
     parts["seasonal"] = read_seasonal(document, portfolio, models)
+    parts["table_problems"] = tuple(dict.fromkeys(message for _, message in tables.problems))
     return Project(root, start_date, portfolio, inputs, models, **parts)
 
 

@@ -13,6 +13,7 @@ from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.forecast import ForecastSettings
 from windhydro_pipeline.ingest import InputSpec, load_input, load_runs
 from windhydro_pipeline.ingest.downloads import Journal, download_folder
+from windhydro_pipeline.ingest.load import last_read
 from windhydro_pipeline.models.model import ModelSettings
 from windhydro_pipeline.portfolio import Market, Portfolio, Spec
 from windhydro_pipeline.project.bidding import Bidding
@@ -20,7 +21,7 @@ from windhydro_pipeline.project.document import CONFIG_NAME
 from windhydro_pipeline.project.weather import speed_behind, with_learnt_power
 from windhydro_pipeline.scenarios import ScenarioSettings
 from windhydro_pipeline.seasonal.settings import SeasonalSettings
-from windhydro_pipeline.timeseries import Cutoff, History
+from windhydro_pipeline.timeseries import Cutoff, History, Runs, Series
 
 PROJECT_VARIABLE = "WINDHYDRO_PROJECT"
 
@@ -64,6 +65,7 @@ class Execution(Spec):
     retries: int = Field(2, ge=0, le=20)
     webhook_url: str | None = Field(None, pattern=r"^https?://\S+$")
     sensor_seconds: int = Field(30, ge=1)
+    max_run_minutes: float = Field(30, gt=0, le=100_000)
     # A Dagster instance of your own, such as one on PostgreSQL, instead of output/dagster.
     dagster_home: str | None = None
 
@@ -83,6 +85,8 @@ class Project:
     execution: Execution
     bidding: Bidding
     seasonal: SeasonalSettings | None = None
+    # What is wrong in its tables of restrictions, if it was loaded with only the rows that are right.
+    table_problems: tuple[str, ...] = ()
 
     @property
     def market(self) -> Market:
@@ -145,23 +149,29 @@ class Project:
 
     def read_inputs(self) -> History:
         """Every input series in full. One `InputError` lists all inputs that cannot be read."""
-        series, runs, problems = {}, {}, []
+        history, problems = self.readable_inputs()
+        if problems:
+            raise InputError("\n".join(dict.fromkeys(problems.values())))
+        return history
+
+    def readable_inputs(self) -> tuple[History, dict[str, str]]:
+        """The same, and why each input cannot be read that cannot. Those are as they were last read."""
+        series, runs, problems = {}, {}, {}
         for name, spec in self.inputs.items():
+            found: Series | Runs
             try:
                 if not (spec.files or spec.service):
                     continue
                 if spec.has_runs or name == "forward_price":
-                    runs[name] = load_runs(name, spec, self.root, self.market, self.input_cache)
-                    series[name] = self.cutoff(self.start_date).day_ahead(runs[name])
+                    found = load_runs(name, spec, self.root, self.market, self.input_cache)
                 else:
-                    series[name] = load_input(
-                        name, spec, self.root, self.market, self.input_cache, self.portfolio
-                    )
+                    found = load_input(name, spec, self.root, self.market, self.input_cache, self.portfolio)
             except InputError as error:
-                problems.append(str(error))
-        if problems:
-            raise InputError("\n".join(dict.fromkeys(problems)))
+                found, problems[name] = last_read(name, spec, self.input_cache), str(error)
+            if isinstance(found, Runs):
+                runs[name], found = found, self.cutoff(self.start_date).day_ahead(found)
+            series[name] = found
         capacity_mw = {name: spec.capacity_mw for name, spec in self.inputs.items() if spec.capacity_mw}
         history = History(series, capacity_mw, self.portfolio.wind_farms, runs=runs)
         window = replace(self.cutoff(self.start_date), history_days=self.forecast.wind.window_days)
-        return with_learnt_power(history, window, self.input_cache)
+        return with_learnt_power(history, window, self.input_cache), problems

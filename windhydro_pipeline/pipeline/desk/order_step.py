@@ -8,7 +8,8 @@ from windhydro_pipeline.exchange.ids import Exchange
 from windhydro_pipeline.exchange.order_files import CSV, bids_of, plan_files
 from windhydro_pipeline.exchange.order_sheet import shared_prices
 from windhydro_pipeline.pipeline.desk.stress_check import StressCheck
-from windhydro_pipeline.pipeline.steps.model_day import ModelSetup
+from windhydro_pipeline.pipeline.steps.model_day import LEFT_OUT, ModelSetup
+from windhydro_pipeline.pipeline.steps.screening import FALLBACK
 from windhydro_pipeline.pipeline.steps.step import DayInputs, Result
 from windhydro_pipeline.planning import Bids, Fan
 from windhydro_pipeline.portfolio import Market, Spec
@@ -35,6 +36,7 @@ class OrderSetup(Spec):
 
 def order(inputs: DayInputs, setup: OrderSetup) -> Result:
     plans = inputs.payload(f"{setup.model.name}_plan")
+    setup = setup.model_copy(update={"model": setup.model.without(plans[setup.strategy].get(LEFT_OUT, ()))})
     payload = plans[setup.strategy] | {
         "setup": dump_setup(setup),
         "market": inputs.market.model_dump(mode="json"),
@@ -44,6 +46,7 @@ def order(inputs: DayInputs, setup: OrderSetup) -> Result:
     others = tuple(f"{strategy}: " for strategy in plans if strategy != setup.strategy)
     headers = [decode(content).header for content in inputs.upstream.values()]
     flags = [flag for header in headers for flag in header.flags if not flag.startswith(others)]
+    flags = sorted([*inputs.unread, *flags], key=lambda flag: not flag.startswith(FALLBACK))
     _, volumes_mw, missed_mw = shared_prices(bids, inputs.market.lot_mw)
     if missed_mw > max(inputs.market.lot_mw, 0.01 * np.abs(volumes_mw).max()):
         flags.append(

@@ -13,6 +13,7 @@ from windhydro_pipeline.digest import digest, digest_of
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.pipeline.desk.order_desk import OrderDesk
 from windhydro_pipeline.pipeline.desk.order_step import ORDER
+from windhydro_pipeline.pipeline.desk.unread import Unread
 from windhydro_pipeline.pipeline.engine.fingerprints import Fingerprints
 from windhydro_pipeline.pipeline.engine.graph import project_steps
 from windhydro_pipeline.pipeline.steps.seasonal_step import SEASONAL
@@ -42,10 +43,14 @@ class Batch:
 class Ledger:
     """A project, its inputs as they are now, and what is stored for it."""
 
-    def __init__(self, project: Project, inputs: History | None = None) -> None:
+    def __init__(self, project: Project, inputs: History | None = None, *, lenient: bool = False) -> None:
+        """If `lenient`, inputs that cannot be read are no error, and `unread` has them."""
         self.project = project
-        self.inputs = project.read_inputs() if inputs is None else inputs
+        self.inputs, problems = project.readable_inputs() if inputs is None else (inputs, {})
         self.steps = project_steps(project)
+        self.unread = Unread(project, self.steps, self.inputs, problems)
+        if not lenient:
+            self.unread.require_none()
         self.store = Store(project.output)
         self.desk = OrderDesk(project, self.store)
         self._own: dict[str, dict[date, str]] = {name: {} for name in self.steps}
@@ -114,13 +119,14 @@ class Ledger:
         wanted: Wanted,
         max_attempts: int | None = None,
         *,
-        retry_waiting: bool = False,
+        fallback: bool = False,
         chained: bool = True,
     ) -> list[Partition]:
         """Those of the wanted partitions, and of the ones that they read, to compute, in a workable order.
 
         A failed one is stale until it has had `max_attempts`; with None, always. Unless `chained`, the
-        earlier days that these carry on from are taken as they are stored.
+        earlier days that these carry on from are taken as they are stored. For a `fallback`, all that a plan
+        stands on is stale unless it is done.
         """
         days_of = self._with_upstream(wanted, chained)
         days = sorted(set().union(*days_of.values()))
@@ -137,7 +143,7 @@ class Ledger:
                     or (stale and any(read in stale for read in self.reads(step, day)))
                     or entry.fingerprint != self.fingerprint(step, day)
                     or (entry.status == "failed" and (max_attempts is None or entry.attempts < max_attempts))
-                    or (entry.status == "waiting" and retry_waiting and not step.after_the_day)
+                    or (entry.status != "done" and fallback and not step.after_the_day)
                 ):
                     stale[name, day] = None
         return list(stale)
@@ -152,8 +158,9 @@ class Ledger:
             fingerprints = Fingerprints(self.project_for(steps[0]), self.inputs, days)
             for step in steps:
                 overruled = digest_of(rules) if (rules := self.overruled(step)) else ""
+                common = overruled + "".join(self.unread.flags(step))
                 for day, own in fingerprints.of(step).items():
-                    self._own[step.name][day] = own + overruled + (self.locked[day].digest if locked else "")
+                    self._own[step.name][day] = own + common + (self.locked[day].digest if locked else "")
 
     def reads(self, step: Step, day: date) -> list[Partition]:
         """The partitions that a step reads, those that it needs first."""

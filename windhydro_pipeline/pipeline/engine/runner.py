@@ -85,8 +85,9 @@ def day_inputs(
             for (n, when), x in upstream.items()
         },
         project.planning.seed,
-        fallback,
+        fallback and not step.after_the_day,
         ledger.overruled(step),
+        ledger.unread.flags(step),
     )
 
 
@@ -97,9 +98,12 @@ def _prepare(ledger: Ledger, step: Step, day: date, fallback: bool) -> Job | Fin
         entries = {read: store.current(*read) for read in ledger.reads(step, day)}
         fingerprint = ledger.fingerprint(step, day, entries.values())
         own = store.current(step.name, day)
-        if own and own.fingerprint == fingerprint and own.status in ("done", "blocked"):
+        final = ("done",) if fallback else ("done", "blocked")
+        if own and own.fingerprint == fingerprint and own.status in final:
             return None
         for name in step.needs:
+            if fallback and ledger.steps[name].weekly and not step.after_the_day:
+                continue  # a plan can do without seasonal values, and says so
             if (entry := entries[name, ledger.day_of(name, day)]) is None or entry.status != "done":
                 return finish(step, day, fingerprint, Result(Record(_blocked_by(ledger, name, entry))))
         upstream = {

@@ -11,7 +11,7 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError, MissingDataError
 from windhydro_pipeline.planning import Fan, Releases, State
 from windhydro_pipeline.planning.fan import PRICES, derive_prices
-from windhydro_pipeline.portfolio import HydroPlant, Market, Portfolio
+from windhydro_pipeline.portfolio import HydroPlant, Market, Portfolio, Restriction
 from windhydro_pipeline.timeseries import MINUTE, History, Series, TimeGrid
 
 # The first delivery day of 15-minute periods in Europe's day-ahead market. The prices known on its eve
@@ -19,6 +19,7 @@ from windhydro_pipeline.timeseries import MINUTE, History, Series, TimeGrid
 QUARTER_HOURS_SINCE = date(2025, 10, 1)
 _DAY = 24 * 60 * MINUTE
 _OLD = 7 * _DAY
+_FAR = 0.05  # a level that is outside its reservoir by this share of the volume is taken for a mistake
 
 
 def market_grid(day: date, market: Market, known: History) -> TimeGrid:
@@ -125,6 +126,21 @@ def _in_clock_order(grid: TimeGrid, values: Floats) -> tuple[Floats, Floats]:
     return minutes, values[first]
 
 
+def with_low_lakes(portfolio: Portfolio, known: History) -> Portfolio:
+    """A lake that is measured below its minimum has that level as its bottom, and the minimum to return to.
+
+    As a restriction, the minimum gives way until the lake can reach it, and it releases only what it must.
+    """
+    plants = dict(portfolio.hydro_plants)
+    for name, plant in plants.items():
+        levels, low = known[f"reservoir_level.{name}"].value, plant.min_volume_hm3
+        if plant.stores and len(levels) and max(low - _FAR * plant.max_volume_hm3, 0) <= levels[-1] < low:
+            limit = Restriction(min_volume_hm3=low, reason="its own minimum")
+            lowered = {"min_volume_hm3": float(levels[-1]), "restrictions": (*plant.restrictions, limit)}
+            plants[name] = plant.model_copy(update=lowered)
+    return portfolio.model_copy(update={"hydro_plants": plants})
+
+
 def measured_state(portfolio: Portfolio, known: History, grid: TimeGrid) -> tuple[State, list[str]]:
     """The configured state, with the last known levels and releases where there are series of them."""
     state, flags = State.initial(portfolio), []
@@ -137,7 +153,7 @@ def measured_state(portfolio: Portfolio, known: History, grid: TimeGrid) -> tupl
             continue
         level, low, high = float(levels.value[-1]), plant.min_volume_hm3, plant.max_volume_hm3
         volumes[name] = min(max(level, low), high)
-        if abs(level - volumes[name]) > 0.05 * high:
+        if abs(level - volumes[name]) > _FAR * high:
             raise InputError(
                 f"{key} is {level:g} hm³, far outside the limits of {low:g} to {high:g}; check its unit"
             )

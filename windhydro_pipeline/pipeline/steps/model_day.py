@@ -1,5 +1,6 @@
 """What one model is handed for a day: its scenarios, its outcome and the state in which it starts."""
 
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property
@@ -18,6 +19,7 @@ from windhydro_pipeline.pipeline.steps.conditions import (
     measured_state,
     peak_load_mw,
     real_wind_share,
+    with_low_lakes,
 )
 from windhydro_pipeline.pipeline.steps.restrictions import View
 from windhydro_pipeline.pipeline.steps.seasonal_step import SEASONAL, seasonal_cuts
@@ -32,6 +34,8 @@ from windhydro_pipeline.timeseries import History, TimeGrid
 WATER_PRICES = "water prices"
 # The key, in a strategy's plan, of the water that is handed over.
 IN_TRANSIT = "in transit"
+# The key, in a strategy's plan, of the plants that a fallback could not plan.
+LEFT_OUT = "left out"
 
 
 class ModelSetup(Spec):
@@ -44,6 +48,19 @@ class ModelSetup(Spec):
     carried: bool = False
     # The plants whose water in transit is taken from yesterday's plan, although the state is not carried.
     handed_over: tuple[str, ...] = ()
+
+    def without(self, names: Collection[str]) -> "ModelSetup":
+        """The same for the other plants and farms alone."""
+        if not names:
+            return self
+
+        def others(given: Iterable[str]) -> tuple[str, ...]:
+            return tuple(name for name in given if name not in names)
+
+        members = {"plants": others(self.settings.plants), "farms": others(self.settings.farms)}
+        portfolio = self.portfolio.select((*members["plants"], *members["farms"]))
+        narrowed = {"portfolio": portfolio, "settings": self.settings.model_copy(update=members)}
+        return self.model_copy(update=narrowed | {"handed_over": others(self.handed_over)})
 
 
 @dataclass(eq=False)
@@ -62,6 +79,8 @@ class ModelDay:
         self.settings: ModelSettings = self.setup.settings
         seen = View(self.setup, [self.inputs.day], self.inputs.cutoff.timezone).visible()
         self.portfolio = seen.model_copy(update={"market": self.inputs.market})
+        if "min_volume_hm3" in self.model.keeps and not self.setup.carried:
+            self.portfolio = with_low_lakes(self.portfolio, self.inputs.known)
         self.flags: list[str] = []
         self.real_flags: list[str] = []
 
@@ -168,7 +187,9 @@ class ModelDay:
         return offered[-1]
 
     def _stored(self, stage: str, days_before: int) -> dict[str, Any] | None:
-        return self.inputs.payload(f"{self.setup.name}_{stage}", days_before)
+        """A plan of only some of the plants counts as none."""
+        trees = self.inputs.payload(f"{self.setup.name}_{stage}", days_before)
+        return None if trees and any(LEFT_OUT in tree for tree in trees.values()) else trees
 
     def _ended(self, strategy: str, days_before: int) -> State | None:
         tree = (self._stored("evaluation", days_before) or {}).get(strategy)

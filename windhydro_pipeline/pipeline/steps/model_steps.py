@@ -1,15 +1,23 @@
 """The two steps of every model: its plans before the day, and their evaluation after it."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from windhydro_pipeline.errors import WindhydroError
+from windhydro_pipeline.errors import MissingDataError, WindhydroError
 from windhydro_pipeline.evaluate.evaluation import carried_on
 from windhydro_pipeline.exchange.order_csv import limit_flags
 from windhydro_pipeline.exchange.order_files import plan_files
 from windhydro_pipeline.models.model import is_perfect
-from windhydro_pipeline.pipeline.steps.model_day import IN_TRANSIT, WATER_PRICES, ModelDay, ModelSetup
+from windhydro_pipeline.pipeline.steps.model_day import (
+    IN_TRANSIT,
+    LEFT_OUT,
+    WATER_PRICES,
+    ModelDay,
+    ModelSetup,
+)
 from windhydro_pipeline.pipeline.steps.rows import Rows
+from windhydro_pipeline.pipeline.steps.screening import FALLBACK
 from windhydro_pipeline.pipeline.steps.step import DayInputs, Result
 from windhydro_pipeline.planning import Plan, Scenarios, State
 from windhydro_pipeline.store.payloads import dump_plan, load_plan
@@ -18,7 +26,37 @@ from windhydro_pipeline.store.record import Header, Record
 
 def plan(inputs: DayInputs, setup: ModelSetup) -> Result:
     """Plan and audit every strategy that needs no hindsight, and write its order and plant schedule."""
-    day = ModelDay(inputs, setup)
+    try:
+        return _plan_without(inputs, setup, {})
+    except Exception:
+        if inputs.fallback and (partial := _plan_of_the_sound(inputs, setup)):
+            return partial
+        raise
+
+
+def _plan_of_the_sound(inputs: DayInputs, setup: ModelSetup) -> Result | None:
+    """Take in the rivers, stores and farms one by one, and leave out each with which there is no plan."""
+    plants = setup.portfolio
+    parts = [*plants.catchments(), *([name] for name in (*plants.pumped_storage, *plants.wind_farms))]
+    left_out = dict.fromkeys(map(tuple, parts), "")
+    for part in map(tuple, parts):
+        others = {other: why for other, why in left_out.items() if other != part}
+        try:
+            _plan_without(inputs, setup, others)
+            left_out = others
+        except Exception as error:  # even a bug that one river brings out must not cost the others' order
+            left_out[part] = str(error)
+    return _plan_without(inputs, setup, left_out) if len(left_out) < len(parts) else None
+
+
+def _plan_without(inputs: DayInputs, setup: ModelSetup, left_out: Mapping[tuple[str, ...], str]) -> Result:
+    """`left_out` says why of each group of plants that is not planned."""
+    names = [name for part in left_out for name in part]
+    day = ModelDay(inputs, setup.without(names))
+    day.flags += [
+        f"{FALLBACK}: nothing is bid for {', '.join(part)}, which must be run by hand: {why}"
+        for part, why in left_out.items()
+    ]
     rows = Rows(inputs.day, day.model, day.portfolio, f"{setup.name}_plan")
     payload, files = {}, dict[str, bytes]()
     table: list[dict[str, Any]] = []
@@ -31,6 +69,7 @@ def plan(inputs: DayInputs, setup: ModelSetup) -> Result:
         rows.add_plan(made)
         payload[strategy] = {"plan": dump_plan(made), "state": state.model_dump(mode="json")}
         payload[strategy][IN_TRANSIT] = day.in_transit_after(state, made.schedule)
+        payload[strategy] |= {LEFT_OUT: names} if names else {}
         files |= plan_files(setup.name, made, inputs.market)
         offered_mwh = made.bids.grid.hours * made.bids.clear(day.scenarios.point.spot_price[0]).sum()
         solve = made.solve
@@ -47,6 +86,8 @@ def evaluation(inputs: DayInputs, setup: ModelSetup) -> Result:
     """Operate, audit and settle every strategy; those with hindsight are planned first."""
     day = ModelDay(inputs, setup)
     outcome, plans = day.outcome, inputs.payload(f"{setup.name}_plan")
+    if names := next((tree[LEFT_OUT] for tree in plans.values() if LEFT_OUT in tree), None):
+        raise MissingDataError(f"the fallback plan leaves out {', '.join(names)}, so it is no backtest")
     day.flags[:] = day.real_flags  # the plan has reported its own guesses
     rows = Rows(inputs.day, day.model, day.portfolio, f"{setup.name}_evaluation")
     payload, table = {}, []

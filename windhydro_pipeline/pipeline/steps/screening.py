@@ -14,6 +14,7 @@ from windhydro_pipeline.project.bidding import Overrule
 from windhydro_pipeline.timeseries import MINUTE, Cutoff, History, Series, local_moment, utc_moment
 from windhydro_pipeline.timeseries.kinds import Known, kind_of, split_name
 
+FALLBACK = "FALLBACK PLAN"  # begins each flag that says what a fallback assumed
 _DAY = 24 * 60 * MINUTE
 _RECENT_DAYS = 7  # a doubt about anything older is not flagged
 _STALE_DAYS = 3
@@ -74,6 +75,24 @@ class Screen:
         }
         return Screened(replace(history, series=series, runs=runs), refused, flags)
 
+    def salvage(self, history: History) -> tuple[History, list[str]]:
+        """The history without the days on which a series is absurd, and a flag for each such series."""
+        flags = dict[str, str]()
+        for name in history.series:
+            while len(rows := history[name]):
+                allowed = self._accepted(name, rows)
+                faults = ((x & ~allowed, how) for x, how, absurd in self._faults(name, history) if absurd)
+                if (fault := next((fault for fault in faults if fault[0].any()), None)) is None:
+                    break
+                sentence = self._sentence(name, rows[fault[0]], fault[1])
+                flags.setdefault(name, f"{FALLBACK}: {sentence}; so such days of it are left out")
+                days = self._daily_peaks(rows)[0]
+                rows, runs = rows[~np.isin(days, days[fault[0]])], dict(history.runs)
+                if name in runs:
+                    runs[name] = runs[name][np.isin(runs[name].time_utc, rows.time_utc)]
+                history = replace(history, series={**history.series, name: rows}, runs=runs)
+        return history, list(flags.values())
+
     def late(self, known: History, fallback: bool) -> list[str]:
         """Flags for series that have stopped. Without yesterday's spot prices, only a fallback plans."""
         flags, yesterday = [], self.cutoff.day - timedelta(1)
@@ -82,7 +101,7 @@ class Screen:
                 lack = f"spot_price does not cover {yesterday}, and ends at {self._local(spot.end_utc[-1])}"
                 if not fallback:
                     raise MissingDataError(f"{lack}; add that day's prices to the inputs")
-                flags.append(f"FALLBACK PLAN: {lack}")
+                flags.append(f"{FALLBACK}: {lack}")
             elif spot.end_utc[-1] < self._midnight(0):
                 flags.append(f"spot_price ends at {self._local(spot.end_utc[-1])}, before its last day does")
         else:

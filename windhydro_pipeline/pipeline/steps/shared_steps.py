@@ -25,6 +25,7 @@ from windhydro_pipeline.forecast import (
 from windhydro_pipeline.forecast.later_days import later_prices
 from windhydro_pipeline.forecast.wind import wind_label
 from windhydro_pipeline.pipeline.steps.conditions import market_grid, real_prices, real_wind_share
+from windhydro_pipeline.pipeline.steps.screening import FALLBACK
 from windhydro_pipeline.pipeline.steps.step import DayInputs, Result, day_seed
 from windhydro_pipeline.planning import Fan
 from windhydro_pipeline.planning.fan import PRICES
@@ -71,7 +72,7 @@ def scenarios(inputs: DayInputs, count: int) -> Result:
     )
     full = _rounded(full)
     flags = tuple(
-        f"FALLBACK PLAN: {known.wind_name(source, 'wind_forecast')} had not arrived, so past wind stands in"
+        f"{FALLBACK}: {known.wind_name(source, 'wind_forecast')} had not arrived, so past wind stands in"
         for source in full.wind_mw
         if np.isnan(known.wind_share(source, "wind_forecast").on(grid)).any()
     )

@@ -18,15 +18,17 @@ from threadpoolctl import ThreadpoolController
 from windhydro_pipeline.digest import digest
 from windhydro_pipeline.errors import MissingDataError, WindhydroError
 from windhydro_pipeline.ingest import fill_gaps
-from windhydro_pipeline.pipeline.steps.screening import Screen
+from windhydro_pipeline.pipeline.steps.screening import FALLBACK, Screen
 from windhydro_pipeline.portfolio import Market
 from windhydro_pipeline.project.bidding import Overrule
 from windhydro_pipeline.store.record import Header, Record, decode, encode
 from windhydro_pipeline.store.schema import DAILY_TABLES, conform
 from windhydro_pipeline.timeseries import Cutoff, History
+from windhydro_pipeline.timeseries.kinds import Known, kind_of
 
 Partition = tuple[str, date]
 LOCKED = "locked"  # stands for the day's locked order among the partitions that a step is handed
+_FALLBACK_GAP_MINUTES = 180
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +42,11 @@ class DayInputs:
     real: History
     upstream: Mapping[Partition, bytes]
     seed: int
-    # Plan even though a forecast is missing, and flag it.
+    # Plan on what there is, and flag what that assumes.
     fallback: bool = False
     overrule: tuple[Overrule, ...] = ()
+    # What is said of inputs that cannot be read.
+    unread: tuple[str, ...] = ()
     _payloads: dict[Partition, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -168,13 +172,21 @@ class Job:
 
     def screened(self, inputs: DayInputs) -> tuple[DayInputs, list[str]]:
         """Refuse absurd inputs. A plan reads all the recent ones, so only it reports doubts."""
-        if not self.step.issues_bids:
-            plants = self.step.settings.portfolio if self.step.weekly else None
-            Screen(inputs.cutoff, inputs.overrule, plants)(inputs.known).require_sound()
-            return inputs, []
-        screen = Screen(inputs.cutoff, inputs.overrule, self.step.settings.portfolio, inputs.market)
-        (found := screen(inputs.known)).require_sound()
-        return replace(inputs, known=found.history), found.flags + screen.late(inputs.known, inputs.fallback)
+        step = self.step
+        plants = step.settings.portfolio if step.issues_bids or step.weekly else None
+        screen = Screen(inputs.cutoff, inputs.overrule, plants, inputs.market if step.issues_bids else None)
+        # Seasonal values serve a whole week, so they are never made from what was salvaged for one day.
+        known, assumed = (
+            screen.salvage(inputs.known) if inputs.fallback and not step.weekly else (inputs.known, [])
+        )
+        (found := screen(known)).require_sound()
+        if not step.issues_bids:
+            return replace(inputs, known=known), assumed
+        lacking = [name for name in step.needs if (name, inputs.day) not in inputs.upstream]
+        assumed += [f"{FALLBACK}: {name} could not be computed, so the plan does without" for name in lacking]
+        return replace(inputs, known=found.history), assumed + found.flags + screen.late(
+            known, inputs.fallback
+        )
 
     def filled(self) -> tuple[DayInputs, list[str]]:
         """Fill short gaps where the configuration asks for it: after the cut, and never in what happened."""
@@ -183,6 +195,10 @@ class Job:
             series[name], count = fill_gaps(series[name], minutes)
             if count:
                 flags.append(f"{count} missing periods of {name} were filled in for planning")
+        for name in series if self.inputs.fallback and not self.step.weekly else ():
+            if kind_of(name).known is not Known.MEASURED:
+                series[name], count = fill_gaps(series[name], _FALLBACK_GAP_MINUTES)
+                flags += [f"{FALLBACK}: gaps in {name} are filled by a straight line"] * bool(count)
         return replace(self.inputs, known=replace(self.inputs.known, series=series)), flags
 
 
