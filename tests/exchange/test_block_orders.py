@@ -29,18 +29,22 @@ TEXT = WRITTEN["x.order.csv"].decode()
 
 @pytest.mark.parametrize("name", WRITTEN)
 def test_each_format_reads_back_as_it_was_written(tmp_path, name):
+    for other in ("x.order.json", "x.blocks.json"):
+        (tmp_path / other).write_bytes(WRITTEN[other])
     bids = read(tmp_path, name, WRITTEN[name])
     assert [(b.group, b.name, b.limit_price) for b in bids.blocks] == [
         ("river", "r1", 31.25),
         ("river", "r2", -3),
-        ("'=lake", "'=l1", 0),
+        ("=lake", "=l1", 0),
     ]
     assert all((a.volume_mw == b.volume_mw).all() for a, b in zip(bids.blocks, BLOCKS, strict=True))
     assert bids.clear(np.full(GRID.size, 40.0))[-3:].tolist() == [15.5, 5, 925]
 
 
 def test_sales_are_negative_and_an_order_without_blocks_has_no_trace_of_them():
-    assert json.loads(WRITTEN["x.order.json"])["blocks"][0] == {
+    curves, blocks = (json.loads(WRITTEN[name]) for name in ("x.order.json", "x.blocks.json"))
+    assert curves.keys() ^ blocks.keys() == {"curves", "blocks"} and "blocks" not in curves
+    assert blocks["blocks"][0] == {
         "name": "r1",
         "price": 31.25,
         "minimumAcceptanceRatio": 1,
@@ -48,14 +52,18 @@ def test_sales_are_negative_and_an_order_without_blocks_has_no_trace_of_them():
         "exclusiveGroup": "river",
         "isSpreadBlock": False,
         "periods": [
-            {"contractId": "NOR_H_DA_1-20251026-23", "volume": -10.5},
-            {"contractId": "NOR_H_DA_1-20251026-25", "volume": -20},
+            {"contractId": "NOR_QH_DA_1-20251026-23_H", "volume": -10.5},
+            {"contractId": "NOR_QH_DA_1-20251026-24_H", "volume": 0},
+            {"contractId": "NOR_QH_DA_1-20251026-25_H", "volume": -20},
         ],
     }
     assert "NO1,25,2025-10-26T22:00Z,2025-10-26T23:00+01:00,60,EUR,31.25,-20.0,river,r1\n" in TEXT
-    assert openpyxl.load_workbook(io.BytesIO(WRITTEN["x.order.xlsx"]))["Blocks"]["AB2"].value == -20
+    rows = list(openpyxl.load_workbook(io.BytesIO(WRITTEN["x.order.xlsx"]))["Valley Exclusive"].values)
+    assert rows[9] == ("r1", "21:00", "24:00", None, 31.25, 100, "river", *[None] * 22, -10.5, 0, -20)
+    assert (rows[11][0], blocks["blocks"][2]["name"], TEXT[-12:]) == ("=l1", "=l1", "'=lake,'=l1\n")
+    assert "x.blocks.json" not in FILES
     assert b"block" not in FILES["x.order.csv"] + FILES["x.order.json"]
-    assert openpyxl.load_workbook(io.BytesIO(FILES["x.order.xlsx"])).sheetnames == ["Curve"]
+    assert openpyxl.load_workbook(io.BytesIO(FILES["x.order.xlsx"])).sheetnames == ["Valley Curve"]
 
 
 @pytest.mark.parametrize(
@@ -94,12 +102,12 @@ def test_too_many_blocks_are_not_written(key):
         ({"exclusiveGroup": None}, "needs a name and an exclusive group"),
         ({"name": "r2"}, "the same name"),
         ({"periods": [{"contractId": "other", "volume": 1}]}, "a contractId that has a curve"),
-        ({"periods": 3}, "not block orders"),
-        ({"price": "dear"}, "price and volume_mw numbers"),
+        ({"periods": 3}, "not the JSON of an order"),
+        ({"price": "dear"}, 'block r1: the price "dear" is not a number'),
     ],
 )
 def test_blocks_that_cannot_be_settled_are_refused(tmp_path, change, message):
-    body = json.loads(WRITTEN["x.order.json"])
+    body = json.loads(WRITTEN["x.order.json"]) | json.loads(WRITTEN["x.blocks.json"])
     body["blocks"][0] |= change
     with pytest.raises(InputError, match=message):
         read(tmp_path, "x.json", json.dumps(body).encode())
@@ -107,7 +115,7 @@ def test_blocks_that_cannot_be_settled_are_refused(tmp_path, change, message):
 
 def test_a_sheet_that_lost_a_column_is_refused(tmp_path):
     book = openpyxl.load_workbook(io.BytesIO(WRITTEN["x.order.xlsx"]))
-    book["Blocks"].delete_cols(5)
+    book["Valley Exclusive"].delete_cols(9)
     book.save(out := io.BytesIO())
     with pytest.raises(InputError, match="first row"):
         read(tmp_path, "x.xlsx", out.getvalue())

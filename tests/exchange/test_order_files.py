@@ -38,17 +38,39 @@ FILES = order_files("x", Bids.fixed(GRID, np.arange(25) - 2), MARKET, EXCHANGE)
 def test_the_json_is_the_auction_apis():
     body = json.loads(FILES["x.order.json"])
     assert (body["auctionId"], body["portfolio"], body["areaCode"]) == (
-        "NOR_H_DA_1-20251025",
+        "NOR_QH_DA_1-20251025",
         "Valley",
         "NO1",
     )
     assert body["curves"][24] == {
-        "contractId": "NOR_H_DA_1-20251026-25",
+        "contractId": "NOR_QH_DA_1-20251026-25_H",
         "curvePoints": [{"price": -500, "volume": -22}, {"price": 4000, "volume": -22}],
     }
     own = Exchange(auction_id="A/{trading_day}", contract_id="{period}@{day}")
     body = json.loads(order_files("x", Bids.fixed(GRID, 1), MARKET, own)["x.order.json"])
     assert (body["auctionId"], body["curves"][0]["contractId"]) == ("A/20251025", "01@20251026")
+
+
+@pytest.mark.parametrize(
+    ("zone", "day", "minutes", "auction", "contract"),
+    [
+        ("SE2", date(2025, 9, 30), 60, "NOR_H_DA_1-20250929", "NOR_H_DA_1-20250930-01"),
+        ("LT", date(2025, 10, 1), 15, "NOR_QH_DA_1-20250930", "NOR_QH_DA_1-20251001-01"),
+        ("PL", date(2025, 10, 1), 15, "PL_QH_DA_1-20250930", "PL_QH_DA_1-20251001-01"),
+        ("DE-LU", date(2025, 10, 1), 60, "CWE_QH_DA_1-20250930", "CWE_QH_DA_1-20251001-01_H"),
+    ],
+)
+def test_the_default_ids_name_the_zones_auction_of_that_day(zone, day, minutes, auction, contract):
+    found, contracts = Exchange().ids(TimeGrid.for_day(day, "Europe/Oslo", minutes), Market(zone=zone))
+    assert (found, contracts[0]) == (auction, contract)
+
+
+@pytest.mark.parametrize(
+    ("portfolio", "name"), [("", "Curve"), ("'a/b [c]", "a b  c Curve"), ("x" * 40, "x" * 21 + " Curve")]
+)
+def test_the_sheet_is_named_after_the_portfolio_as_far_as_excel_allows(portfolio, name):
+    content = order_files("x", Bids.fixed(GRID, 1), MARKET, Exchange(portfolio=portfolio))["x.order.xlsx"]
+    assert openpyxl.load_workbook(io.BytesIO(content)).sheetnames == [name]
 
 
 def test_the_sheet_has_eight_header_rows_a_row_of_prices_and_one_for_each_period():
@@ -90,17 +112,20 @@ def test_an_empty_cell_of_the_sheet_is_zero(tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "problem"),
     [
-        ("x.xlsx", edited_sheet(B10="much"), "needs 8 cells"),
+        ("x.xlsx", edited_sheet(B10="much"), "cell B10: volume: 'much' is not a number"),
         ("x.xlsx", edited_sheet(B3="27/10/2025"), "Date is"),
         ("x.xlsx", edited_sheet(A34=None, B34=None, C34=None), "24 curves"),
-        ("x.xlsx", edited_sheet(A10=2, A11=1), "numbered"),
-        ("x.xlsx", b"no workbook", "not a workbook"),
+        ("x.xlsx", b"no workbook", "has no order"),
         ("x.json", b"[1]", "not the JSON"),
         ("x.json", FILES["x.order.json"].replace(b"20251026-03", b"20251027-03"), "no curve for"),
         ("x.json", FILES["x.order.json"].replace(b'"NO1"', b'"NO2"'), "areaCode"),
-        ("x.json", FILES["x.order.json"].replace(b"-500.0", b"NaN"), "needs 8 cells"),
-        ("x.csv", b"\xff\xfe", "UTF-8"),
-        ("x.txt", b"", ".csv, .json or .xlsx"),
+        (
+            "x.json",
+            FILES["x.order.json"].replace(b"-500.0", b"NaN"),
+            "point 1 of .*-01_H: the price NaN is not",
+        ),
+        ("x.json", FILES["x.order.json"].replace(b'"price": 4', b'"volume": 9, "price": 4'), "volume twice"),
+        ("x.csv", b"\xff\xfe", "has no order"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -6,27 +6,27 @@ from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 from math import ceil, floor
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import AuditError, InputError
-from windhydro_pipeline.exchange.rules import (
-    BLOCK_COLUMNS,
-    COLUMNS,
-    MAX_POINTS,
-    validate_order,
-    zone_cell,
-)
+from windhydro_pipeline.exchange.rules import BLOCK_COLUMNS, COLUMNS, MAX_POINTS, guarded, validate_order
 from windhydro_pipeline.planning import Bids
 from windhydro_pipeline.portfolio import Market, Rules
 from windhydro_pipeline.timeseries import TimeGrid
 
-# For each period its points, as price and volume with sales negative.
-Curves = Sequence[Sequence[tuple[Any, Any]]]
-# For each block its group, name and limit price, and its steps with their volumes, sales negative.
-Blocks = Sequence[tuple[Any, Any, Any, Sequence[tuple[int, Any]]]]
+
+class Point(NamedTuple):
+    """A row of an order, of a curve or else of a block. Sales are negative; `place` is for messages."""
+
+    step: int
+    price: Decimal
+    volume_mw: Decimal
+    place: str = ""
+    group: str = ""
+    block: str = ""
 
 
 def order_csv(bids: Bids, market: Market) -> str:
@@ -34,49 +34,42 @@ def order_csv(bids: Bids, market: Market) -> str:
     grid = bids.grid
     rules = market.on(grid.day)
     tick, lot = Decimal(str(rules.price_tick)), Decimal(str(rules.lot_mw))
-    curves = [
-        [(ticks * tick, -lots * lot) for ticks, lots in _curve(prices, volumes_mw, rules)]
-        for prices, volumes_mw in zip(bids.prices, bids.volumes_mw, strict=True)
+    points = [
+        Point(step, ticks * tick, -lots * lot)
+        for step in grid.steps
+        for ticks, lots in _curve(bids.prices[step], bids.volumes_mw[step], rules)
     ]
-    blocks = [
-        (
-            zone_cell(block.group),
-            zone_cell(block.name),
+    for block in bids.blocks:
+        price, lots = (
             round(block.limit_price / rules.price_tick) * tick,
-            [(t, -lots * lot) for t in grid.steps if (lots := round(block.volume_mw[t] / rules.lot_mw))],
+            np.round(block.volume_mw / rules.lot_mw),
         )
-        for block in bids.blocks
-    ]
-    text = rows_csv(grid, curves, blocks, market)
+        points += (Point(t, price, -int(lots[t]) * lot, "", block.group, block.name) for t in span_of(lots))
+    text = rows_csv(grid, points, market)
     if findings := validate_order(text, market, grid.day):
         raise AuditError(f"the order for {grid.day} breaks the auction's rules: {'; '.join(findings[:5])}")
     return text
 
 
-def rows_csv(grid: TimeGrid, curves: Curves, blocks: Blocks, market: Market) -> str:
-    """Points and blocks as they are given, right or wrong, in the rows of an order file."""
-    out = io.StringIO()
+def span_of(volumes: Floats) -> range:
+    """A block's steps from its first volume to its last. The exchange takes no holes, so zeros fill them."""
+    steps = np.flatnonzero(volumes)
+    return range(steps[0], steps[-1] + 1) if len(steps) else range(0)
+
+
+def rows_csv(grid: TimeGrid, points: Sequence[Point], market: Market) -> str:
+    """Points as they are given, right or wrong, in the rows of an order file."""
+    out, has_blocks = io.StringIO(), any(point.group or point.block for point in points)
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(COLUMNS + BLOCK_COLUMNS * bool(blocks))
-    periods, no_block = [], ("", "") * bool(blocks)
+    writer.writerow(COLUMNS + BLOCK_COLUMNS * has_blocks)
+    periods = []
     for step, start in enumerate(grid.times):
         local = grid.local(step).isoformat(timespec="minutes")
-        periods.append((zone_cell(market.zone), step + 1, f"{start}Z", local, grid.minutes, market.currency))
-        writer.writerows((*periods[step], *map(_cell, point), *no_block) for point in curves[step])
-    if len({str(name) for _, name, *_ in blocks}) < len(blocks):
-        raise InputError("two blocks have the same name")
-    for group, name, price, volumes in blocks:
-        if not (group and name):
-            raise InputError("each block needs a name and an exclusive group")
-        writer.writerows((*periods[step], _cell(price), _cell(mw), group, name) for step, mw in volumes)
+        periods.append((guarded(market.zone), step + 1, f"{start}Z", local, grid.minutes, market.currency))
+    for point in points:
+        names = (guarded(point.group), guarded(point.block)) * has_blocks
+        writer.writerow((*periods[point.step], f"{point.price:f}", f"{point.volume_mw:f}", *names))
     return out.getvalue()
-
-
-def _cell(value: Any) -> str:
-    """A spreadsheet's arithmetic leaves noise in the last digits of a float, which is no part of the bid."""
-    if isinstance(value, float):
-        value = Decimal(str(round(value, 9)))
-    return f"{value:f}" if isinstance(value, Decimal) else str(value)
 
 
 def grid_of(curves: int, market: Market, day: date) -> TimeGrid:

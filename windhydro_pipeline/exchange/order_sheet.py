@@ -1,48 +1,65 @@
 """An order in the layout of Nord Pool's Excel sheet, in which all periods share one row of prices."""
 
 import io
-from datetime import date, datetime, time, timedelta
+import re
+from datetime import datetime, time, timedelta
 from typing import Any
 
 import numpy as np
 from xlsxwriter import Workbook
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.exchange.ids import Exchange
-from windhydro_pipeline.exchange.order_csv import Blocks, Curves, grid_of
+from windhydro_pipeline.exchange.order_csv import span_of
 from windhydro_pipeline.exchange.rules import MAX_POINTS
-from windhydro_pipeline.planning import Bids
+from windhydro_pipeline.planning import Bids, Block
 from windhydro_pipeline.portfolio import Market
 from windhydro_pipeline.timeseries import TimeGrid
 
-_HEADER_ROWS = 8
-_BLOCK_SHEET, _BLOCK_HEADS = "Blocks", ("Exclusive group", "Name", "Price")
+_HEADER_ROWS, _LONGEST_NAME = 8, 31
+BLOCK_HEADS = ("Name", "From", "To", "Volume", "Price", "Minimum acceptance ratio %", "Exclusive Group")
 
 
 def order_sheet(bids: Bids, market: Market, exchange: Exchange) -> bytes:
     """Same bids, same bytes. Text goes through `write_string`, so that no name becomes a formula."""
-    day, (prices, volumes_mw, _) = bids.grid.day, shared_prices(bids, market.lot_mw)
+    grid, (prices, volumes_mw, _) = bids.grid, shared_prices(bids, market.lot_mw)
+    curves = [[step, *volumes] for step, volumes in enumerate((0.0 - volumes_mw).tolist(), start=1)]
+    tables: dict[str, list[list[Any]]] = {"Curve": [["Period", *prices.tolist()], *curves]}
+    if bids.blocks:
+        heads = [*BLOCK_HEADS, *range(1, grid.size + 1)]
+        tables["Exclusive"] = [heads, *(_block_row(block, grid) for block in bids.blocks)]
     with Workbook(out := io.BytesIO(), {"in_memory": True}) as book:
-        book.set_properties({"title": f"Curve order for {day}", "created": datetime.combine(day, time(0))})
-        sheet, bold = book.add_worksheet("Curve"), book.add_format({"bold": True})
-        sheet.set_column(0, 1, 13)
-        for row, (key, value) in enumerate(_header(bids.grid, market, exchange).items()):
-            sheet.write_string(row, 0, key, bold)
-            sheet.write_string(row, 1, value)
-        sheet.write_string(_HEADER_ROWS, 0, "Period", bold)
-        sheet.write_row(_HEADER_ROWS, 1, prices.tolist(), bold)
-        for step, volumes in enumerate((0.0 - volumes_mw).tolist(), start=1):
-            sheet.write_row(_HEADER_ROWS + step, 0, [step, *volumes])
-        if bids.blocks:
-            sheet = book.add_worksheet(_BLOCK_SHEET)
-            sheet.set_column(0, 1, 18)
-            sheet.write_row(0, 0, [*_BLOCK_HEADS, *range(1, bids.grid.size + 1)], bold)
-            for row, block in enumerate(bids.blocks, start=1):
-                sheet.write_string(row, 0, block.group)
-                sheet.write_string(row, 1, block.name)
-                sheet.write_row(row, 2, [block.limit_price, *(0.0 - block.volume_mw).tolist()])
+        created, bold = datetime.combine(grid.day, time(0)), book.add_format({"bold": True})
+        book.set_properties({"title": f"Curve order for {grid.day}", "created": created})
+        for kind, rows in tables.items():
+            sheet = book.add_worksheet(_sheet_name(exchange.portfolio, kind))
+            sheet.add_write_handler(str, lambda own, *cell: own.write_string(*cell))
+            sheet.set_column(0, 1, 13)
+            for row, (key, value) in enumerate({"Type": kind, **_header(grid, market, exchange)}.items()):
+                sheet.write(row, 0, key, bold)
+                sheet.write(row, 1, value)
+            for row, cells in enumerate(rows):
+                sheet.write_row(_HEADER_ROWS + row, 0, cells, None if row else bold)
     return out.getvalue()
+
+
+def _sheet_name(portfolio: str, kind: str) -> str:
+    """The exchange's name for it, as far as Excel allows."""
+    owner = re.sub(r"[][:*?/\\\x00-\x1f]", " ", portfolio)[: _LONGEST_NAME - len(" Exclusive")]
+    return f"{owner.strip()} {kind}".lstrip("' ")
+
+
+def _block_row(block: Block, grid: TimeGrid) -> list[Any]:
+    """A profile block: Volume is empty, and each period from From to To has its own."""
+    span = span_of(block.volume_mw)
+    times = clock_of(grid, span.start), clock_of(grid, span.stop)
+    volumes = [0.0 - float(block.volume_mw[t]) if t in span else None for t in grid.steps]
+    return [block.name, *times, None, block.limit_price, 100, block.group, *volumes]
+
+
+def clock_of(grid: TimeGrid, step: int) -> str:
+    """When a step starts, or the day ends."""
+    return f"{grid.local(step):%H:%M}" if step < grid.size else "24:00"
 
 
 def shared_prices(bids: Bids, lot_mw: float) -> tuple[Floats, Floats, float]:
@@ -62,58 +79,14 @@ def shared_prices(bids: Bids, lot_mw: float) -> tuple[Floats, Floats, float]:
     return every[kept], volumes_mw, float(missed_mw)
 
 
-def curves_of_sheet(
-    content: bytes, market: Market, exchange: Exchange, day: date
-) -> tuple[TimeGrid, Curves, Blocks]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        rows, *others = (book.get_sheet_by_name(name).to_python(False) for name in book.sheet_names)
-    except CalamineError as error:
-        raise InputError(f"it is not a workbook ({error})") from None
-    filled = [row for row in rows[_HEADER_ROWS:] if any(cell != "" for cell in row)]
-    table = [row[1:] for row in filled]
-    if len(table) < 2 or not table[0]:
-        raise InputError(f"it needs {_HEADER_ROWS} header rows, a row of prices, and a row for each period")
-    grid = grid_of(len(table) - 1, market, day)
-    if [row[0] for row in filled[1:]] != [step + 1 for step in grid.steps]:
-        raise InputError(f"the periods must be numbered from 1 to {grid.size}, in order")
-    given: dict[Any, Any] = {row[0]: row[1] for row in rows[:_HEADER_ROWS]}
-    for key, right in _header(grid, market, exchange).items():
-        cell = f"{given[key]:%d/%m/%Y}" if isinstance(given.get(key), date) else given.get(key)
-        if key in ("Type", "Date", "Area", "Currency") and cell != right:
-            raise InputError(f"{key} is {cell!r} and must be {right!r}")
-    columns = [column for column in zip(*table, strict=True) if any(cell != "" for cell in column)]
-    curves = [[(column[0], column[step + 1] or 0) for column in columns] for step in grid.steps]
-    # A sheet that has lost its name or its heading must not lose its blocks unseen.
-    sheets = [
-        own
-        for name, own in zip(book.sheet_names[1:], others, strict=True)
-        if own and (name == _BLOCK_SHEET or _BLOCK_HEADS[0] in own[0])
-    ]
-    return grid, curves, [block for own in sheets for block in _blocks(own, grid)]
-
-
-def _blocks(rows: list[list[Any]], grid: TimeGrid) -> Blocks:
-    if rows[0] != [*_BLOCK_HEADS, *range(1, grid.size + 1)]:
-        raise InputError(f"the blocks' first row must be {', '.join(_BLOCK_HEADS)} and 1 to {grid.size}")
-    return [
-        (group, name, price, [(step, mw) for step, mw in enumerate(volumes) if mw])
-        for group, name, price, *volumes in rows[1:]
-        if any(volumes)
-    ]
-
-
 def _header(grid: TimeGrid, market: Market, exchange: Exchange) -> dict[str, str]:
     clock = f"{grid.local(0):%Z}"
     return {
-        "Type": "Curve",
         "Exported At": f"{grid.day - timedelta(1):%d/%m/%Y}",
         "Date": f"{grid.day:%d/%m/%Y}",
         "Time Zone": "CET/CEST" if clock in ("CET", "CEST") else market.timezone,
         "Member": exchange.member,
         "Portfolio": exchange.portfolio,
-        "Area": exchange.area or market.zone,
+        "Area": exchange.area_in(market),
         "Currency": market.currency,
     }

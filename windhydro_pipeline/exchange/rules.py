@@ -8,7 +8,7 @@ import csv
 import io
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from fractions import Fraction
@@ -28,7 +28,7 @@ _NUMBER = re.compile(r"-?[0-9]{1,20}(\.[0-9]{1,30})?")
 
 @dataclass(frozen=True)
 class _Row:
-    line: int
+    place: str
     period: tuple[str, ...]
     price: str
     volume_mw: str
@@ -36,15 +36,22 @@ class _Row:
     block: str = ""
 
 
-def zone_cell(zone: str) -> str:
-    """The zone as the file has it: behind an apostrophe if a spreadsheet could take it for a formula."""
-    text = " ".join(zone.split())
-    return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
+def guarded(name: str) -> str:
+    """A name as the CSV has it: behind an apostrophe if a spreadsheet could take it for a formula."""
+    text = re.sub(r"[\x00-\x1f]", " ", name).strip()
+    return f"'{text}" if re.match("'*[-=+@]", text) else text
 
 
-def validate_order(text: str, market: Market, day: date) -> list[str]:
-    """Every way in which an order file breaks the rules of its delivery day, as sentences."""
-    rows, findings = _read(text)
+def unguarded(cell: str) -> str:
+    return cell[1:] if re.match("'+[-=+@]", cell) else cell
+
+
+def validate_order(text: str, market: Market, day: date, places: Sequence[str] = ()) -> list[str]:
+    """Every way in which an order file breaks the rules of its delivery day, as sentences.
+
+    For a text that was made from another file, `places` says where that file has each row.
+    """
+    rows, findings = _read(text, places)
     if findings:
         return findings
     rules = market.on(day)
@@ -59,7 +66,7 @@ def validate_order(text: str, market: Market, day: date) -> list[str]:
     return [*findings, *_blocks(blocks, {row.period for row in points}, rules)]
 
 
-def _read(text: str) -> tuple[list[_Row], list[str]]:
+def _read(text: str, places: Sequence[str]) -> tuple[list[_Row], list[str]]:
     try:
         lines = list(csv.reader(io.StringIO(text.removeprefix("\ufeff"), newline="")))
     except csv.Error as error:
@@ -69,10 +76,11 @@ def _read(text: str) -> tuple[list[_Row], list[str]]:
     rows, findings, width, at = [], [], len(lines[0]), COLUMNS.index("price")
     numbers = "the last two" if width == len(COLUMNS) else "price and volume_mw"
     for line, cells in enumerate(lines[1:], start=2):
+        place = places[line - 2] if places else f"line {line}"
         if len(cells) == width and all(_NUMBER.fullmatch(cell) for cell in cells[at : at + 2]):
-            rows.append(_Row(line, tuple(cells[:at]), *cells[at:]))
+            rows.append(_Row(place, tuple(cells[:at]), *cells[at:]))
         elif cells:
-            findings.append(f"line {line} needs {width} cells, {numbers} numbers such as -12.5")
+            findings.append(f"{place} needs {width} cells, {numbers} numbers such as -12.5")
     return rows, findings
 
 
@@ -91,10 +99,10 @@ def _periods(firsts: list[_Row], rules: Market, day: date) -> Iterator[str]:
     for number, row in enumerate(firsts[:count]):
         moment = start + number * length
         times = (f"{moment:%Y-%m-%dT%H:%MZ}", moment.astimezone(zone).isoformat(timespec="minutes"))
-        wanted = (zone_cell(rules.zone), str(number + 1), *times, given, rules.currency)
+        wanted = (guarded(rules.zone), str(number + 1), *times, given, rules.currency)
         for column, cell, right in zip(COLUMNS, row.period, wanted, strict=False):
             if cell != right:
-                yield f"line {row.line}: {column} is {cell!r} and must be {right!r}"
+                yield f"{row.place}: {column} is {cell!r} and must be {right!r}"
                 return
 
 
@@ -108,18 +116,18 @@ def _curve(rows: list[_Row], rules: Market) -> Iterator[str]:
     yield from _ticks_and_lots(rows, rules)
     for below, above in pairwise(rows):
         if _exact(above.price) <= _exact(below.price):
-            yield f"the price on line {above.line} is not above the one before"
+            yield f"the price in {above.place} is not above the one before"
         if _exact(above.volume_mw) > _exact(below.volume_mw):
-            yield f"line {above.line} sells less or buys more at a higher price; sales count negative"
+            yield f"{above.place} sells less or buys more than {below.place}; sales count negative"
 
 
 def _blocks(rows: list[_Row], periods: set[tuple[str, ...]], rules: Market) -> Iterator[str]:
     blocks = defaultdict(list)
     for row in rows:
-        if all(name and name == zone_cell(name) for name in (row.group, row.block)):
+        if all(name and name == guarded(unguarded(name)) for name in (row.group, row.block)):
             blocks[row.block].append(row)
         else:
-            yield f"line {row.line} needs a block_group and a block: no formulas, and no stray spaces"
+            yield f"{row.place} needs a block_group and a block: no formulas, and no stray spaces"
     sizes = Counter(own[0].group for own in blocks.values())
     if len(sizes) > rules.max_block_groups:
         yield f"the order has {len(sizes)} groups of blocks, and max_block_groups is {rules.max_block_groups}"
@@ -142,9 +150,7 @@ def _block(rows: list[_Row], periods: set[tuple[str, ...]], rules: Market) -> It
         yield f"it has {float(max(map(abs, volumes))):g} MW, and max_block_mw is {rules.max_block_mw:g}"
     if len({row.period for row in rows}) < len(rows):
         yield "it has a period twice"
-    yield from (
-        f"line {row.line} names no period that has a curve" for row in rows if row.period not in periods
-    )
+    yield from (f"{row.place} names no period that has a curve" for row in rows if row.period not in periods)
     yield from _ticks_and_lots(rows, rules)
 
 
@@ -152,9 +158,9 @@ def _ticks_and_lots(rows: list[_Row], rules: Market) -> Iterator[str]:
     tick, lot = _exact(str(rules.price_tick)), _exact(str(rules.lot_mw))
     for row in rows:
         if _exact(row.price) % tick:
-            yield f"the price {row.price} on line {row.line} is not a multiple of {rules.price_tick:g}"
+            yield f"the price {row.price} in {row.place} is not a multiple of {rules.price_tick:g}"
         if _exact(row.volume_mw) % lot:
-            yield f"the volume {row.volume_mw} on line {row.line} is not a multiple of {rules.lot_mw:g} MW"
+            yield f"the volume {row.volume_mw} in {row.place} is not a multiple of {rules.lot_mw:g} MW"
 
 
 @lru_cache(maxsize=4096)

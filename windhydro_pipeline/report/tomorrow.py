@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.exchange.order_files import CSV, JSON, SCHEDULE, SHEET
+from windhydro_pipeline.exchange.order_files import BLOCKS, CSV, JSON, SCHEDULE, SHEET
 from windhydro_pipeline.portfolio import Restriction
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.report.bid_views import (
@@ -27,7 +27,7 @@ from windhydro_pipeline.report.standing_order import StandingOrder, standing_ord
 from windhydro_pipeline.timeseries import utc_moment
 
 SYNTHETIC = "The inputs are synthetic, so no figure here says anything about a real market."
-_FORMATS = {CSV: "order, CSV", SHEET: "order, Excel", JSON: "order, JSON"}
+_FORMATS = {CSV: "order, CSV", SHEET: "order, Excel", JSON: "order, JSON", BLOCKS: "blocks, JSON"}
 _LIMITS = {
     "max_power_mw": "at most {:g} MW",
     "min_power_mw": "at least {:g} MW",
@@ -108,7 +108,7 @@ def _doubts(order: StandingOrder) -> list[str]:
         if (
             order.kept
             and path.name.endswith(tuple(_FORMATS))
-            and path.read_bytes() != order.kept.files[path.name]
+            and path.read_bytes() != order.kept.files.get(path.name)
         ):
             doubts.append(
                 f"{path.name} has been edited, and this page shows it as it was. If you send the edit: "

@@ -14,7 +14,7 @@ from windhydro_pipeline.ingest.text.numbers import is_number
 from windhydro_pipeline.ingest.text.sheet import Sheet, Texts, listed, matches, shown
 from windhydro_pipeline.ingest.text.stamps import is_serial, is_stamp
 from windhydro_pipeline.ingest.text.units import unit_in
-from windhydro_pipeline.ingest.text.words import has_word, squashed, unbracketed
+from windhydro_pipeline.ingest.text.words import SUMMARY, has_word, squashed, unbracketed
 from windhydro_pipeline.ingest.text.zones import timezone_in
 
 TIME_WORDS = (
@@ -27,7 +27,6 @@ DATE_PARTS = (
     "|miesiac|mesic|mesiac|mesec|mjesec|honap|luna",
     "day|dy|dd|d|dag|dagur|tag|dia|pv|pvm|paiva|paev|diena|jour|giorno|dzien|den|dan|nap|zi",
 )
-_SUMMARY = r"(?:grand )?totalt?|sum(?:me|ma)?|min(?:imum)?|max(?:imum)?|average|avg|mean|(?:off.?)?peak|medel"
 TOP_ROWS = 200
 _MOST_DETAILS = 20
 _FORMAT = r"|\d+[sdn]|avg|std|min|max|smp|tot|wvc"
@@ -115,7 +114,7 @@ def data_rows(table: Table, timed: Bools) -> Table:
     last, notes = np.flatnonzero(timed).max(initial=-1), []
     for index in np.flatnonzero(~timed).tolist():
         cells = [cell for cell in body.row(index) if cell]
-        summary = any(re.fullmatch(rf"(?i)(?:{_SUMMARY})\b.{{0,20}}", cell) for cell in cells)
+        summary = any(re.fullmatch(rf"(?i)(?:{SUMMARY})\b.{{0,20}}", cell) for cell in cells)
         footnote = index > last and not cells[0][0].isdigit() and not any(map(is_number, cells))
         keep[index] = not (summary or footnote or cells[0].startswith("#") or _shape(cells) in above)
         notes += [cells] if (footnote and not summary) or cells[0].startswith("#") else []

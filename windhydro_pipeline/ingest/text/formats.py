@@ -7,7 +7,9 @@ import io
 import json
 import re
 import zipfile
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -42,7 +44,8 @@ _USUAL = set("åäöøæéèüñíóáúçãõßÅÄÖØÆÜ°²³€£–’“
 def read_sheets(path: Path, encoding: str | None, by_header: bool = False) -> list[Sheet]:
     """The sheets of a workbook, or the one sheet of any other file.
 
-    `by_header` tells the separator by the first line, for a table whose cells are mostly words.
+    `by_header` is for a table that was typed: its header tells the separator, and a workbook is read
+    as it is shown.
     """
     with path.open("rb") as file:
         start = file.read(8)
@@ -50,7 +53,7 @@ def read_sheets(path: Path, encoding: str | None, by_header: bool = False) -> li
         if start.startswith(magic):
             raise InputError(cause)
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1")):
-        sheets = _binary_sheets(path, start)
+        sheets = _binary_sheets(path, start, by_header)
     else:
         sheets = [_text_sheet(_decode(path.read_bytes(), encoding), by_header)]
     return [_unwrapped(sheet, by_header) for sheet in sheets]
@@ -117,14 +120,25 @@ def _lines(text: str) -> Iterator[str]:
 
 def _delimited_sheet(text: str, by_header: bool) -> Sheet:
     head = list(islice(_lines(text[:200_000]), 150))
-    if by_header:
-        # The header is among the lines without numbers, and has more separators than a title has.
-        lines = [line for line in head if line.strip() and not line.startswith("#")]
-        worded = [line for line in lines[:20] if not re.search(r"\b\d", line)] or lines[:1] or [""]
-        separator = max(_SEPARATORS, key=lambda candidate: max(line.count(candidate) for line in worded))
+    if told := re.fullmatch(r'(?i)"?sep=([\t;,|])"?[\s;,]*', head[0] if head else ""):
+        separator, text = told[1], re.sub(r"[^\r\n]*", "", text, count=1)
+    elif by_header:
+        lines = [line for line in (*head, *text[-5000:].splitlines()[1:][-30:]) if line.strip()]
+        separator = max(_SEPARATORS, key=lambda candidate: _header_fit(lines, candidate))
     else:
         separator = max(_SEPARATORS, key=lambda candidate: _clean_cells(head[-30:], candidate))
     return Sheet.of(_delimited_rows(text, separator), separator=separator)
+
+
+def _header_fit(lines: list[str], separator: str) -> int:
+    """How well a separator splits a line without numbers, and others into as many cells. A title's fails."""
+    rows = [next(csv.reader([line[:2000]], delimiter=separator, skipinitialspace=True)) for line in lines]
+    alike = Counter(map(len, rows))
+    worded = [row for row, line in zip(rows, lines, strict=True) if not re.search(r"\b\d", line)]
+    names = [row for row in worded if len(row) > 1 and max(map(len, row)) < 40]
+    return max(
+        ((len(row) - 1) * alike[len(row)] * (1000 if names else 1) for row in names or rows), default=0
+    )
 
 
 def _clean_cells(lines: list[str], separator: str) -> int:
@@ -167,12 +181,19 @@ def _unwrapped(sheet: Sheet, by_header: bool) -> Sheet:
     return inner if inner.filled(1).any() else sheet
 
 
-def _binary_sheets(path: Path, start: bytes) -> list[Sheet]:
+def _binary_sheets(path: Path, start: bytes, as_shown: bool) -> list[Sheet]:
     try:
         if start.startswith(b"PAR1"):
             return [Sheet.of(enumerate(_parquet_rows(path)))]
         if start.startswith(b"PK"):
-            _check_zip(path)
+            is_xlsx, spanned, unpacked = _look_into(path)
+            # The fast reader fills the rectangle around all cells, so one that strays can cost gigabytes.
+            if is_xlsx and (as_shown or spanned > unpacked):
+                from windhydro_pipeline.ingest.text.workbook import sheets_as_shown
+
+                with suppress(TypeError, ValueError, IndexError):  # styles that only the fast one forgives
+                    return sheets_as_shown(path)
+            check_cells(spanned)
         return list(_workbook_sheets(path))
     except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
         raise
@@ -182,18 +203,20 @@ def _binary_sheets(path: Path, start: bytes) -> list[Sheet]:
         ) from None
 
 
-def _check_zip(path: Path) -> None:
+def _look_into(path: Path) -> tuple[bool, int, int]:
+    """Whether a workbook is an .xlsx file, the most cells that a sheet spans, and the bytes that it holds."""
     with zipfile.ZipFile(path) as archive:
-        check_unpacked(sum(member.file_size for member in archive.infolist()))
-        if not any(name.startswith("xl/") or name == "content.xml" for name in archive.namelist()):
+        names, spanned = archive.namelist(), 0
+        check_unpacked(unpacked := sum(member.file_size for member in archive.infolist()))
+        if not any(name.startswith("xl/") or name == "content.xml" for name in names):
             raise InputError(_ARCHIVE)
-        for name in archive.namelist():
-            # A sheet is unpacked into a full rectangle, so one stray cell far away can cost gigabytes.
+        for name in names:
             with archive.open(name) as member:
                 corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', member.read(4096))
             if corner:
                 columns = sum(26**place * (letter - 64) for place, letter in enumerate(corner[1][::-1]))
-                check_cells(columns * int(corner[2]))
+                spanned = max(spanned, columns * int(corner[2]))
+    return "xl/workbook.xml" in names, spanned, unpacked
 
 
 def _workbook_sheets(path: Path) -> Iterator[Sheet]:

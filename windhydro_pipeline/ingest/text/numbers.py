@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Callable, Sequence
+from decimal import Decimal
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +15,7 @@ from windhydro_pipeline.ingest.text.sheet import Texts, flags, matches, shown
 
 MISSING = (
     r"|[-–—.?*]+|n/?[ae]|n\.[ade]\.?|n/d|nan|nat|null|none|nil|missing|no data|k\.a\.|\\n|<na>"
-    r"|#n/a|#nv|#i/t|#saknas!?|#puuttuu!|#value!|#div/0!|#ref!|#num!"
+    r"|#n/a|#nv|#i/t|#saknas!?|#puuttuu!|#value!|#div/0!|#ref!|#num!|#uncalculated!"
 )
 _SPACES = " \xa0\u2009\u202f'’"
 _EXPONENT = r"[+-]?\d+(?:[.,]\d+)?e[+-]?\d+"
@@ -23,6 +25,8 @@ _WRITTEN_WITH = {
 }
 _SPACED = rf"[+-]?\d{{1,3}}(?:[{_SPACES}]\d{{3}})+(?:[.,]\d*)?"
 _NUMBER = re.compile("|".join([_EXPONENT, *_WRITTEN_WITH.values(), _SPACED]), re.I | re.A)
+# An accountant's minus, and what keeps a spreadsheet from taking a number for one.
+_SPELLINGS = ((r"^\((\d.*)\)$|^(\d.*)-$", r"-\1\2"), (r"^(?:'|\+)|^=\"(.*)\"$", r"\1"))
 _WITH_UNIT = (
     r"^(?P<sign>[-−]?)(?P<before>[€$£]|[A-Za-z]{2,3}\s)?\s*(?P<number>[-−+]?\d(?:[\d.,\s\x{a0}]*\d)?)"
 )
@@ -31,6 +35,25 @@ _WITH_UNIT += r"[\s\x{a0}]*(?P<after>[\pL€$£%][\pL€$£/³3]*)?$"
 
 def is_number(text: str) -> bool:
     return _NUMBER.fullmatch(text.replace("−", "-").strip("€$£% \xa0")) is not None
+
+
+@lru_cache(maxsize=4096)
+def number_readings(text: str) -> dict[str, Decimal]:
+    """One cell's value under each decimal mark that it can be read with."""
+    text = re.sub(r"^([-+]) +", r"\1", re.sub("[−–‑]", "-", text))
+    for pattern, plain in _SPELLINGS:
+        text = re.sub(pattern, plain, text)
+    if re.fullmatch(_SPACED, text):
+        text = re.sub(f"[{_SPACES}]", "", text)
+    if len(text) > 50 or re.search(r"(?i)e[+-]?\d{4}", text):
+        return {}
+    if re.fullmatch(_EXPONENT, text, re.I | re.A):
+        return dict.fromkeys(_WRITTEN_WITH, Decimal(text.replace(",", ".")))
+    return {
+        mark: Decimal(text.replace(other, "").replace(mark, "."))
+        for mark, other in (".,", ",.")
+        if re.fullmatch(_WRITTEN_WITH[mark], text, re.A)
+    }
 
 
 def split_units(texts: Texts) -> tuple[Texts, list[str]]:
@@ -93,8 +116,8 @@ def _tidied(texts: Texts) -> Texts:
     if matches(texts, r"-?[\d.,]+(?:e0)?").all():
         return texts
     texts = pc.replace_substring_regex(texts, "[−–]", "-")
-    texts = pc.replace_substring_regex(texts, r"^\((\d.*)\)$|^(\d.*)-$", r"-\1\2")
-    texts = pc.replace_substring_regex(texts, r"^(?:'|\+)|^=\"(.*)\"$", r"\1")
+    for pattern, plain in _SPELLINGS:
+        texts = pc.replace_substring_regex(texts, pattern, plain)
     return pc.if_else(
         pa.array(matches(texts, _SPACED)), pc.replace_substring_regex(texts, f"[{_SPACES}]", ""), texts
     )

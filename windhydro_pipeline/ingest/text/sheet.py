@@ -16,6 +16,7 @@ from windhydro_pipeline.ingest.text.size_guards import check_cells
 Texts: TypeAlias = pa.Array
 _PADDING = " \t\r\n\x00\x1a\xa0\u2009\u200b\u200e\u202f\ufeff"
 _ROWS_AT_ONCE = 500
+UNCALCULATED = "#UNCALCULATED!"
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,17 @@ class Sheet:
     lines: Ints
     name: str = ""
     separator: str = ""
+    # Of a workbook: whether errors, per cents and midnights are told from what they look like.
+    as_shown: bool = False
 
     @classmethod
-    def of(cls, rows: Iterable[tuple[int, Sequence[str]]], name: str = "", separator: str = "") -> "Sheet":
+    def of(
+        cls,
+        rows: Iterable[tuple[int, Sequence[str]]],
+        name: str = "",
+        separator: str = "",
+        as_shown: bool = False,
+    ) -> "Sheet":
         """Build a sheet from numbered rows, trimming the cells and leaving out empty rows."""
         remaining, count = iter(rows), 0
         cells, widths, lines = [pa.array([], pa.string())], [np.zeros(0, int)], [np.zeros(0, int)]
@@ -44,7 +53,13 @@ class Sheet:
             check_cells(count, widths[-1].max())
         width = np.concatenate(widths)
         sheet = cls(
-            pa.concat_arrays(cells), width.cumsum() - width, width, np.concatenate(lines), name, separator
+            pa.concat_arrays(cells),
+            width.cumsum() - width,
+            width,
+            np.concatenate(lines),
+            name,
+            separator,
+            as_shown,
         )
         return sheet[sheet.filled() > 0]
 

@@ -40,6 +40,8 @@ _CLOCK = re.compile(rf"(?:{_TIME})? ?({_ZONE})?(?:\[[\w/]+\])?")
 _OFFSETS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "cet": 60, "mez": 60, "eet": 120, "est": -300, "pst": -480}
 _SUMMER = {"west": 60, "bst": 60, "cest": 120, "mesz": 120, "eest": 180, "edt": -240, "pdt": -420}
 _SLACK_SECONDS = 10
+# Where a date has its year, month and day.
+_PLACES = {"day_first": (2, 1, 0), "month_first": (2, 0, 1), "year_first": (0, 1, 2)}
 
 
 class _Clock(NamedTuple):
@@ -79,6 +81,50 @@ def is_stamp(text: str) -> bool:
     """Whether a cell is a date, with or without a time, or an interval."""
     found = _STAMP.fullmatch(text)
     return bool(found and _clock(found[2]) and _fields(found[1]))
+
+
+class Moment(NamedTuple):
+    """One reading of a typed time. `minutes` count from midnight, and `zone` is as it was written."""
+
+    day: date
+    minutes: int | None = None
+    zone: str = ""
+
+    @property
+    def offset(self) -> int | None:
+        """Minutes ahead of UTC, if the zone tells that much."""
+        offset = _offset(self.zone, {self.zone})
+        return None if np.isnan(offset) else int(offset)
+
+
+@lru_cache(maxsize=4096)
+def moment_readings(text: str) -> dict[str, Moment]:
+    """One cell's date and time under each order of day, month and year that it can be read in."""
+    text = re.sub(r"(\d:\d\d):[1-4]\d(?:[.,]\d+)?", r"\1:00", " ".join(text.split()))
+    found = _STAMP.fullmatch(serial_as_text(text).removesuffix("T00:00:00") if is_serial(text) else text)
+    if not (found and not found[3] and (clock := _clock(found[2])) and (fields := _fields(found[1]))):
+        return {}
+    if not np.isnan(clock.end):
+        return {}
+    orders = ["day_first"] + ["month_first"] * ("." not in found[1])
+    orders += ["year_first"] * bool(re.fullmatch(r"\d\d-\d\d-\d\d", found[1]))
+    days = (
+        dict.fromkeys(_PLACES, _day_number(*fields[:3]))
+        if fields[3]
+        else {order: _day_number(*(fields[place] for place in _PLACES[order])) for order in orders}
+    )
+    minutes = None if np.isnan(clock.start) else int(clock.start)
+    return {
+        order: Moment(date.fromordinal(_EPOCH + int(day)), minutes, clock.zone)
+        for order, day in days.items()
+        if not np.isnan(day)
+    }
+
+
+def clock_minutes(text: str) -> int | None:
+    """The minutes from midnight of a cell such as 06:00 or kl. 6.00, which has no date."""
+    clock = _clock(text) if re.search(r"\d[:.]\d\d|kl", text) else None
+    return int(clock.start) if clock and np.isnan(clock.end) and clock.start >= 0 and not clock.zone else None
 
 
 def is_serial(text: str) -> bool:
@@ -218,10 +264,9 @@ def _day_number(year: int, month: int, day: int) -> float:
 def _days(texts: list[str], order: str | None, layout: Layout) -> Floats:
     """Days from 1970, NaN for what is no date."""
     fields = [_fields(text) or (0, 0, 0, True) for text in texts]
-    places = {"day_first": (2, 1, 0), "month_first": (2, 0, 1), "year_first": (0, 1, 2)}
     readings = {
         name: np.array([_day_number(*(f[:3] if f[3] else (f[y], f[m], f[d]))) for f in fields])
-        for name, (y, m, d) in places.items()
+        for name, (y, m, d) in _PLACES.items()
     }
     unclear = [text for text, f in zip(texts, fields, strict=True) if not f[3]]
     if not unclear:

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
+# What a row of totals is called.
+SUMMARY = r"(?:grand )?totalt?|sum(?:me|ma)?|min(?:imum)?|max(?:imum)?|average|avg|mean|(?:off.?)?peak|medel"
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])(?!Wh?(?![a-z]))")
 _LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "_": " "})
 

@@ -57,7 +57,7 @@ def _is_same(text: str, order: KeptOrder) -> bool:
 
     def points(csv: str) -> list[object]:
         bids = bids_of(csv, "UTC")
-        blocks = [(block.group, block.name, block.limit_price, *block.volume_mw) for block in bids.blocks]
+        blocks = sorted((b.group, b.name, b.limit_price, *b.volume_mw) for b in bids.blocks)
         return [*(values.tolist() for values in (*bids.prices, *bids.volumes_mw)), *blocks]
 
     return bool(order.files) and points(text) == points(order.text)

@@ -9,7 +9,7 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 
 from windhydro_pipeline.errors import InputError, WindhydroError
-from windhydro_pipeline.exchange.order_files import CSV, JSON, SHEET, SUFFIXES
+from windhydro_pipeline.exchange.order_files import BLOCKS, CSV, JSON, ORDER_SUFFIXES, SHEET, SUFFIXES
 from windhydro_pipeline.files import write_atomically
 from windhydro_pipeline.pipeline.desk.order_step import ORDER, files_of_order
 from windhydro_pipeline.pipeline.steps.step import Finished, Step
@@ -61,8 +61,8 @@ class OrderDesk:
     def differs(self, day: date, order: KeptOrder) -> list[Path]:
         """The order's own files that are in the folder with other content."""
         stem = order.about.file.removesuffix(CSV)
-        paths = [orders_folder(self.project, day) / (stem + suffix) for suffix in (CSV, JSON, SHEET)]
-        return [path for path in paths if path.is_file() and path.read_bytes() != order.files[path.name]]
+        paths = [orders_folder(self.project, day) / (stem + suffix) for suffix in ORDER_SUFFIXES]
+        return [path for path in paths if path.is_file() and path.read_bytes() != order.files.get(path.name)]
 
     def hand_out(self, step: Step, day: date, finished: Finished) -> None:
         """Bring the folder in line with a partition that is about to be stored. Hold the store's lock.
@@ -86,6 +86,7 @@ class OrderDesk:
             self.locks.drop_drafts(day, but=draft)
             if done:  # of a strategy that is no longer sent, the files that every plan has stay
                 outdated = {name for name in outdated if name.endswith((JSON, SHEET))}
+                outdated |= {path.name for path in folder.glob(f"*{BLOCKS}")}
         else:
             held = self.held(day, lock)
             self.write(day, {name: x for name, x in finished.files.items() if name not in held})
@@ -132,5 +133,5 @@ class OrderDesk:
 
     def write(self, day: date, files: Mapping[str, bytes]) -> None:
         for name, content in files.items():
-            durable = name.endswith((CSV, JSON, SHEET))
+            durable = name.endswith(ORDER_SUFFIXES)
             write_atomically(orders_folder(self.project, day) / name, content, durable=durable)
