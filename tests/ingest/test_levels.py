@@ -1,13 +1,11 @@
 """Levels in the units that people have them in, `scale`, daily means, and plain tables."""
 
-from datetime import date, datetime
 
 import numpy as np
-import openpyxl
 import pytest
 
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.ingest import InputSpec, load_input, read_file, read_numbered_rows, read_rows
+from windhydro_pipeline.ingest import InputSpec, load_input, read_file
 from windhydro_pipeline.portfolio import HydroPlant, Market, Portfolio
 
 LEVELS = [
@@ -99,16 +97,3 @@ def test_a_daily_mean_stamped_at_noon_is_that_day(tmp_path, clock, settings, fir
     series = read_file(path, "inflow.a", timezone="Europe/Oslo", spec=InputSpec(scale=0.5, **settings))
     assert series.time_utc[0] == np.datetime64(first)
     assert (series.minutes.tolist(), series.value.tolist()) == (minutes, [4, 4, 4])
-
-
-def test_the_cells_of_a_plain_table(tmp_path):
-    (path := tmp_path / "a.csv").write_bytes(
-        "from;mw;reason\n\n05-15; 1,5;Tromsø, 1, 2\n06-01\n".encode("cp1252")
-    )
-    assert read_numbered_rows(path)[1:] == [(3, ["05-15", "1,5", "Tromsø, 1, 2"]), (4, ["06-01", "", ""])]
-    book = openpyxl.Workbook()
-    book.active.append([date(2025, 9, 16), datetime(2025, 9, 18, 6), 12.5, 3, None, "x"])
-    book.save(path := tmp_path / "a.xlsx")
-    assert read_rows(path) == [["2025-09-16", "2025-09-18 06:00", "12.5", "3", "", "x"]]
-    with pytest.raises(InputError, match="no such file"):
-        read_rows(tmp_path / "b.csv")

@@ -5,7 +5,6 @@ from windhydro_pipeline.ingest.series.gaps import fill_gaps
 from windhydro_pipeline.ingest.series.plain import write_csv
 from windhydro_pipeline.ingest.series.quality import Finding, quality_findings
 from windhydro_pipeline.ingest.series.spec import InputSpec
-from windhydro_pipeline.ingest.text.cells import read_numbered_rows, read_rows
 
 __all__ = [
     "Finding",
@@ -15,8 +14,6 @@ __all__ = [
     "load_runs",
     "quality_findings",
     "read_file",
-    "read_numbered_rows",
-    "read_rows",
     "read_runs",
     "write_csv",
 ]

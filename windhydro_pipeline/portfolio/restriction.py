@@ -96,9 +96,8 @@ class Restriction(Spec):
             raise ValueError("known_since needs a year")
         if _is_yearly(self.from_) != _is_yearly(self.to):
             raise ValueError("give from and to both without a year, for every year, or neither")
-        start, end = self.spans("UTC", 2000, 2000)[0]
-        if start >= end and (_has_offset(self.from_) == _has_offset(self.to)):
-            raise ValueError(f"to ({self.to}) must be after from ({self.from_})")
+        if _has_offset(self.from_) == _has_offset(self.to) and (problem := self.misorder("UTC")):
+            raise ValueError(problem)
         for side in ("min", "max"):
             if None not in (getattr(self, f"{side}_volume_hm3"), getattr(self, f"{side}_level_m")):
                 raise ValueError(f"{side}_level_m gives {side}_volume_hm3 a second time; keep one of them")
@@ -121,6 +120,11 @@ class Restriction(Spec):
             (_utc(_local(self.from_, year, zone)), _utc(_local(self.to, year + wraps, zone, closing=True)))
             for year in range(first_year - 1, last_year + 1)
         ]
+
+    def misorder(self, timezone: str) -> str:
+        """What is wrong if it ends before it begins. With one offset, only the local clock can tell."""
+        start, end = self.spans(timezone, 2000, 2000)[0]
+        return f"to ({self.to}) must be after from ({self.from_})" if start >= end else ""
 
     def known_at(self, timezone: str) -> np.datetime64:
         """The moment from which planners know of it."""

@@ -63,8 +63,8 @@ def read_document(path: Path) -> Document:
     return parse_document(content, path)
 
 
-def parse_document(content: bytes, path: Path) -> Document:
-    """Parse YAML text; `path` is what messages call it."""
+def parse_document(content: bytes, path: Path, key: Key = ()) -> Document:
+    """Parse YAML text; `path` is what messages call it, and `key` is where it belongs."""
     document, lines = Document(path), _unquoted_lines(content)
     for number, text in enumerate(lines, 1):
         if _HARD_SPACE.search(text):
@@ -81,7 +81,7 @@ def parse_document(content: bytes, path: Path) -> Document:
         raise InputError(f"{path}, line {line}: {problem}") from None
     except yaml.YAMLError:
         raise InputError(f"{path} is not text in UTF-8 or UTF-16; save it as UTF-8") from None
-    document.data = None if root is None else _Converter(document).convert(root, ())
+    document.data = None if root is None else _Converter(document).convert(root, key)
     return document
 
 
@@ -99,6 +99,12 @@ def _check_depth(content: bytes, path: Path) -> None:
         if depth > MAX_DEPTH:
             line = event.start_mark.line + 1 if event.start_mark else 1
             raise InputError(f"{path}, line {line}: {_TOO_DEEP}")
+
+
+def _is_name(key: Key) -> bool:
+    """Whether a key holds an id or a name, which stays as it was typed: 0123 is not 123, nor 1.10 1.1."""
+    last = next((part for part in reversed(key) if isinstance(part, str)), "")
+    return key[:1] == ("exchange",) or last in ("zone", "station", "reason", "downstream", "plants", "farms")
 
 
 class _Converter:
@@ -120,6 +126,8 @@ class _Converter:
         text = node.value
         if isinstance(node, ScalarNode) and node.style:
             return text
+        if _is_name(key):
+            return None if _WORDS.get(text.lower(), text) is None else text
         if _INTEGER.fullmatch(text):
             return int(text.replace("_", ""))
         return float(text) if _DECIMAL.fullmatch(text) else _WORDS.get(text.lower(), text)

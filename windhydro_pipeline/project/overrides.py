@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from windhydro_pipeline.errors import InputError
-from windhydro_pipeline.project.document import Document, parse_document
+from windhydro_pipeline.project.document import Document, Key, parse_document
 
 
 def override(document: Document, settings: Iterable[str]) -> None:
@@ -14,11 +14,11 @@ def override(document: Document, settings: Iterable[str]) -> None:
         key, is_set, text = setting.partition("=")
         if not (is_set and all(parts := key.strip().split("."))):
             raise InputError(f"--set {setting}: write KEY=VALUE, such as wind_farms.ridge.capacity_mw=100")
-        _set(document.data, parts, _value(text), setting)
+        _set(document.data, parts, _value(text, tuple(parts)), setting)
 
 
-def _value(text: str) -> Any:
-    value = parse_document(text.encode(errors="replace"), Path("--set"))
+def _value(text: str, key: Key) -> Any:
+    value = parse_document(text.encode(errors="replace"), Path("--set"), key)
     value.raise_problems()
     return value.data
 
