@@ -29,4 +29,4 @@ def _project_folder() -> Path:
     return demo
 
 
-defs = build_definitions(load_project(_project_folder()))
+defs = build_definitions(load_project(_project_folder(), lenient=True))

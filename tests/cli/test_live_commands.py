@@ -99,7 +99,7 @@ def test_try_sets_the_plans_side_by_side_and_stores_nothing(tmp_path):
     assert tree(tmp_path) == before
 
 
-@pytest.mark.parametrize(("zone", "fees"), [("SE2", (1.15, 2)), ("DK1", (1.15, 0)), ("FR", (0, 0))])
+@pytest.mark.parametrize(("zone", "fees"), [("SE2", (1.15, 2)), ("DK1", (0.13, 0)), ("FR", (0, 0))])
 def test_a_new_project_has_its_zones_fees_and_the_floor_of_the_day(tmp_path, zone, fees):
     create_project(tmp_path, zone=zone, models=["pumped_storage"])
     rules = load_project(tmp_path).market.on(date(2026, 6, 1))

@@ -1,6 +1,5 @@
 """Levels in the units that people have them in, `scale`, daily means, and plain tables."""
 
-
 import numpy as np
 import pytest
 

@@ -93,11 +93,11 @@ class Stack:
 
     @contextmanager
     def paused(self):
-        """So that the sensor sees several changes at once. A tick stops at an input that cannot be read."""
-        (obstacle := self.folder / "inputs" / "load_being_written.csv").write_text("?")
+        """So that the sensor sees several changes at once. A tick stops at a key that is unknown."""
+        configure(self.folder, being_written=True)
         time.sleep(1)  # for a tick that has read them already
         yield
-        obstacle.unlink()
+        configure(self.folder, being_written=None)
 
     def kill_the_next_run(self):
         """Kill -9 the process that holds a run's marker, and return the run's id."""
@@ -215,7 +215,7 @@ def test_a_live_day_with_reruns_backfills_kills_and_failures(stack, tmp_path):
     # Delivery and settlement, during a backfill from the UI over days that have no locked order.
     earlier = [tomorrow - timedelta(3), tomorrow - timedelta(2)]
     params = {
-        "assetSelection": [{"path": [name]} for name in every],
+        "assetSelection": [{"path": [name]} for name in backtest],
         "partitionNames": list(map(str, earlier)),
     }
     with stack.paused():
@@ -225,7 +225,7 @@ def test_a_live_day_with_reruns_backfills_kills_and_failures(stack, tmp_path):
     stack.wait(lambda: stack.instance.get_backfill(backfill).status.value != "REQUESTED" and stack.is_quiet())
     assert stack.instance.get_backfill(backfill).status.value == "COMPLETED_SUCCESS"
     settled = ["real_prices", "forecast_scores", EVALUATION, "sent_settlement"]
-    assert stack.newly_materialised() == sorted(on(every, earlier) + on(settled, [tomorrow]))
+    assert stack.newly_materialised() == sorted(on(backtest, earlier) + on(settled, [tomorrow]))
     assert query(folder, "SELECT day, locked_by, basis FROM sent_results") == [
         (tomorrow, "gate", "simulated")
     ]

@@ -129,7 +129,8 @@ def test_until_the_gate_the_last_good_order_stands_and_then_it_is_locked(project
 
 
 def test_an_order_made_after_the_gate_is_a_backtest(project):
-    shutil.rmtree(project / "output" / "locked")
+    for kept in ("locked", "orders/.locked"):
+        shutil.rmtree(project / "output" / kept)
     configure(project, wind_farms__farm__capacity_mw=200)
     plan(project)
     assert Ledger(load_project(project)).locked == {}

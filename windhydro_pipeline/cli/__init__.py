@@ -111,11 +111,18 @@ def fetch(project: Folder = HERE) -> None:
 
 
 @app.command()
-def run(day: Day = None, models: Models = None, project: Folder = HERE) -> None:
+def run(
+    day: Day = None,
+    models: Models = None,
+    fallback: Annotated[
+        bool, typer.Option("--fallback", help="Make an order from what is there, and flag what that assumes.")
+    ] = False,
+    project: Folder = HERE,
+) -> None:
     """Plan a day, settle it if it has happened, and publish."""
     from windhydro_pipeline.cli import days
 
-    days.run(project, _day(day), models)
+    days.run(project, _day(day), models, fallback)
 
 
 @app.command()
@@ -128,12 +135,30 @@ def lock(
     replan: Annotated[
         bool, typer.Option("--replan", help="Put the current plan's order in place of the locked one.")
     ] = False,
+    as_sent: Annotated[
+        bool, typer.Option("--as-sent", help="Lock FILE even if the plants cannot deliver it.")
+    ] = False,
     project: Folder = HERE,
 ) -> None:
     """Record the day's order, or your edit of it, as sent."""
     from windhydro_pipeline.cli.order import lock
 
-    lock(project, _day(day), order, replan)
+    lock(project, _day(day), order, replan, as_sent)
+
+
+@app.command("results")
+def auction_results(
+    file: Annotated[
+        Path,
+        typer.Argument(help="Nord Pool's trades or portfolio volumes, or a table of time_utc,volume_mw."),
+    ],
+    day: Day = None,
+    project: Folder = HERE,
+) -> None:
+    """Record what the exchange says was sold, after checking it against the locked order."""
+    from windhydro_pipeline.cli.order import results
+
+    results(project, _day(day), file)
 
 
 @app.command("try")
@@ -179,7 +204,7 @@ def ui(
     from windhydro_pipeline.orchestration.ui import serve
     from windhydro_pipeline.project.config import load_project
 
-    serve(load_project(project), port)
+    serve(load_project(project, lenient=True), port)
 
 
 @app.command()

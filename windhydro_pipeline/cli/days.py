@@ -14,6 +14,7 @@ from windhydro_pipeline.errors import InputError, SolverError, WindhydroError
 from windhydro_pipeline.models import get_model
 from windhydro_pipeline.models.model import is_perfect
 from windhydro_pipeline.pipeline.desk.order_desk import orders_folder
+from windhydro_pipeline.pipeline.desk.unread import fallback_advice
 from windhydro_pipeline.pipeline.engine.ledger import Ledger, Wanted
 from windhydro_pipeline.pipeline.engine.statuses import header_of, standing
 from windhydro_pipeline.pipeline.engine.workers import open_workers
@@ -24,30 +25,37 @@ from windhydro_pipeline.pipeline.restoring import restore_files
 from windhydro_pipeline.pipeline.steps.step import Partition
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.project import Project
+from windhydro_pipeline.report.caveats import unset_keys
 from windhydro_pipeline.report.mark import refresh_report, report_path
 from windhydro_pipeline.report.numbers import percent, whole
+from windhydro_pipeline.store.locks import lost_order
 
 _SPANS_SHOWN = 3
 _Range = tuple[date | None, date]
 
 
-def run(folder: Path, day: date | None, models: str | None) -> None:
-    project = load_project(folder)
+def run(folder: Path, day: date | None, models: str | None, fallback: bool = False) -> None:
+    project = load_project(folder, lenient=True)
     day = day or project.tomorrow()
     with _notifying(project):
         days = project.days(day, day)
         fetch_if_possible(project, note, day)
-        ledger = Ledger(project)
-        wanted = ledger.asked(days, model_names(models))
+        ledger = Ledger(project, lenient=True)
+        wanted, execution = ledger.asked(days, model_names(models)), project.execution
         try:
-            _bring_up_to_date(
-                ledger, wanted, project.execution.workers, project.execution.scheduler, (None, day)
-            )
+            if ledger.unread.vital and not fallback and day not in ledger.locked:
+                restore_files(ledger, days)
+                if report_path(project).exists():
+                    refresh_report(project, None, day)
+                ledger.unread.require_vital(day)
+            _bring_up_to_date(ledger, wanted, execution.workers, execution.scheduler, (None, day), fallback)
         except WindhydroError:  # the order may be there, though the warehouse is not
             print_order(ledger, {}, day)
             raise
         _print_day(ledger, wanted, day, model_names(models))
-        _conclude(ledger, wanted)
+        _conclude(ledger, wanted, None if fallback or day in ledger.locked else day)
+        if ledger.desk.lost(day):
+            raise WindhydroError(lost_order(day))
 
 
 def backfill(
@@ -82,29 +90,41 @@ def _notifying(project: Project) -> Iterator[None]:
 
 
 def _bring_up_to_date(
-    ledger: Ledger, wanted: Wanted, count: int, scheduler: str | None, report_range: _Range
+    ledger: Ledger,
+    wanted: Wanted,
+    count: int,
+    scheduler: str | None,
+    report_range: _Range,
+    fallback: bool = False,
 ) -> None:
     if written := restore_files(ledger, set().union(*wanted.values())):
         note(f"Wrote {written} missing file{'s' * (written != 1)} again.")
-    stale = ledger.stale(wanted)
+    stale = ledger.stale(wanted, fallback=fallback)
     if days := len({day for _, day in stale}):
         note(f"Computing {len(stale)} partitions on {days} day{'s' * (days != 1)}.")
     elif not written:
         note("Everything is up to date.")
     if stale or project_warehouse(ledger.project, ledger.inputs).stale():
-        _launch(ledger, stale, count, scheduler, report_range)
+        _launch(ledger, stale, count, scheduler, report_range, fallback)
     else:
         refresh_report(ledger.project, *report_range)
 
 
 def _launch(
-    ledger: Ledger, stale: list[Partition], count: int, scheduler: str | None, report_range: _Range
+    ledger: Ledger,
+    stale: list[Partition],
+    count: int,
+    scheduler: str | None,
+    report_range: _Range,
+    fallback: bool = False,
 ) -> None:
     # Loading Dagster would double the time of a command that finds nothing to do.
     from windhydro_pipeline.orchestration.launch import launch
 
     with open_workers(*((count, scheduler) if stale else ())) as workers, progress(len(stale)) as advance:
-        launch(ledger, stale, workers, report_range, lambda x: advance(f"{x.day} {x.step.name}"), note)
+        launch(
+            ledger, stale, workers, report_range, lambda x: advance(f"{x.day} {x.step.name}"), note, fallback
+        )
 
 
 def _has_new_bound(project: Project, first: date, last: date) -> bool:
@@ -129,6 +149,11 @@ def _print_day(ledger: Ledger, wanted: Wanted, day: date, asked: list[str]) -> N
                 flags[flag].append(model or name)
         for row in header.summary.get("preview", []) if model else []:
             previews[str(model)][row["strategy"]] |= row
+    for problem in ledger.unread.problems:
+        if not any(problem in flag for flag in (*shown, *flags)):
+            print(f"Note: {problem}")
+    for caveat in unset_keys(project):
+        print(f"Note: {caveat}")
     order = project.bidding.order
     folded = [name for name in previews if order and name != order[0] and name not in asked]
     for name in project.models:
@@ -211,18 +236,27 @@ def redo_advice(days: list[date]) -> str:
     return "\n".join([f"{head} To redo {which}:", *lines])
 
 
-def _conclude(ledger: Ledger, wanted: Wanted) -> None:
-    """Say what is not settled and where the report is; then fail, listing them, if any days did."""
+def _conclude(ledger: Ledger, wanted: Wanted, open_day: date | None = None) -> None:
+    """Say what is not settled and where the report is; then fail, listing them, if any days did.
+
+    If the `open_day` has no plan, the error offers a fallback.
+    """
     found = standing(ledger, wanted)
     for (day, cause), _ in sorted(found.unsettled.items()):
         print(f"{day} is planned but not yet settled: {cause}")
-    after = Ledger(ledger.project, ledger.inputs)
-    if outdated := sorted({day for _, day in after.stale(after.tracked(), max_attempts=0)}):
-        print(redo_advice(outdated))
+    if not ledger.unread.problems:
+        after = Ledger(ledger.project, ledger.inputs)
+        if outdated := sorted({day for _, day in after.stale(after.tracked(), max_attempts=0)}):
+            print(redo_advice(outdated))
+    if (lost := ledger.desk.lost()) and lost != [open_day]:
+        others = f" The same holds for {len(lost) - 1} earlier days." * (len(lost) > 1)
+        note(lost_order(lost[-1]) + others)
     print(f"Warehouse: {ledger.project.output / 'warehouse.duckdb'}")
     print(f"Report: {report_path(ledger.project)}")
     if found.failures:
         lines = [f"{day} {names[0]}: {cause}" for (day, cause), names in sorted(found.failures.items())]
         count = len({day for day, _ in found.failures})
         head = [] if len(lines) == 1 else [f"{count} day{'s' * (count != 1)} could not be completed:"]
+        unplanned = any(ledger.steps[name].issues_bids for names in found.failures.values() for name in names)
+        lines += [fallback_advice(open_day)] if open_day and unplanned else []
         raise (InputError if found.only_bad_input else WindhydroError)("\n".join(head + lines))

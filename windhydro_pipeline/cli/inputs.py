@@ -15,7 +15,7 @@ from windhydro_pipeline.pipeline.publishing import project_sql
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.document import CONFIG_NAME
 from windhydro_pipeline.project.template import create_project
-from windhydro_pipeline.report.caveats import forecast_timing, settled_at_spot
+from windhydro_pipeline.report.caveats import forecast_timing, settled_at_spot, unset_keys
 from windhydro_pipeline.timeseries import local_moment
 
 _SHOWN = 10
@@ -65,13 +65,13 @@ def check(folder: Path) -> None:
     for name, settings in project.models.items():
         for hint in get_model(name).hints(project.portfolio_of(name), settings):
             print(f"Hint: {hint}")
-    for caveat in (*settled_at_spot(project), *forecast_timing(project)):
+    for caveat in (*unset_keys(project), *settled_at_spot(project), *forecast_timing(project)):
         print(f"Note: {caveat}")
 
 
 def fetch(folder: Path) -> None:
     project = load_project(folder)
-    if not any(spec.service for spec in project.inputs.values()):
+    if not project.has_services:
         raise InputError(
             f"no input in {CONFIG_NAME} has a service; add one, or start from `windhydro init --zone`"
         )

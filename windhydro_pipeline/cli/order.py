@@ -1,34 +1,50 @@
-"""`windhydro lock`, and what `run` says about the day's order."""
+"""`windhydro lock` and `results`, and what `run` says about the day's order."""
 
 from datetime import date, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.exchange.order_files import CSV
 from windhydro_pipeline.pipeline.desk.cleared_step import CLEARED, CLEARED_FILE
 from windhydro_pipeline.pipeline.desk.locking import lock_order
 from windhydro_pipeline.pipeline.desk.order_desk import OrderDesk, orders_folder
 from windhydro_pipeline.pipeline.desk.order_step import ORDER
+from windhydro_pipeline.pipeline.desk.recording import record_results
 from windhydro_pipeline.pipeline.desk.sent_steps import SENT_SETTLEMENT
 from windhydro_pipeline.pipeline.engine.ledger import Ledger, Wanted
 from windhydro_pipeline.pipeline.engine.statuses import header_of
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.project import Project
+from windhydro_pipeline.report.doubts import edits_set_aside, outdated
 from windhydro_pipeline.report.numbers import whole
+from windhydro_pipeline.report.standing_order import standing_order
 from windhydro_pipeline.store.locks import Lock
 from windhydro_pipeline.store.partitions import Store
 
 
-def lock(folder: Path, day: date | None, file: Path | None, replan: bool) -> None:
-    project = load_project(folder)
+def lock(folder: Path, day: date | None, file: Path | None, replan: bool, as_sent: bool = False) -> None:
+    if as_sent and not file:
+        raise InputError("--as-sent goes with --order FILE")
+    project = load_project(folder, lenient=True)
     day = day or project.tomorrow()
     project.days(day, day)
-    locked, is_new = lock_order(project, day, file, replan)
+    locked, is_new = lock_order(project, day, file, replan, as_sent)
     _print_kept(OrderDesk(project, Store(project.output)), locked)
     if is_new:
         print(f"For its schedule and its settlement: windhydro run --date {day}")
     else:
         print("It was locked already. To put another in its place, give --order FILE or --replan.")
+
+
+def results(folder: Path, day: date | None, file: Path) -> None:
+    project = load_project(folder, lenient=True)
+    day = day or project.tomorrow()
+    sold_mwh, flags = record_results(project, day, file)
+    print(f"Results for {day} are recorded: {whole(sold_mwh)} MWh sold.")
+    if not _print_flags(flags):
+        print("  They agree with the locked order.")
+    print(f"For its schedule and its settlement: windhydro run --date {day}")
 
 
 def print_order(ledger: Ledger, wanted: Wanted, day: date) -> list[str]:
@@ -39,9 +55,17 @@ def print_order(ledger: Ledger, wanted: Wanted, day: date) -> list[str]:
         flags = _print_kept(ledger.desk, kept)
         if kept.status == "draft" and header and header.status != "done":
             print("  The day could not be planned again, so this earlier order stands.")
+    elif ledger.desk.lost(day):
+        return []
     elif header and header.status == "done":
         summary, flags = header.summary, list(header.summary["notes"])
-        _print_lead(project, day, summary["strategy"] + CSV, summary["expected income"], flags)
+        _print_lead(
+            project,
+            day,
+            summary["strategy"] + CSV,
+            summary["expected income"],
+            flags + edits_set_aside(project, day),
+        )
         closed = _local(project, project.market.gate(day))
         print(
             f"  Not locked: it was made after the gate closed at {closed}. "
@@ -72,7 +96,10 @@ def print_order(ledger: Ledger, wanted: Wanted, day: date) -> list[str]:
 def _print_kept(desk: OrderDesk, kept: Lock) -> list[str]:
     project, day, order = desk.project, kept.day, desk.locks.read(kept)
     about = order.about
-    _print_lead(project, day, about.file, about.expected_income, list(about.flags))
+    shown = standing_order(project, day)
+    doubts = [] if isinstance(shown, str) else outdated(project, shown)
+    doubts += edits_set_aside(project, day) if kept.status == "draft" else []
+    _print_lead(project, day, about.file, about.expected_income, [*about.flags, *doubts])
     if kept.status == "draft":
         print(f"  It is locked when the gate closes, at {_local(project, project.market.gate(day))}.")
     else:

@@ -4,23 +4,28 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+import numpy as np
+
+from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.cli.output import model_names, note, print_table
 from windhydro_pipeline.errors import WindhydroError
-from windhydro_pipeline.pipeline.desk.order_step import expected_income
 from windhydro_pipeline.pipeline.engine.ledger import Ledger
+from windhydro_pipeline.pipeline.steps.model_steps import expected_income
 from windhydro_pipeline.pipeline.what_if import Sketch
 from windhydro_pipeline.planning import Plan
 from windhydro_pipeline.project.config import load_project
+from windhydro_pipeline.report.standing_order import rounded
 from windhydro_pipeline.store.payloads import load_fan, load_plan
 from windhydro_pipeline.store.record import decode
 
 
 @dataclass(frozen=True)
 class _Side:
-    """One strategy's plan in figures: for the whole day, and the MW sold in each period."""
+    """One strategy's plan in figures: for the whole day, and the MW sold and the curve in each period."""
 
     totals: dict[str, float]
     sold_mw: dict[str, float]
+    curves: dict[str, str]
 
 
 def what_if(folder: Path, day: date | None, settings: list[str], models: str | None) -> None:
@@ -47,13 +52,14 @@ def what_if(folder: Path, day: date | None, settings: list[str], models: str | N
         except WindhydroError as error:
             note(f"There is no standing plan: {error}")
             before, old_flags = {}, ()
-        model, nothing = tried.ledger.steps[name].model, _Side({}, {})
+        model, nothing = tried.ledger.steps[name].model, _Side({}, {}, {})
         shown = [sent[1]] if sent and sent[0] == model and models is None else list(after)
         for strategy in shown:
             old, new = before.get(strategy, nothing), after[strategy]
             _compare(f"{model}.{strategy}", old.totals, new.totals)
             if len(shown) == 1:
                 _compare("MW sold at the forecast price", old.sold_mw, new.sold_mw)
+                _compare_curves(old.curves, new.curves)
         for flag in flags:
             print(f"{'Note' if flag in old_flags else 'New note'}, {model}: {flag}")
     print("Nothing was stored, and no order has changed.")
@@ -73,8 +79,28 @@ def _sides(sketch: Sketch, name: str) -> tuple[dict[str, _Side], tuple[str, ...]
             "offered MWh": grid.hours * sold_mw.sum(),
         }
         periods = {grid.label(step)[11:]: mw for step, mw in enumerate(sold_mw)}
-        sides[strategy] = _Side(totals | _plants(plan), periods)
+        bids = rounded(plan.bids, market)
+        curves = dict(zip(periods, map(_steps, bids.prices, bids.volumes_mw), strict=True))
+        sides[strategy] = _Side(totals | _plants(plan), periods, curves)
     return sides, record.header.flags
+
+
+def _steps(prices: Floats, volumes_mw: Floats) -> str:
+    """The MW at the floor, and each price from which there are more."""
+    rises = np.flatnonzero(np.diff(volumes_mw)) + 1
+    return ", ".join([f"{volumes_mw[0]:zg}", *(f"{volumes_mw[k]:zg} from {prices[k]:zg}" for k in rises)])
+
+
+def _compare_curves(old: dict[str, str], new: dict[str, str]) -> None:
+    if not (changed := [period for period in new if new[period] != old.get(period)]):
+        print("Every curve steps at the same prices, to the same MW.\n")
+        return
+    print_table(
+        {"Where the curve steps": period, "": side, "MW from price": curves[period]}
+        for period in changed
+        for side, curves in (("standing", old), ("tried", new))
+        if period in curves
+    )
 
 
 def _plants(plan: Plan) -> dict[str, float]:

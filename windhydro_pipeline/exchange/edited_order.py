@@ -78,7 +78,7 @@ class _Reader:
     mark: str | None
 
     def read(self, sheets: list[list[Row]]) -> tuple[TimeGrid, list[Point]]:
-        curves, blocks = [], []
+        curves, blocks = (list[tuple[Row, list[Row]]]() for _ in range(2))
         for rows in sheets:
             sheet = rows[0].sheet
             if sheet.name and not sheet.as_shown:

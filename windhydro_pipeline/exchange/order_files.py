@@ -28,6 +28,7 @@ CSV, JSON, SHEET, SCHEDULE = ".order.csv", ".order.json", ".order.xlsx", ".sched
 BLOCKS = ".blocks.json"  # only for an order that has some
 ORDER_SUFFIXES = (CSV, JSON, BLOCKS, SHEET)
 SUFFIXES = (*ORDER_SUFFIXES, SCHEDULE)
+EDITED = "edited"  # begins the name of a copy of an order file that somebody had changed in place
 _NOISE = Decimal("2e-7")
 _MAX_BYTES = 20_000_000
 _SHOWN = 10

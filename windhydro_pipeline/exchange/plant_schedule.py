@@ -18,16 +18,19 @@ _MW, _HM3, _COUNT, _PRICE = "0.0", "0.000", "0", "0.00"
 Column = tuple[str, str, Floats, str]
 
 
-def plant_schedule(plan: Plan, market: Market, spot_price: Floats | None = None) -> bytes:
+def plant_schedule(
+    plan: Plan, market: Market, spot_price: Floats | None = None, traded_mw: Floats | None = None
+) -> bytes:
     """A workbook with one row for each step of the day, and a sheet of notes. Same plan, same bytes.
 
     With the auction's `spot_price`, it is the schedule for the volumes that cleared, and shows them.
+    Of those, `traded_mw` were traded after the auction.
     """
     out = io.BytesIO()
     with Workbook(out, {"in_memory": True}) as book:
         day = plan.bids.grid.day
         book.set_properties({"title": f"Plant schedule for {day}", "created": datetime.combine(day, time(0))})
-        _write_schedule(book, plan, [*_cleared(plan, market, spot_price), *_columns(plan)])
+        _write_schedule(book, plan, [*_cleared(plan, market, spot_price, traded_mw), *_columns(plan)])
         _write_notes(book, plan, market, spot_price is not None)
     return out.getvalue()
 
@@ -61,11 +64,18 @@ def _write_schedule(book: Workbook, plan: Plan, columns: list[Column]) -> None:
     sheet.repeat_rows(0)
 
 
-def _cleared(plan: Plan, market: Market, spot_price: Floats | None) -> Iterator[Column]:
+def _cleared(
+    plan: Plan, market: Market, spot_price: Floats | None, traded_mw: Floats | None
+) -> Iterator[Column]:
     if spot_price is not None:
         spot, sold_mw = plan.bids.grid.convert([spot_price, plan.bids.clear(spot_price)], plan.schedule.grid)
         yield "Auction", f"price {market.currency}/MWh", spot, _PRICE
-        yield "Auction", "sold MW", sold_mw, _MW
+        if traded_mw is None or not traded_mw.any():
+            yield "Auction", "sold MW", sold_mw, _MW
+        else:
+            later_mw = plan.bids.grid.convert(traded_mw, plan.schedule.grid)
+            yield "Auction", "sold MW", sold_mw - later_mw, _MW
+            yield "Intraday", "sold MW", later_mw, _MW
         yield "All plants", "imbalance MW", plan.schedule.net_mw - sold_mw, _MW
 
 

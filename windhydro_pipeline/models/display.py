@@ -7,6 +7,7 @@ for the report's day from each of its own tables and from `bids`, `settlement`, 
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -66,6 +67,11 @@ class StudyContext:
         if not (path := self.data_dir / relative).is_file():
             raise InputError(f"{path} does not exist; --data must name the folder that holds {relative}")
         return path
+
+
+def as_text(name: object) -> str:
+    """A user's name for a chart. Plotly reads tags in it, but would show an escaped quote as it stands."""
+    return escape(str(name), quote=False)
 
 
 def staircase(rows: pd.DataFrame, values: pd.Series, timezone: str) -> dict[str, Any]:

@@ -53,7 +53,7 @@ def build_definitions(project: Project, runtime: Runtime | None = None) -> dg.De
         jobs=[days, publish, everything, *backfills],
         schedules=[automation.daily_schedule(project)],
         sensors=[
-            automation.staleness_sensor(project, [days, publish], names),
+            automation.staleness_sensor(project, [days, publish, everything], names),
             automation.failure_sensor(project),
         ],
         resources={"alive": alive_resource},

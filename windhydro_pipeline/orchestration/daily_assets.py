@@ -5,7 +5,7 @@ workers, and lets the other days and models go on when one fails, which separate
 """
 
 from collections.abc import Iterator, Mapping
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import dagster as dg
@@ -14,6 +14,7 @@ from windhydro_pipeline.exchange.order_files import CSV
 from windhydro_pipeline.orchestration.input_asset import SERIES
 from windhydro_pipeline.orchestration.runtime import (
     COMMAND_TAG,
+    FALLBACK_TAG,
     SCHEDULED_TAG,
     SENSOR_TAG,
     Runtime,
@@ -91,7 +92,7 @@ def daily_assets(project: Project, runtime: Runtime) -> dg.AssetsDefinition:
         selected = {key.path[0] for key in context.selected_asset_keys}
         selected |= {check.asset_key.path[0] for check in context.selected_asset_check_keys}
         with runtime.project() as current:
-            ledger = Ledger(current)
+            ledger = Ledger(current, lenient=True)
             wanted = {
                 name: [date.fromisoformat(key) for key in keys] for name in ledger.steps if name in selected
             }
@@ -118,7 +119,12 @@ def _bring_up_to_date(
     context: dg.AssetExecutionContext, runtime: Runtime, ledger: Ledger, wanted: Mapping[str, list[date]]
 ) -> dict[Partition, Header]:
     project, tags = ledger.project, context.run.tags
-    fallback = SCHEDULED_TAG in tags and project.planning.late_inputs == "fallback"
+    fallback = FALLBACK_TAG in tags or (SCHEDULED_TAG in tags and project.planning.late_inputs == "fallback")
+    if not tags.keys() & {COMMAND_TAG, SENSOR_TAG, SCHEDULED_TAG}:  # which have looked for themselves
+        first = min((day for days in wanted.values() for day in days), default=date.max)
+        if first < project.tomorrow() - timedelta(1):
+            ledger.unread.require_none()
+        ledger.unread.require_vital(first)
     attempts = project.execution.retries + 1 if SENSOR_TAG in tags else None
     # A command has run the earlier days first, and to check them all in each run would grow as their square.
     stale = ledger.stale(wanted, attempts, fallback=fallback, chained=COMMAND_TAG not in tags)
@@ -144,7 +150,7 @@ def _events(
     stored = {
         str(day): _metadata(h) | (_order_metadata(ledger, day, h) if step.name == ORDER else {})
         for day, h in headers.items()
-        if h.status == "done" or is_unsettled(step, h)
+        if h.status == "done" or (is_unsettled(step, h) and ledger.existing(step.name, [day]))
     }
     if whole and key in context.selected_asset_keys and len(stored) == len(headers):
         for day, metadata in stored.items():

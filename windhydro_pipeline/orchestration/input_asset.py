@@ -7,9 +7,9 @@ import dagster as dg
 
 from windhydro_pipeline.errors import MissingDataError
 from windhydro_pipeline.ingest import quality_findings
-from windhydro_pipeline.orchestration.runtime import SCHEDULED_TAG, Runtime, markdown_table
+from windhydro_pipeline.orchestration.runtime import FETCH_TAG, SCHEDULED_TAG, Runtime, markdown_table
 from windhydro_pipeline.pipeline.coverage import coverage
-from windhydro_pipeline.pipeline.readiness import wait_for_inputs
+from windhydro_pipeline.pipeline.readiness import fetch_if_possible, wait_for_inputs
 
 SERIES = "series"
 _SHOWN = 30
@@ -35,11 +35,14 @@ def input_asset(runtime: Runtime) -> dg.AssetsDefinition:
                     raise MissingDataError(f"No plan for {day}: at the deadline, {'; '.join(late)}")
                 for problem in late:
                     context.log.warning(f"Making a fallback plan: {problem}")
-            inputs = project.read_inputs()
+            if FETCH_TAG in context.run.tags:
+                fetch_if_possible(project, context.log.info, project.tomorrow())
+            inputs, unread = project.readable_inputs()
         covered = coverage(inputs, project.market.timezone)
         found = {
             "no_gaps": [{"series": row.series, "missing": gap} for row in covered for gap in row.gaps],
-            "plausible": [{"series": f.series, "finding": f.message} for f in quality_findings(inputs)],
+            "plausible": [{"series": f.series, "finding": f.message} for f in quality_findings(inputs)]
+            + [{"series": name, "finding": f"it cannot be read: {why}"} for name, why in unread.items()],
         }
         return dg.MaterializeResult(
             metadata={

@@ -18,7 +18,13 @@ from windhydro_pipeline.orchestration.instance import (
     set_damaged_history_aside,
 )
 from windhydro_pipeline.orchestration.published_assets import REPORT
-from windhydro_pipeline.orchestration.runtime import COMMAND_TAG, REPORT_TAGS, Runtime, range_tags
+from windhydro_pipeline.orchestration.runtime import (
+    COMMAND_TAG,
+    FALLBACK_TAG,
+    REPORT_TAGS,
+    Runtime,
+    range_tags,
+)
 from windhydro_pipeline.pipeline.engine.ledger import Ledger, batches
 from windhydro_pipeline.pipeline.engine.runner import Computed
 from windhydro_pipeline.pipeline.engine.workers import Workers
@@ -36,6 +42,7 @@ def launch(
     report_range: tuple[date | None, date | None],
     on_computed: Callable[[Computed], None],
     warn: Callable[[str], None],
+    fallback: bool = False,
 ) -> None:
     """Compute the stale partitions batch by batch, then publish. A day that fails is left in the store.
 
@@ -48,7 +55,7 @@ def launch(
     try:
         with kept_migrations(), open_instance(project) as instance:
             active_runs(project, instance)
-            _run_all(ledger, stale, report_range, definitions, runtime, instance)
+            _run_all(ledger, stale, report_range, definitions, runtime, instance, fallback)
     except Exception as error:
         if runtime.errors and isinstance(error, WindhydroError | OSError):
             raise
@@ -61,7 +68,7 @@ def launch(
         with (
             open_instance(project) if aside else dg.DagsterInstance.ephemeral(settings=unrecorded) as instance
         ):
-            _run_all(ledger, stale, report_range, definitions, runtime, instance)
+            _run_all(ledger, stale, report_range, definitions, runtime, instance, fallback)
 
 
 def _run_all(
@@ -71,6 +78,7 @@ def _run_all(
     definitions: dg.Definitions,
     runtime: Runtime,
     instance: dg.DagsterInstance,
+    fallback: bool,
 ) -> None:
     def run(job: str, assets: Collection[str], tags: Mapping[str, str]) -> None:
         runtime.marked.add(run_id := str(uuid4()))
@@ -87,7 +95,11 @@ def _run_all(
         _raise_if_broken(result, runtime)
 
     for batch in batches(stale):
-        run(DAYS_JOB, batch.steps, range_tags(batch.first, batch.last))
+        run(
+            DAYS_JOB,
+            batch.steps,
+            range_tags(batch.first, batch.last) | ({FALLBACK_TAG: "true"} if fallback else {}),
+        )
     names = {
         key.path[0] for key in definitions.resolve_job_def(PUBLISH_JOB).asset_layer.executable_asset_keys
     }

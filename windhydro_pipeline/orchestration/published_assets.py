@@ -24,7 +24,8 @@ def warehouse_assets(project: Project, runtime: Runtime) -> dg.AssetsDefinition:
     steps, sql = project_steps(project), project_sql(project)
     base = dg.AssetSpec(
         WAREHOUSE,
-        deps=direct_needs(steps, tuple(steps)),
+        # Without the locked days' assets: on a day that has none, Dagster would skip what depends on them.
+        deps=direct_needs(steps, tuple(name for name, step in steps.items() if not step.locked)),
         description="output/warehouse.duckdb: the input series, and every stored day's bids and results.",
         group_name="warehouse",
         kinds={"duckdb"},
@@ -60,7 +61,7 @@ def warehouse_assets(project: Project, runtime: Runtime) -> dg.AssetsDefinition:
         with runtime.project() as current:
             asked = {key.path[0] for key in context.selected_asset_keys}
             checked = {check.asset_key.path[0] for check in context.selected_asset_check_keys}
-            warehouse = project_warehouse(current, current.read_inputs())
+            warehouse = project_warehouse(current, current.readable_inputs()[0])
             published = warehouse.publish(rebuild=asked | checked)
             for name in (WAREHOUSE, *sql):
                 if name in asked and not published.broken:

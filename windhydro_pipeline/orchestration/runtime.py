@@ -18,6 +18,9 @@ from windhydro_pipeline.project.project import Project
 SCHEDULED_TAG = "windhydro/scheduled"  # waits for late inputs, then falls back
 COMMAND_TAG = "windhydro/command"  # the command line, which reports its own failures
 SENSOR_TAG = "windhydro/sensor"  # respects the cap on retries
+FALLBACK_TAG = "windhydro/fallback"  # plans on what there is
+FETCH_TAG = "windhydro/fetch"  # only downloads
+LIMIT_TAG = "dagster/max_runtime"  # seconds after which Dagster's daemon stops the run
 REPORT_TAGS = ("windhydro/report_from", "windhydro/report_to")
 
 
@@ -44,7 +47,7 @@ class Runtime:
     def project(self) -> Iterator[Project]:
         """The current project, within which an explained error fails the step with just its message."""
         try:
-            yield load_project(self.root)
+            yield load_project(self.root, lenient=True)
         except (WindhydroError, OSError) as error:
             self.errors.append(error)
             raise dg.Failure(str(error)) from None

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windhydro_pipeline.timeseries import History, local_moment
+from windhydro_pipeline.timeseries.kinds import INTRADAY
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ def coverage(inputs: History, timezone: str) -> list[Coverage]:
             local(series.time_utc[0]) if len(series) else "",
             local(series.end_utc[-1]) if len(series) else "",
             ", ".join(map(str, np.unique(series.minutes)[::-1])),
-            tuple(f"{local(start)} to {local(end)}" for start, end in series.gaps()),
+            tuple(f"{local(start)} to {local(end)}" for start, end in series.gaps() if name not in INTRADAY),
         )
         for name, series in inputs.series.items()
     ]

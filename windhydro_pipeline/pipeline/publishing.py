@@ -37,4 +37,12 @@ def project_warehouse(project: Project, inputs: History) -> Warehouse:
             rows.append((name, strategy, baseline, is_perfect(strategy), model.market_profit))
     strategies = conform(dict(zip(STRATEGIES, map(list, zip(*rows, strict=True)), strict=True)), STRATEGIES)
     assets = list(project_steps(project))
-    return Warehouse(project.output, assets, daily_tables(), inputs.series, strategies, project_sql(project))
+    return Warehouse(
+        project.output,
+        assets,
+        daily_tables(),
+        inputs.series,
+        strategies,
+        project_sql(project),
+        project.execution.warehouse_memory_gb,
+    )

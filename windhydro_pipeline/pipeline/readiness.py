@@ -6,14 +6,13 @@ from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 
-from windhydro_pipeline.errors import InputError, MissingDataError, WindhydroError
+from windhydro_pipeline.errors import WindhydroError
 from windhydro_pipeline.pipeline.engine.graph import project_steps
-from windhydro_pipeline.pipeline.steps.conditions import complete
+from windhydro_pipeline.pipeline.engine.ledger import Ledger
+from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.timeseries import History, TimeGrid
 from windhydro_pipeline.timeseries.kinds import Known, kind_of
-
-_FETCH_EVERY_S = 300
 
 Log = Callable[[str], None]
 
@@ -33,12 +32,25 @@ def late_inputs(project: Project, inputs: History, day: date) -> list[str]:
         lasts = name.startswith(("water_value", "forward_price"))
         if (known := kind_of(name).known) is not Known.MEASURED and not lasts:
             covered = day - timedelta(1) if known is Known.AUCTION else day
-            try:
-                complete(inputs[name], name, TimeGrid.for_day(covered, project.market.timezone, 15))
-            except MissingDataError:
+            if not _covers(project, inputs, name, covered):
                 reach = np.datetime_as_string(inputs[name].end_utc[-1:]).tolist() or ["nowhere"]
                 late.append(f"{name} does not cover {covered} (it reaches {reach[0]} UTC)")
     return late
+
+
+def _covers(project: Project, inputs: History, name: str, day: date) -> bool:
+    return not np.isnan(inputs[name].on(TimeGrid.for_day(day, project.market.timezone, 15))).any()
+
+
+def awaits_download(project: Project, inputs: History, now: datetime) -> bool:
+    """Whether a service owes the prices of a closed auction, or what a plan that is due still lacks."""
+    tomorrow = project.tomorrow()
+    closed = [day for day in (tomorrow - timedelta(1), tomorrow) if now >= project.market.gate(day)]
+    owed = [] if all(_covers(project, inputs, "spot_price", day) for day in closed) else ["spot_price"]
+    if planning_time(project, tomorrow) <= now < project.market.gate(tomorrow):
+        owed += [late.split()[0] for late in late_inputs(project, inputs, tomorrow)]
+    # A forecast that is learnt from the weather has neither files nor a service of its own.
+    return any(spec.service or not spec.files for name, spec in project.inputs.items() if name in owed)
 
 
 def fetch(project: Project, log: Log, day: date | None = None) -> list[str]:
@@ -60,7 +72,7 @@ def fetch(project: Project, log: Log, day: date | None = None) -> list[str]:
 
 def fetch_if_possible(project: Project, log: Log, day: date) -> None:
     """A service that is down must not stop a plan whose inputs are here already."""
-    if any(spec.service for spec in project.inputs.values()):
+    if project.has_services:
         try:
             for line in fetch(project, lambda _: None, day):
                 log(line)
@@ -73,16 +85,13 @@ def wait_for_inputs(project: Project, day: date, log: Log) -> list[str]:
     deadline = planning_time(project, day) + timedelta(minutes=project.planning.wait_minutes)
     fetched, reported = -np.inf, None
     while True:
-        if time.monotonic() - fetched > _FETCH_EVERY_S:
+        if time.monotonic() - fetched > 60 * project.execution.fetch_minutes:
             fetch_if_possible(project, log, day)
             fetched = time.monotonic()
         left_s = (deadline - datetime.now(UTC)).total_seconds()
-        try:
-            late = late_inputs(project, project.read_inputs(), day)
-        except InputError as error:  # perhaps a file that is still being written
-            if left_s <= 0:
-                raise
-            late = [str(error)]
+        # Anew each time, as a file may still have been being written, or a table is being mended.
+        ledger = Ledger(load_project(project.root, lenient=True), lenient=True)
+        late = ledger.unread.vital + late_inputs(project, ledger.inputs, day)
         if not late or left_s <= 0:
             return late
         if late != reported:

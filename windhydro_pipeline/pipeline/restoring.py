@@ -27,7 +27,7 @@ def restore_files(ledger: Ledger, days: Collection[date]) -> int:
                     continue
                 if name != ORDER:
                     files |= _missing_files(ledger, entry, held)
-                elif not lock and entry.status == "done":
+                elif not lock and entry.status == "done" and not desk.lost(day):
                     files |= _missing_files(ledger, entry, set())
                     desk.draft_again(day, store.path(entry))
             missing = desk.missing(day, files)

@@ -6,7 +6,7 @@ from math import ceil
 from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, field_validator, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from windhydro_pipeline.portfolio.spec import Spec
 
@@ -38,8 +38,8 @@ class Rules(Spec):
     price_ceiling: float = 4000.0
     price_tick: PositiveFloat = 0.01
     lot_mw: PositiveFloat = 0.1
-    max_block_groups: PositiveInt = 3
-    max_blocks_per_group: PositiveInt = 24
+    max_block_groups: int = Field(3, ge=1, le=100)
+    max_blocks_per_group: int = Field(24, ge=1, le=1000)
     max_block_mw: PositiveFloat = 900.0
     # What an order may lose in the stress check. None allows an amount in step with the plants' size.
     max_stress_loss: NonNegativeFloat | None = None

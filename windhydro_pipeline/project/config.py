@@ -33,7 +33,7 @@ from windhydro_pipeline.project.validation import unknown, validated
 from windhydro_pipeline.project.weather import learnt_farms, with_weather
 from windhydro_pipeline.scenarios import ScenarioSettings
 from windhydro_pipeline.timeseries import History, Series
-from windhydro_pipeline.timeseries.kinds import KINDS, kind_of, split_name
+from windhydro_pipeline.timeseries.kinds import INTRADAY, KINDS, kind_of, split_name
 from windhydro_pipeline.timeseries.power_curve import share_at_speed
 
 CONFIG_VERSION = 1
@@ -169,6 +169,8 @@ def _inputs(document: Document, plants: Mapping[str, dict[str, Any]]) -> dict[st
     entries = _entries(document, "inputs")
     if "spot_price" not in entries:
         document.complain(("inputs", "spot_price"), "is required")
+    if len(lacking := set(INTRADAY) - entries.keys()) == 1:
+        document.complain(("inputs", *lacking), f"is required, as {' and '.join(INTRADAY)} go together")
     for name, entry in entries.items():
         key = ("inputs", name)
         spec = validated(document, key, InputSpec, entry)

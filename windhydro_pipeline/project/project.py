@@ -65,6 +65,8 @@ class Execution(Spec):
     retries: int = Field(2, ge=0, le=20)
     webhook_url: str | None = Field(None, pattern=r"^https?://\S+$")
     sensor_seconds: int = Field(30, ge=1)
+    fetch_minutes: float = Field(5, gt=0, le=1440)
+    warehouse_memory_gb: float = Field(1, ge=0.01, le=4096)
     max_run_minutes: float = Field(30, gt=0, le=100_000)
     # A Dagster instance of your own, such as one on PostgreSQL, instead of output/dagster.
     dagster_home: str | None = None
@@ -106,6 +108,10 @@ class Project:
         return any(
             Path(file).name.startswith("synthetic_") for spec in self.inputs.values() for file in spec.files
         )
+
+    @property
+    def has_services(self) -> bool:
+        return any(spec.service for spec in self.inputs.values())
 
     def tomorrow(self) -> dt.date:
         return dt.datetime.now(ZoneInfo(self.market.timezone)).date() + dt.timedelta(1)

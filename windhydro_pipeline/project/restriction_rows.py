@@ -1,4 +1,4 @@
-"""The rows of a typed table of restrictions. Each is read or refused; only titles and notes are passed over."""
+"""The rows of a typed table of restrictions. Only titles and notes are passed over."""
 
 import re
 from collections import defaultdict

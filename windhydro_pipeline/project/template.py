@@ -26,7 +26,8 @@ _ZONE = "Europe/Stockholm"
 DEMO_MARKET = {"zone": "DEMO", "timezone": _ZONE, "currency": "EUR", "settlement": "two_price"}
 # In EUR/MWh, by the start of a zone's name: those of the Nordic imbalance settlement in 2024 and 2025.
 _FEES = {
-    ("NO", "SE", "DK", "FI"): {"imbalance_fee_per_mwh": 1.15},
+    ("NO", "SE", "FI"): {"imbalance_fee_per_mwh": 1.15},
+    ("DK",): {"imbalance_fee_per_mwh": 0.13},  # as in 2021
     ("SE",): {"production_fee_per_mwh": 2.0},
 }
 # Enough for water values over the year.

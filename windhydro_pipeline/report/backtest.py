@@ -1,15 +1,14 @@
 """The report's backtest: which way of planning earned most, at what risk, and how sure that is."""
 
-from html import escape
-
 import pandas as pd
 import plotly.graph_objects as go
 
-from windhydro_pipeline.models.display import Chart
+from windhydro_pipeline.models.display import Chart, as_text
 from windhydro_pipeline.report.html import Section, Table
 from windhydro_pipeline.report.numbers import percent, readable, whole
 
 _PROBLEMS_SHOWN = 40
+_AFTER_THE_DAY = r"real_prices|forecast_scores|cleared_schedule|sent_settlement|\w+_evaluation"
 _GRAVITY = {"failed": 3, "waiting": 2, "fell back": 1, "flagged": 0}
 
 
@@ -167,7 +166,7 @@ def _cumulative(daily: pd.DataFrame, currency: str) -> Chart:
     for strategy, rows in daily[daily.strategy != daily.baseline].sort_values("day").groupby("strategy"):
         line = {"dash": "dot", "color": "#6b7785"} if rows.is_perfect.any() else {}
         figure.add_scatter(
-            x=rows.day, y=rows.uplift.cumsum(), name=escape(str(strategy)), mode="lines", line=line
+            x=rows.day, y=rows.uplift.cumsum(), name=as_text(strategy), mode="lines", line=line
         )
     if daily.day.nunique() <= 10:
         figure.update_xaxes(dtick="D1")
@@ -194,7 +193,7 @@ def forecast_section(figures: dict[str, pd.DataFrame]) -> Section:
     }
     figure = go.Figure(layout=axes)
     for variable, rows in calibration[calibration.variable.isin(scores.index)].groupby("variable"):
-        figure.add_scatter(x=rows.level, y=rows.share_below, name=escape(str(variable)), mode="lines+markers")
+        figure.add_scatter(x=rows.level, y=rows.share_below, name=as_text(variable), mode="lines+markers")
     figure.add_scatter(
         x=[0, 1], y=[0, 1], name="ideal", mode="lines", line={"dash": "dot", "color": "#6b7785"}
     )
@@ -203,8 +202,13 @@ def forecast_section(figures: dict[str, pd.DataFrame]) -> Section:
 
 def problem_section(problems: pd.DataFrame) -> Section:
     section = Section("Days that failed or fell back")
+    pending = (problems.problem == "waiting") & problems.asset.str.fullmatch(_AFTER_THE_DAY)
+    days, problems = problems.day[pending], problems[~pending]
+    section.text += ["None."] * problems.empty
+    if count := days.nunique():
+        which = f"{days.max():%Y-%m-%d}" + f" and {count - 1} more" * (count > 1)
+        section.text.append(f"Not yet settled, for want of prices or measurements: {which}.")
     if problems.empty:
-        section.text.append("None.")
         return section
     counts = problems.groupby(["problem", "asset"]).day.nunique().rename("days").reset_index()
     caption = (

@@ -1,14 +1,13 @@
 """An order's bids for all periods, as a picture and a table, and the price forecast that they meet."""
 
 from collections import defaultdict
-from html import escape
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.models.display import Chart, staircase
+from windhydro_pipeline.models.display import Chart, as_text, staircase
 from windhydro_pipeline.planning import Bids, Block
 from windhydro_pipeline.report.day import INK, add_fan, day_figure
 from windhydro_pipeline.report.html import Table
@@ -50,7 +49,7 @@ def price_chart(order: StandingOrder) -> Chart:
     names = largest_reservoirs(order)[:_LINES]
     for name, colour in zip(names, _WATER, strict=False):
         line = staircase(rows, pd.Series(round(values[name], 2), rows.index), grid.timezone)
-        figure.add_scatter(**line, name=f"water in {escape(name)}", line_color=colour, line_dash="dash")
+        figure.add_scatter(**line, name=f"water in {as_text(name)}", line_color=colour, line_dash="dash")
     if not names:
         return Chart("The price forecast", figure)
     caption = "A plant should run where the price is above its water's value, and save the water elsewhere."

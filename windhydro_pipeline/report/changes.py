@@ -9,6 +9,7 @@ import pandas as pd
 from windhydro_pipeline.planning import Bids
 from windhydro_pipeline.report.bid_views import clock
 from windhydro_pipeline.report.html import Section, Table
+from windhydro_pipeline.report.numbers import whole
 from windhydro_pipeline.report.standing_order import StandingOrder, Version, rounded
 
 _TITLE = "What changed since the last version"
@@ -38,7 +39,22 @@ def changes(order: StandingOrder) -> Section:
             rows.append([what, *("" if np.isnan(x) else f"{x:{sign}z,.{digits}f}" for x, sign in cells)])
     caption = "Both versions are cleared at this order's price scenarios. What is the same is left out."
     table = Table.of("", pd.DataFrame(rows, columns=["", "before", "now", "change"]), caption, text_columns=1)
-    return Section(_TITLE, [_sentence(order, bids, name)], [table] * bool(rows), open=True)
+    text = [*_causes(order, before, bids), _sentence(order, bids, name)]
+    return Section(_TITLE, text, [table] * bool(rows), open=True)
+
+
+def _causes(order: StandingOrder, before: Version, bids: Bids) -> list[str]:
+    """What the two plans were given otherwise, and why the table's income is not the one shown then."""
+    then, now, text = before.basis, order.version.basis, []
+    if then and now and (changed := [name for name in then | now if then.get(name) != now.get(name)]):
+        text.append(f"Changed since then: {', '.join(changed)}.")
+    again = order.mean(order.income(bids))
+    if before.income is not None and whole(before.income) != whole(again):
+        text.append(
+            f"That version expected {whole(before.income)} {order.market.currency}. The price scenarios have "
+            f"changed since, and in the new ones its bids would sell for {whole(again)}, as the table has it."
+        )
+    return text
 
 
 def _sentence(order: StandingOrder, bids: Bids, name: str) -> str:

@@ -1,14 +1,13 @@
 """The report's view of one day: forecasts against what happened, and each model's schedules and money."""
 
 from datetime import date
-from html import escape
 from pkgutil import resolve_name
 
 import pandas as pd
 import plotly.graph_objects as go
 
 from windhydro_pipeline.models import get_model
-from windhydro_pipeline.models.display import Chart, local_times, staircase
+from windhydro_pipeline.models.display import Chart, as_text, local_times, staircase
 from windhydro_pipeline.models.model import is_perfect
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.report.figures import day_tables
@@ -171,7 +170,7 @@ def _dispatch(plants: Tables, settlement: pd.DataFrame, zone: str) -> go.Figure:
         middles = local_times(rows.time_utc + pd.to_timedelta(rows.minutes / 2, "min"), zone)
         # The hour that a clock change repeats would stack on itself.
         power = rows.power_mw.groupby(middles.to_numpy()).mean().round(2)
-        figure.add_bar(x=power.index, y=power, name=escape(name), marker_line_width=0, opacity=0.85)
+        figure.add_bar(x=power.index, y=power, name=as_text(name), marker_line_width=0, opacity=0.85)
     if len(settlement) and settlement.sold_mw.abs().max() > 0:
         figure.add_scatter(**staircase(settlement, settlement.sold_mw, zone), name="sold", line_color=INK)
     return figure
@@ -185,7 +184,7 @@ def _reservoirs(plants: Tables, zone: str) -> go.Figure:
         # Lakes at different heights share no scale in metres, so there the pointer shows them.
         levels = ["" if metres or pd.isna(x) else f"{x:.2f} m" for x in rows.level_m]
         heights = (rows.level_m if metres else 100 * rows.stored_share).round(3)
-        figure.add_scatter(x=ends, y=heights, text=levels, name=escape(name), mode="lines")
+        figure.add_scatter(x=ends, y=heights, text=levels, name=as_text(name), mode="lines")
     return figure
 
 
@@ -193,7 +192,7 @@ def _commitment(plants: Tables, zone: str) -> go.Figure:
     first = next(iter(plants.values()))
     middles = local_times(first.time_utc + pd.to_timedelta(first.minutes / 2, "min"), zone).to_numpy()
     running = (
-        pd.DataFrame({escape(name): rows.units_on.to_numpy() for name, rows in plants.items()})
+        pd.DataFrame({as_text(name): rows.units_on.to_numpy() for name, rows in plants.items()})
         .groupby(middles)
         .max()
     )

@@ -68,6 +68,7 @@ class Front:
     links: dict[str, str] = field(default_factory=dict)
     tiles: list[Tile] = field(default_factory=list)
     closes: str = ""
+    file: str = ""
 
 
 def render(

@@ -1,6 +1,6 @@
 """Writing the report, and a study's page."""
 
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
 import pandas as pd
@@ -10,12 +10,13 @@ from windhydro_pipeline.files import write_atomically
 from windhydro_pipeline.models.display import Study
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.report.backtest import answer, backtest_section, forecast_section, problem_section
-from windhydro_pipeline.report.caveats import forecast_timing, settled_at_spot
+from windhydro_pipeline.report.caveats import forecast_timing, settled_at_spot, unset_keys
 from windhydro_pipeline.report.day import day_section
 from windhydro_pipeline.report.figures import backtest_figures, last_day_in
 from windhydro_pipeline.report.html import Section, Table, render
 from windhydro_pipeline.report.leads import further_scores
 from windhydro_pipeline.report.mark import mark_of, marked, report_path
+from windhydro_pipeline.report.position import position_sections
 from windhydro_pipeline.report.seasonal import seasonal_sections
 from windhydro_pipeline.report.sent import sent_section
 from windhydro_pipeline.report.standing_order import last_order_day
@@ -45,6 +46,9 @@ def write_report(
         lead = verdict or (planned if day else "No day has a plan.")
     if day and day != settled:
         (sections[0].sections if sections else sections).append(day_section(project, day))
+    if shown:  # today's position can still be closed
+        live = [shown - timedelta(1)] * (shown == project.tomorrow()) + [shown]
+        sections[:0] = [section for when in live for section in position_sections(project, when)]
     sections += [day_section(project, settled)] if settled else []
     sections += [sent_section(sent, market.currency)] if len(sent := figures["sent_results"]) else []
     if len(results):
@@ -58,7 +62,7 @@ def write_report(
         forecasts.tables += further_scores(figures)
     sections.append(problem_section(figures["problem_days"]))
     notes = [SYNTHETIC] if project.is_synthetic and not (front and front.tiles) else []
-    notes += settled_at_spot(project)
+    notes += unset_keys(project) + settled_at_spot(project)
     notes += forecast_timing(project) if len(results) and not front else []
     problems = figures["problem_days"]
     if failed := problems[problems.problem == "failed"].day.nunique():

@@ -3,7 +3,7 @@
 That is not always the warehouse's plan, which goes on being rerun after an order is locked.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from functools import cached_property
 from pathlib import Path
@@ -16,10 +16,11 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import WindhydroError
 from windhydro_pipeline.exchange.order_csv import order_csv
 from windhydro_pipeline.exchange.order_files import CSV, bids_of
+from windhydro_pipeline.models import get_model
 from windhydro_pipeline.planning import Bids, Fan, Plan, State
 from windhydro_pipeline.portfolio import Market, Portfolio
 from windhydro_pipeline.project.project import Project
-from windhydro_pipeline.store.locks import KeptOrder, Locks
+from windhydro_pipeline.store.locks import STRESS, KeptOrder, Locks, lost_order
 from windhydro_pipeline.store.partitions import Entry, Store
 from windhydro_pipeline.store.payloads import load_fan, load_plan
 from windhydro_pipeline.store.record import Record, decode
@@ -35,6 +36,9 @@ class Version:
     plan: Plan
     state: State
     values: dict[str, dict[str, Any]]
+    # What was expected of it in its own scenarios, and a digest of each input and setting that it had.
+    income: float | None = None
+    basis: dict[str, str] = field(default_factory=dict)
 
     @property
     def steps(self) -> int:
@@ -74,7 +78,7 @@ class StandingOrder:
     kept: KeptOrder | None
     is_locked: bool
     setback: str
-    # The order's summary of its stress check; empty for an order that was edited, or made without one.
+    # The order's summary of its stress check; empty for one that an earlier release did not check.
     stress: dict[str, Any]
 
     @cached_property
@@ -145,6 +149,8 @@ def _read(project: Project, store: Store, day: date) -> StandingOrder | str:
     lock = max(locks.all(day), key=lambda lock: (lock.status == "locked", lock.version), default=None)
     kept = locks.read(lock) if lock else None
     setback = decode(store.path(entry)).header.message if entry and entry.status != "done" else ""
+    if not kept and locks.lost(lambda when: now() >= project.market.gate(when), day):
+        return lost_order(day)
     if kept:
         if "scenarios" not in kept.partitions:
             return f"The day had no plan. What was sent, {kept.about.file}, was written by hand."
@@ -159,13 +165,15 @@ def _read(project: Project, store: Store, day: date) -> StandingOrder | str:
     own, earlier, later = _versions(store, model, day, record)
     bids = bids_of(kept.text, market.timezone) if kept else rounded(own.plan.bids, market)
     name = kept.about.file if kept else record.header.summary["strategy"] + CSV
+    settings = get_model(model).settings.model_validate(setup["model"]["settings"])
+    checked = decode(kept.partitions[STRESS]) if kept and STRESS in kept.partitions else record
     return StandingOrder(
         day=day,
         model=model,
         file=project.output / "orders" / day.isoformat() / name,
         bids=bids,
         market=market,
-        plants=Portfolio.model_validate(setup["model"]["portfolio"]),
+        plants=settings.applied_to(Portfolio.model_validate(setup["model"]["portfolio"])),
         fan=load_fan(scenarios.payload["full"]).on(bids.grid),
         forecast=load_fan(scenarios.payload["point"]).on(bids.grid).spot_price[0],
         flags=tuple(kept.about.flags if kept else record.header.summary["notes"]),
@@ -176,8 +184,8 @@ def _read(project: Project, store: Store, day: date) -> StandingOrder | str:
         is_locked=bool(lock and kept and (lock.status == "locked" or kept.about.locked_at <= now())),
         setback=setback,
         stress={}
-        if kept and kept.about.edited
-        else {k: x for k, x in record.header.summary.items() if "stress" in k},
+        if kept and kept.about.edited and checked is record
+        else {k: x for k, x in checked.header.summary.items() if "stress" in k},
     )
 
 
@@ -208,4 +216,6 @@ def _version(record: Record, tree: dict[str, Any], strategy: str) -> Version:
         load_plan(tree["plan"]),
         State(**tree["state"]),
         {row["reservoir"]: row for row in rows if row["strategy"] == strategy},
+        tree.get("expected income"),
+        tree.get("basis", {}),
     )

@@ -1,7 +1,7 @@
 """The top of the report: the order, whether anything speaks against sending it, and what it stands on."""
 
 import os
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 from urllib.parse import quote
 
@@ -10,7 +10,6 @@ import pandas as pd
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.exchange.order_files import BLOCKS, CSV, JSON, SCHEDULE, SHEET
-from windhydro_pipeline.portfolio import Restriction
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.report.bid_views import (
     bid_chart,
@@ -21,25 +20,14 @@ from windhydro_pipeline.report.bid_views import (
     price_chart,
 )
 from windhydro_pipeline.report.changes import changes, local
+from windhydro_pipeline.report.doubts import edits_set_aside, outdated
 from windhydro_pipeline.report.html import Front, Section, Table, Tile
 from windhydro_pipeline.report.numbers import percent, whole
+from windhydro_pipeline.report.restrictions import restriction_rows
 from windhydro_pipeline.report.standing_order import StandingOrder, standing_order
-from windhydro_pipeline.timeseries import utc_moment
 
 SYNTHETIC = "The inputs are synthetic, so no figure here says anything about a real market."
 _FORMATS = {CSV: "order, CSV", SHEET: "order, Excel", JSON: "order, JSON", BLOCKS: "blocks, JSON"}
-_LIMITS = {
-    "max_power_mw": "at most {:g} MW",
-    "min_power_mw": "at least {:g} MW",
-    "min_release_m3s": "release at least {:g} m³/s",
-    "max_release_m3s": "release at most {:g} m³/s",
-    "min_volume_hm3": "hold at least {:g} hm³",
-    "max_volume_hm3": "hold at most {:g} hm³",
-    "min_level_m": "level at least {:g} m",
-    "max_level_m": "level at most {:g} m",
-    "reserve_up_mw": "{:g} MW of upward reserve",
-    "reserve_down_mw": "{:g} MW of downward reserve",
-}
 
 
 def order_part(project: Project, day: date, page: Path) -> tuple[str, Front, list[Section]]:
@@ -47,8 +35,8 @@ def order_part(project: Project, day: date, page: Path) -> tuple[str, Front, lis
     when, order = f"{day:%A} {day}", standing_order(project, day)
     if isinstance(order, str):
         return f"No order to show for {when}", Front("stop", "There is nothing here to send.", [order]), []
-    limits = _restrictions(project, order)
-    doubts = [f"A restriction on {x['plant']} is {x['']}: {x['limit']}." for x in limits if x[""]]
+    limits = restriction_rows(project, order)
+    doubts = outdated(project, order) + ([] if order.is_locked else edits_set_aside(project, day))
     doubts += _doubts(order) + [SYNTHETIC] * project.is_synthetic
     gate = order.market.gate(day)
     status, count = f"Made {local(order, order.version.made_at)}", len(doubts)
@@ -80,6 +68,7 @@ def order_part(project: Project, day: date, page: Path) -> tuple[str, Front, lis
         _links(order, page),
         _tiles(order),
         closes,
+        f"{'Sent' if order.is_locked else 'File'}: orders/{day}/{order.file.name}",
     )
     section = Section("The order", charts=[price_chart(order), bid_chart(order)])
     section.sections = [
@@ -213,34 +202,3 @@ def _plants(order: StandingOrder) -> Table:
 
 def _span(ends: Floats, digits: int, unit: str) -> str:
     return f"{ends[0]:z,.{digits}f} → {ends[1]:z,.{digits}f} {unit}"
-
-
-def _restrictions(project: Project, order: StandingOrder) -> list[dict[str, str]]:
-    """Those of the day, as configured now and as planned with, and a remark where the two differ."""
-    day, zone = order.day, order.market.timezone
-    start, end = (utc_moment(day + timedelta(n), zone) for n in (0, 1))
-    planned = [(name, x) for name, owner in order.plants.restricted() for x in owner.restrictions]
-    settings, current = project.models.get(order.model), list[tuple[str, Restriction]]()
-    if settings:
-        owners = settings.applied_to(project.portfolio_of(order.model)).restricted()
-        current = [(name, x) for name, owner in owners for x in owner.restrictions]
-
-    def remark(name: str, restriction: Restriction) -> str:
-        if (name, restriction) not in current:
-            return "in the order, but no longer configured"
-        is_new = name in order.version.plan.schedule.output_mw and (name, restriction) not in planned
-        unknown = restriction.known_at(zone) > project.cutoff(day).planned_at
-        return "not known to this order" if is_new or unknown else ""
-
-    return [
-        {
-            "plant": name,
-            "limit": ", ".join(_LIMITS[key].format(getattr(x, key)) for key in x.kinds),
-            "from": x.from_ or "",
-            "to": x.to or "",
-            "reason": x.reason,
-            "": remark(name, x),
-        }
-        for name, x in [*current, *(pair for pair in planned if pair not in current)]
-        if any(since < end and until > start for since, until in x.spans(zone, day.year, day.year))
-    ]

@@ -7,7 +7,7 @@ the first process to look renames it.
 
 import io
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -21,14 +21,28 @@ from pydantic import BaseModel, ValidationError
 from windhydro_pipeline.errors import WindhydroError
 from windhydro_pipeline.files import remove_abandoned, write_atomically
 
-FORMAT_VERSION = 1
+# Version 2 has the auction's results. An order without them is still written as version 1.
+FORMAT_VERSION = 2
 _ABOUT = "order.json"
+STRESS = "stress"  # among the partitions of an edited order, its own stress check
+
+
+class Results(BaseModel, frozen=True):
+    """What the exchange says was sold in each period, and the blocks that cleared, if it names them."""
+
+    sold_mw: tuple[float, ...]
+    blocks: tuple[str, ...] | None = None
+    is_final: bool = True
+
+    @property
+    def flags(self) -> list[str]:
+        return [] if self.is_final else ["the exchange's results are preliminary; record the final ones"]
 
 
 class About(BaseModel, frozen=True):
     """`file` names the order as CSV. `locked_at` is the gate, or when it was locked by hand."""
 
-    format_version: int = FORMAT_VERSION
+    format_version: int = 1
     model: str
     strategy: str
     file: str
@@ -38,6 +52,10 @@ class About(BaseModel, frozen=True):
     edited: bool = False
     expected_income: float | None = None
     flags: tuple[str, ...] = ()
+    results: Results | None = None
+
+    def with_results(self, results: Results | None) -> "About":
+        return self.model_copy(update={"results": results, "format_version": 2 if results else 1})
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +110,14 @@ class Lock(NamedTuple):
 
 
 class Locks:
-    """The folder `output/locked`. Hold the store's lock while using it."""
+    """The folder `output/locked`. Hold the store's lock while using it.
+
+    Each day with a kept order also leaves an empty file beside the order files, so that its loss shows.
+    """
 
     def __init__(self, output: Path) -> None:
         self.root = output / "locked"
+        self._traces = output / "orders" / ".locked"
 
     def all(self, day: date | None = None) -> list[Lock]:
         """By day and then version."""
@@ -119,7 +141,21 @@ class Locks:
         lock = Lock(day, version, status, blake2b(content, digest_size=6).hexdigest())
         write_atomically(self.path(lock), content)
         remove_abandoned(self.root)
+        self.trace(lock)
         return lock
+
+    def trace(self, lock: Lock) -> None:
+        if not (path := self._traces / f"{lock.day}.{lock.status}").exists():
+            write_atomically(path, b"", durable=False)
+
+    def lost(self, is_closed: Callable[[date], bool], day: date | None = None) -> list[date]:
+        """The days whose locked order is gone, be it a draft that the gate has locked since."""
+        found = set()
+        for path in self._traces.glob(f"{day or '*'}.*"):
+            with suppress(ValueError):  # somebody else's file
+                when = date.fromisoformat(path.stem)
+                found |= {when} if path.suffix == ".locked" or is_closed(when) else set()
+        return sorted(found - {lock.day for lock in self.all(day)})
 
     def seal(self, draft: Lock) -> None:
         self.path(draft).rename(self.path(draft._replace(status="locked")))
@@ -128,3 +164,10 @@ class Locks:
         for lock in self.all(day):
             if lock.status == "draft" and lock != but:
                 self.path(lock).unlink(missing_ok=True)
+
+
+def lost_order(day: date) -> str:
+    return (
+        f"The locked order of {day} is gone from output/locked, so its order files are left as they are. "
+        f"Restore it from a backup, or lock what was sent again: windhydro lock --date {day} --order FILE"
+    )

@@ -25,7 +25,8 @@ from windhydro_pipeline.timeseries import Series
 
 WAREHOUSE = "warehouse"
 _DAYS_AT_ONCE = 31
-_CONFIG = {"storage_compatibility_version": "v1.2.0", "memory_limit": "1GB"}
+_NO_MEMORY = "needs more memory than execution.warehouse_memory_gb allows; the published warehouse stays"
+_CONFIG = {"storage_compatibility_version": "v1.2.0"}
 
 
 def base_tables(daily: Mapping[str, Columns]) -> dict[str, Columns]:
@@ -64,6 +65,7 @@ class Warehouse:
     series: Mapping[str, Series]
     strategies: pa.Table
     sql: Mapping[str, SqlModel]
+    memory_gb: float = 1
 
     def stale(self) -> list[str]:
         """`WAREHOUSE` if the base tables are out of date, and the SQL models that are."""
@@ -83,7 +85,7 @@ class Warehouse:
         """
         generations, store = Generations(self.output), Store(self.output)
         with generations.lock, generations.next(self._schema_digest) as (path, old):
-            with _connect(path) as db:
+            with _connect(path, self.memory_gb) as db:
                 db.begin()
                 if not old.schema_digest:
                     self._create_tables(db)
@@ -225,11 +227,13 @@ class Warehouse:
 
 
 @contextmanager
-def _connect(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
+def _connect(path: Path, memory_gb: float) -> Iterator[duckdb.DuckDBPyConnection]:
     try:
-        with duckdb.connect(path, config=dict(_CONFIG)) as db:
+        with duckdb.connect(path, config={**_CONFIG, "memory_limit": f"{memory_gb:f}GB"}) as db:
             yield db
-    except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
+    except duckdb.OutOfMemoryException:
+        raise WindhydroError(f"the warehouse {_NO_MEMORY}") from None
+    except (duckdb.OperationalError, duckdb.FatalException) as error:
         raise WindhydroError(f"cannot write the warehouse, so the published one stays: {error}") from None
 
 
@@ -247,5 +251,11 @@ def _insert(db: duckdb.DuckDBPyConnection, name: str, parts: list[pa.Table]) -> 
 def _execute(db: duckdb.DuckDBPyConnection, sql: str, query: Query) -> list[tuple]:
     try:
         return db.execute(sql).fetchall()
-    except (duckdb.ProgrammingError, duckdb.DataError) as error:
+    except duckdb.OutOfMemoryException:
+        raise WindhydroError(f"{query.path} {_NO_MEMORY}") from None
+    except (duckdb.TransactionException, duckdb.FatalException, duckdb.InterruptException):
+        raise
+    except duckdb.IOException as error:  # of a file that it reads, or of the disk
+        raise WindhydroError(f"{query.path} failed, so the published warehouse stays: {error}") from None
+    except duckdb.Error as error:
         raise InputError(f"{query.path}: {error}") from None

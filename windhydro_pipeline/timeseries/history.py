@@ -56,11 +56,13 @@ class Cutoff:
         """
         if not len(runs):
             return Series.empty()
-        first, last = (local_moment(moment, self.timezone).date() for moment in runs.time_utc[[0, -1]])
+        ends = runs.time_utc[0], runs.end_utc.max()
+        first, last = (local_moment(moment, self.timezone).date() for moment in ends)
         days = [first + timedelta(n) for n in range(-1, (last - first).days + 1)]
         starts = np.array([utc_moment(day, self.timezone) for day in days[1:]])
         planned = np.array([utc_moment(day, self.timezone, self.planning_time) for day in days[:-1]])
-        return runs.latest(planned[starts.searchsorted(runs.time_utc, "right") - 1])
+        # From the start of the first day that was planned after a row's issue.
+        return runs.newest(np.append(starts, ends[1])[planned.searchsorted(runs.issued_utc)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,6 +42,9 @@ KINDS: dict[str, Kind] = {
     "reserve_price": Kind("price", Known.RESERVE, "product", shared=False),
     "reserve_volume": Kind("MW", Known.RESERVE, "product", shared=False),
     "reserve_sold": Kind("MW", Known.RESERVE, "product", shared=False),
+    # Net trades after the auction, sales positive, and their mean price. Only a locked day reads them.
+    "intraday_volume": Kind("MW", Known.MEASURED),
+    "intraday_price": Kind("price", Known.MEASURED),
     "load": Kind("MW", Known.MEASURED),
     "load_forecast": Kind("MW", Known.FORECAST),
     "solar_forecast": Kind("MW", Known.FORECAST),
@@ -62,6 +65,7 @@ KINDS: dict[str, Kind] = {
     "reservoir_level": Kind("hm3", Known.MEASURED, "reservoir", shared=False),
     "production": Kind("MW", Known.MEASURED, "plant", shared=False),
 }
+INTRADAY = ("intraday_volume", "intraday_price")
 _QUANTILE = re.compile(r"wind_q(0[1-9]|[1-9][0-9])")
 
 

@@ -11,7 +11,7 @@ from windhydro_pipeline.ingest.series.auction import QUARTER_HOUR_AUCTIONS, as_h
 from windhydro_pipeline.ingest.series.levels import Reservoir
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.timeseries import MINUTE, History, Series, TimeGrid
-from windhydro_pipeline.timeseries.kinds import kind_of, split_name
+from windhydro_pipeline.timeseries.kinds import INTRADAY, kind_of, split_name
 
 _HOUR = 60
 # The shortest local day.
@@ -135,9 +135,11 @@ def _clusters(series: Series) -> Iterator[Series]:
 
 def _level_stretches(name: str, series: Series, capacity_mw: float | None) -> Iterator[Finding]:
     unit, ends = kind_of(name).unit, series.end_utc
-    if unit not in STUCK_MINUTES or split_name(name)[0] in ("production", "forward_price"):
+    if unit not in STUCK_MINUTES or split_name(name)[0] in ("production", "forward_price", *INTRADAY):
         return
-    first, last = _runs((np.diff(series.value) == 0) & (ends[:-1] == series.time_utc[1:]))
+    # A weekly figure, which other runs may have cut into days, is no meter.
+    is_short = series.minutes[1:] < ZERO_PRICE_MINUTES
+    first, last = _runs((np.diff(series.value) == 0) & (ends[:-1] == series.time_utc[1:]) & is_short)
     minutes = (ends[last] - series.time_utc[first]) // MINUTE
     long = (minutes >= min(ZERO_PRICE_MINUTES, STUCK_MINUTES[unit])) & (last - first >= 3)
     for a, b, length in zip(first[long], last[long], minutes[long], strict=True):

@@ -1,12 +1,11 @@
 """The report's charts of what is special to the cascade model."""
 
 from collections.abc import Mapping
-from html import escape
 
 import pandas as pd
 import plotly.graph_objects as go
 
-from windhydro_pipeline.models.display import Chart, staircase
+from windhydro_pipeline.models.display import Chart, as_text, staircase
 
 
 def charts(tables: Mapping[str, pd.DataFrame], timezone: str) -> list[Chart]:
@@ -37,7 +36,7 @@ def _distribution(payoffs: pd.DataFrame) -> Chart:
 
 def _firm_output(firm: pd.DataFrame, timezone: str) -> Chart:
     lines = [
-        go.Scatter(**staircase(rows, rows["firm_mw"], timezone), name=escape(f"{plant}, {strategy}"))
+        go.Scatter(**staircase(rows, rows["firm_mw"], timezone), name=as_text(f"{plant}, {strategy}"))
         for (strategy, plant), rows in firm.groupby(["strategy", "plant"])
     ]
     return Chart(

@@ -1,13 +1,12 @@
 """The portfolio model's part of the report."""
 
 from collections.abc import Mapping
-from html import escape
 from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
 
-from windhydro_pipeline.models.display import Chart, staircase
+from windhydro_pipeline.models.display import Chart, as_text, staircase
 
 _SOURCES = {
     "given": "as given",
@@ -40,7 +39,7 @@ def _blocks(tables: Mapping[str, pd.DataFrame], group: Any, timezone: str) -> li
     volume_mw = volume_mw.reindex(periods.time_utc.sort_values()).fillna(0.0)
     steps, limits = staircase(periods, periods.minutes, timezone), offers.groupby("block").limit_price.first()
     for name in sorted(limits.index, key=lambda name: name in accepted):
-        label = f"{escape(str(name))} at {limits[name]:,.2f}" + ", cleared" * (name in accepted)
+        label = f"{as_text(name)} at {limits[name]:,.2f}" + ", cleared" * (name in accepted)
         figure.add_scatter(
             **steps | {"y": [*volume_mw[name], volume_mw[name].iloc[-1]]},
             name=label,
@@ -74,7 +73,9 @@ def _water_values(tables: Mapping[str, pd.DataFrame]) -> list[Chart]:
         f"{row.value_per_mwh:,.2f} at {level}, {_SOURCES[row.source]}"
         for row, level in zip(rows.itertuples(), levels, strict=True)
     ]
-    bars = go.Bar(x=rows.value_per_mwh.tolist(), y=rows.reservoir.tolist(), text=text, orientation="h")
+    bars = go.Bar(
+        x=rows.value_per_mwh.tolist(), y=list(map(as_text, rows.reservoir)), text=text, orientation="h"
+    )
     figure = go.Figure(
         bars, {"xaxis_title": "per MWh", "yaxis": {"type": "category", "autorange": "reversed"}}
     )

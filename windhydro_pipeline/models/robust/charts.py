@@ -1,13 +1,12 @@
 """The band against the real wind, line loading, and the studies' sweeps."""
 
 from collections.abc import Mapping
-from html import escape
 
 import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from windhydro_pipeline.models.display import Chart, local_times
+from windhydro_pipeline.models.display import Chart, as_text, local_times
 from windhydro_pipeline.models.robust.tables import MOST_LOADED_LINES
 
 _CASE_COLOURS = ("#0072b2", "#009e73", "#d55e00", "#cc79a7")
@@ -88,7 +87,7 @@ def loading_figure(lines: pd.DataFrame, column: str, timezone: str) -> go.Figure
     table = table.loc[table.mean(axis=1).add(table.max(axis=1)).sort_values().index[-MOST_LOADED_LINES:]]
     heatmap = go.Heatmap(
         x=_middles(table.columns.to_series(), lines, timezone),
-        y=[escape(name) for name in table.index],
+        y=[as_text(name) for name in table.index],
         z=table.round(1).to_numpy().tolist(),
         zmin=0,
         zmax=100,

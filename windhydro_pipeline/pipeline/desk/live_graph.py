@@ -17,7 +17,7 @@ from windhydro_pipeline.pipeline.steps.step import Step
 from windhydro_pipeline.portfolio import Market
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.store.locks import Locks
-from windhydro_pipeline.timeseries.kinds import split_name
+from windhydro_pipeline.timeseries.kinds import INTRADAY, split_name
 
 _RULES = tuple(
     name for name in Market.model_fields if name not in ("changes", "gate_closure", "max_stress_loss")
@@ -40,7 +40,7 @@ def live_steps(project: Project, steps: Mapping[str, Step]) -> dict[str, Step]:
     common = {
         "group": "live",
         "settings": Today(portfolio=portfolio, overrule=project.bidding.overrule, restrictions=restrictions),
-        "known": series(but=("production", "wind_forecast_update")),
+        "known": series(but=("production", "wind_forecast_update", *INTRADAY)),
         "rules": _RULES,
         "horizon_days": max(step.horizon_days for step in steps.values()),
         "seeded": True,
@@ -60,7 +60,7 @@ def live_steps(project: Project, steps: Mapping[str, Step]) -> dict[str, Step]:
             description="The schedule for the volumes that cleared: one row per plant and step.",
             compute=cleared_schedule,
             render=files_of_cleared,
-            real=series("spot_price", "wind_forecast_update"),
+            real=series("spot_price", "wind_forecast_update", *INTRADAY),
             needs=(SENT_ORDER,),
             **common,  # type: ignore[arg-type]
         ),

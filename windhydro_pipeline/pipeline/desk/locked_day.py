@@ -23,7 +23,7 @@ from windhydro_pipeline.store.locks import KeptOrder
 from windhydro_pipeline.store.payloads import load_plan
 from windhydro_pipeline.store.record import Record, decode, encode
 from windhydro_pipeline.timeseries import MINUTE, History, Series
-from windhydro_pipeline.timeseries.kinds import kind_of
+from windhydro_pipeline.timeseries.kinds import INTRADAY, kind_of
 
 SENT = "sent"
 _FRESH = 48 * 60 * MINUTE  # a level this old at midnight still beats the one that was planned on
@@ -42,7 +42,7 @@ class LockedDay:
     """`flags` collects the guesses made on the way."""
 
     def __init__(self, inputs: DayInputs, today: Today) -> None:
-        self.inputs, self.today, self.flags = inputs, today, list[str]()
+        self.inputs, self.today, self.flags = inputs, today, list(inputs.unread)
         self.kept = KeptOrder.decode(inputs.upstream[LOCKED, inputs.day])
         self.about = self.kept.about
         self.bids = bids_of(self.kept.text, inputs.market.timezone)
@@ -75,6 +75,12 @@ class LockedDay:
     def _plants(self, choose: Callable[[Spec, Spec], Spec]) -> Portfolio:
         locked = self.setup.settings.applied_to(self.setup.portfolio)
         now = self.today.portfolio.select(name for kind in KINDS for name in getattr(locked, kind))
+        gone = [name for kind in KINDS for name in getattr(locked, kind) if name not in getattr(now, kind)]
+        self.flags += [
+            f"{name} is no longer configured, so it counts as it was locked, without any outage entered "
+            "since; if it was renamed, give it its old name until the day is settled"
+            for name in gone
+        ]
         plants = {
             kind: {n: choose(x, getattr(now, kind).get(n, x)) for n, x in getattr(locked, kind).items()}
             for kind in (*KINDS, "connections")
@@ -86,7 +92,9 @@ class LockedDay:
         screen = Screen(self.inputs.cutoff, self.today.overrule, plants, self.inputs.market)
         names = {name for kind in KINDS for name in getattr(plants, kind)} | {""}
         own = history.only(
-            n for n in history.series if n.partition(".")[2] in names or kind_of(n).owner == "name"
+            n
+            for n in history.series
+            if n not in INTRADAY and (n.partition(".")[2] in names or kind_of(n).owner == "name")
         )
         return screen(replace(own, farms=plants.wind_farms))
 

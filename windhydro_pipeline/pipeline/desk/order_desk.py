@@ -6,16 +6,17 @@ them. At the gate the draft is locked, and none of its files is written over or 
 
 from collections.abc import Iterable, Mapping
 from datetime import UTC, date, datetime
+from itertools import count
 from pathlib import Path
 
 from windhydro_pipeline.errors import InputError, WindhydroError
-from windhydro_pipeline.exchange.order_files import BLOCKS, CSV, JSON, ORDER_SUFFIXES, SHEET, SUFFIXES
+from windhydro_pipeline.exchange.order_files import BLOCKS, CSV, EDITED, JSON, ORDER_SUFFIXES, SHEET, SUFFIXES
 from windhydro_pipeline.files import write_atomically
 from windhydro_pipeline.pipeline.desk.order_step import ORDER, files_of_order
 from windhydro_pipeline.pipeline.steps.step import Finished, Step
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.store.locks import About, KeptOrder, Lock, Locks
-from windhydro_pipeline.store.partitions import Store
+from windhydro_pipeline.store.partitions import Entry, Store
 from windhydro_pipeline.store.record import decode
 
 
@@ -36,7 +37,14 @@ class OrderDesk:
         with self.store.lock:
             for when in {lock.day for lock in self.locks.all(day) if lock.status == "draft"}:
                 self._close_gate(when)
-            return {lock.day: lock for lock in self.locks.all(day)}
+            found = {lock.day: lock for lock in self.locks.all(day)}
+            for lock in found.values():
+                self.locks.trace(lock)
+            return found
+
+    def lost(self, day: date | None = None) -> list[date]:
+        """The days whose locked order has been deleted."""
+        return self.locks.lost(lambda when: now() >= self.project.market.gate(when), day)
 
     def _close_gate(self, day: date) -> None:
         kept = self.locks.all(day)
@@ -53,6 +61,7 @@ class OrderDesk:
         # A kill can leave two. The one that somebody could have sent is the one in the folder.
         last = min(drafts, key=lambda lock: len(self.differs(day, drafts[lock])))
         if len(drafts) > 1:
+            self._keep_edits(day, *(draft.files for draft in drafts.values()))
             self.write(day, drafts[last].files)
             self.locks.drop_drafts(day, but=last)
         if now() >= min(drafts[last].about.locked_at, self.project.market.gate(day)):
@@ -77,8 +86,10 @@ class OrderDesk:
             decode(self.store.path(before)).header.files if before and not step.issues_bids else ()
         )
         if step.name == ORDER:
-            if lock and (lock.status == "locked" or not done):
+            if self.lost(day) or (lock and (lock.status == "locked" or not done)):
                 return
+            if lock or (before and before.status == "done"):
+                self._keep_edits(day, self._handed_out(lock, before), finished.files)
             draft = None
             if done and is_open:
                 draft = self.locks.add(day, self.keep(day, finished.content, finished.files), "draft")
@@ -86,7 +97,7 @@ class OrderDesk:
             self.locks.drop_drafts(day, but=draft)
             if done:  # of a strategy that is no longer sent, the files that every plan has stay
                 outdated = {name for name in outdated if name.endswith((JSON, SHEET))}
-                outdated |= {path.name for path in folder.glob(f"*{BLOCKS}")}
+                outdated |= {x.name for x in folder.glob(f"*{BLOCKS}") if not x.name.startswith(EDITED)}
         else:
             held = self.held(day, lock)
             self.write(day, {name: x for name, x in finished.files.items() if name not in held})
@@ -96,6 +107,27 @@ class OrderDesk:
         for name in outdated - finished.files.keys():
             (folder / name).unlink(missing_ok=True)
 
+    def _handed_out(self, lock: Lock | None, entry: Entry | None) -> Mapping[str, bytes]:
+        if lock:
+            return self.locks.read(lock).files
+        assert entry
+        return files_of_order(decode(self.store.path(entry), payload=True).payload)
+
+    def _keep_edits(self, day: date, *ours: Mapping[str, bytes]) -> None:
+        """Copy the order files that are none of these versions, as they are about to be replaced."""
+        folder = orders_folder(self.project, day)
+        stem = self.free_stem(day, EDITED)
+        for name in {name for files in ours for name in files if name.endswith(ORDER_SUFFIXES)}:
+            if name in ours[0] and (folder / name).is_file():
+                content = (folder / name).read_bytes()
+                if all(content != files.get(name) for files in ours):
+                    write_atomically(folder / f"{stem}.{'.'.join(name.split('.')[-2:])}", content)
+
+    def free_stem(self, day: date, word: str, first: int = 1) -> str:
+        """The word and a number, with which no file of the day begins."""
+        folder = orders_folder(self.project, day)
+        return next(f"{word}.{n}" for n in count(first) if not any(folder.glob(f"{word}.{n}.*")))
+
     def draft_again(self, day: date, partition: Path) -> None:
         """Replace a draft that was lost, while the gate is open."""
         if now() < self.project.market.gate(day):
@@ -104,6 +136,8 @@ class OrderDesk:
     def held(self, day: date, lock: Lock | None) -> set[str]:
         """The files that no plan may touch: those of a kept order, and those that the step `order` writes."""
         held = set(self.locks.read(lock).files) if lock else set()
+        if not lock and self.lost(day):
+            held |= {path.name for path in orders_folder(self.project, day).glob("*.order.*")}
         if (order := self.project.bidding.order) and not (lock and lock.status == "locked"):
             held |= {".".join(order) + suffix for suffix in SUFFIXES}
         return held

@@ -9,9 +9,9 @@ from windhydro_pipeline.exchange.order_files import CSV, bids_of, plan_files
 from windhydro_pipeline.exchange.order_sheet import shared_prices
 from windhydro_pipeline.pipeline.desk.stress_check import StressCheck
 from windhydro_pipeline.pipeline.steps.model_day import LEFT_OUT, ModelSetup
+from windhydro_pipeline.pipeline.steps.model_steps import expected_income
 from windhydro_pipeline.pipeline.steps.screening import FALLBACK
 from windhydro_pipeline.pipeline.steps.step import DayInputs, Result
-from windhydro_pipeline.planning import Bids, Fan
 from windhydro_pipeline.portfolio import Market, Spec
 from windhydro_pipeline.store.payloads import load_fan, load_plan
 from windhydro_pipeline.store.record import Header, Record, decode
@@ -88,9 +88,3 @@ def files_of_order(payload: dict[str, Any]) -> dict[str, bytes]:
     return plan_files(
         setup["model"]["name"], load_plan(payload["plan"]), market, Exchange(**setup["exchange"])
     )
-
-
-def expected_income(bids: Bids, scenarios: Fan, market: Market) -> float:
-    """Day-ahead sales less purchases and the trading fee, as the mean over the price scenarios."""
-    income = bids.income(scenarios.on(bids.grid).spot_price, market.trading_fee_per_mwh)
-    return float(scenarios.probability @ income)

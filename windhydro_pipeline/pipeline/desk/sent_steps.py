@@ -13,6 +13,8 @@ from windhydro_pipeline.evaluate.evaluation import Evaluation
 from windhydro_pipeline.evaluate.settlement import Settlement, settle
 from windhydro_pipeline.pipeline.desk.locked_day import SENT, LockedDay, Today
 from windhydro_pipeline.pipeline.desk.order_blocks import cleared_blocks, offered_blocks
+from windhydro_pipeline.pipeline.desk.order_step import ORDER
+from windhydro_pipeline.pipeline.desk.position import Position
 from windhydro_pipeline.pipeline.steps.rows import Rows
 from windhydro_pipeline.pipeline.steps.step import DayInputs, Result
 from windhydro_pipeline.planning import (
@@ -26,14 +28,15 @@ from windhydro_pipeline.planning import (
     WindFlows,
 )
 from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.store.locks import STRESS
 from windhydro_pipeline.store.payloads import load_fan
-from windhydro_pipeline.store.record import Header, Record
+from windhydro_pipeline.store.record import Header, Record, decode
 from windhydro_pipeline.store.schema import DAILY_TABLES, conform
 from windhydro_pipeline.timeseries import History, TimeGrid
 from windhydro_pipeline.timeseries.kinds import is_forecast
 
 SENT_ORDER, SENT_SETTLEMENT = "sent_order", "sent_settlement"
-_FEES = ("trading_fee", "imbalance_fee", "production_fee")
+_MARKET_FLOWS = ("intraday", "trading_fee", "imbalance_fee", "production_fee")
 _SHARED_TABLES = ("settlement", "cashflows", "dispatch", "flags")
 _FLOWS = {
     "hydro": ("hydro_plants", HydroFlows),
@@ -56,6 +59,9 @@ def sent_order(inputs: DayInputs, _: None) -> Result:
         **offered_blocks(day),
         "locked_orders": conform(row, DAILY_TABLES["locked_orders"], day=inputs.day),
     }
+    checked = decode(day.kept.partitions.get(STRESS) or day.kept.partitions[ORDER], ["order_stress"])
+    for name, table in checked.tables.items():
+        tables[name] = conform(table.to_pydict(), DAILY_TABLES[name], strategy=SENT)
     return Result(Record(Header(summary={"file": about.file, "locked by": about.locked_by}), tables))
 
 
@@ -67,13 +73,15 @@ def sent_settlement(inputs: DayInputs, today: Today) -> Result:
     real = day.screen(inputs.real.only(name for name in inputs.real.series if not is_forecast(name)), plants)
     real.require_sound()
     day.require_sound_prices()
+    actual = load_fan(inputs.payload("real_prices")).on(grid)
+    position = Position.of(day, actual.spot_price[0])
     metered = [name for name in names if not np.isnan(real.history[f"production.{name}"].on(grid)).any()]
     late = [name for name in names if f"production.{name}" in real.history and name not in metered]
     day.flags += [f"production.{name} does not cover the day, so {name} is simulated" for name in late]
     basis = "metered" if metered == names else "partly metered" if metered else "simulated"
     try:
         with day.operating():
-            evaluation, planned, state = _simulated(day, plants)
+            evaluation, planned, state = _simulated(day, plants, position)
     except WindhydroError as error:
         # Local load is not metered here, so a model that serves some needs its simulation.
         if basis != "metered" or day.model.uses_load(day.setup.settings):
@@ -84,17 +92,16 @@ def sent_settlement(inputs: DayInputs, today: Today) -> Result:
     if evaluation is None or metered:
         schedule = evaluation.operation.schedule if evaluation else Schedule(grid)
         operation = Operation(_with_meters(schedule, plants, _meters(real.history, metered, schedule.grid)))
-        actual = load_fan(inputs.payload("real_prices")).on(grid)
-        evaluation = Evaluation(
-            operation, settle(day.bids, operation, actual, inputs.market), state, 0.0, 0.0
-        )
+        settlement = settle(position.bids, operation, actual, inputs.market)
+        evaluation = Evaluation(operation, settlement, state, 0.0, 0.0)
+    evaluation = replace(evaluation, settlement=position.settled(evaluation.settlement, inputs.market))
     rows = Rows(inputs.day, day.model, plants, SENT_SETTLEMENT)
     rows.add_evaluation(SENT, evaluation, state)
     rows.add_flags(SENT, tuple(dict.fromkeys(day.flags)))
     # A meter says nothing of the water, and the model's own tables are those of its backtest.
     kept = _SHARED_TABLES if metered else (*_SHARED_TABLES, "reservoirs", "operations")
     tables = {name: table for name, table in rows.tables().items() if name in kept}
-    tables |= cleared_blocks(day, evaluation.settlement.spot_price)
+    tables |= cleared_blocks(day, position.accepted)
     summary = {
         "basis": basis,
         "metered_plants": ", ".join(metered),
@@ -106,21 +113,22 @@ def sent_settlement(inputs: DayInputs, today: Today) -> Result:
     return Result(Record(Header(flags=flags, summary=summary), tables))
 
 
-def _simulated(day: LockedDay, plants: Portfolio) -> tuple[Evaluation, Settlement, State]:
+def _simulated(day: LockedDay, plants: Portfolio, position: Position) -> tuple[Evaluation, Settlement, State]:
     """The real day run against the order; the plan's own settlement; and the state at the start."""
     plan = day.plan
     opened, state = day.open(plants)
     given = (opened.scenarios, opened.outcome, state, opened.settings)
-    sent = day.model.evaluate(opened.portfolio, replace(plan, bids=day.bids), *given)
+    sent = day.model.evaluate(opened.portfolio, replace(plan, bids=position.bids), *given)
     day.flags += opened.real_flags
-    planned = day.model.evaluate(opened.portfolio, plan, *given) if day.about.edited else sent
+    differs = day.about.edited or day.about.results or position.traded_mw.any()
+    planned = day.model.evaluate(opened.portfolio, plan, *given) if differs else sent
     return sent, planned.settlement, state
 
 
 def _income(settlement: Settlement) -> float:
     """What the market pays, which unlike the plants' own costs is known for a metered day too."""
-    fees = sum(np.sum(settlement.cashflows.get(kind, 0.0)) for kind in _FEES)
-    return float(settlement.spot_revenue.sum() + settlement.imbalance_cashflow.sum() + fees)
+    others = sum(np.sum(settlement.cashflows.get(kind, 0.0)) for kind in _MARKET_FLOWS)
+    return float(settlement.spot_revenue.sum() + settlement.imbalance_cashflow.sum() + others)
 
 
 def _meters(real: History, names: list[str], grid: TimeGrid) -> dict[str, Floats]:

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.models import get_model
+from windhydro_pipeline.pipeline.steps.conditions import with_low_lakes
 from windhydro_pipeline.planning import Bids, State
 from windhydro_pipeline.portfolio import Market, Portfolio
 from windhydro_pipeline.store.payloads import load_fan, load_plan
@@ -16,6 +17,7 @@ from windhydro_pipeline.store.schema import DAILY_TABLES, conform
 
 if TYPE_CHECKING:
     from windhydro_pipeline.evaluate.stress import Stressed
+UNSAFE = "do not send this order"
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class StressCheck:
         portfolio = portfolio.model_copy(update={"market": market})
         forecast = load_fan(scenarios["point"]).on(bids.grid).spot_price[0]
         expected, state = load_plan(order["plan"]).schedule, State(**order["state"])
+        portfolio = with_low_lakes(portfolio, state.volume_hm3)
         try:
             cases = stress(portfolio, bids, state, expected, forecast, order.get("water values"))
         except InfeasibleError:
@@ -56,7 +59,7 @@ class StressCheck:
         if self.worst.loss <= self.allowed:
             return []
         return [
-            f"do not send this order: with {self.worst.case} it loses {self.worst.loss:,.0f} {self.currency} "
+            f"{UNSAFE}: with {self.worst.case} it loses {self.worst.loss:,.0f} {self.currency} "
             f"against sending nothing, and max_stress_loss allows {self.allowed:,.0f}"
         ]
 

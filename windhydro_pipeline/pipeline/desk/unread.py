@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.pipeline.desk.order_step import ORDER
+from windhydro_pipeline.pipeline.steps.screening import FALLBACK
 from windhydro_pipeline.pipeline.steps.step import Step
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.timeseries import History, local_moment
@@ -46,19 +48,31 @@ class Unread:
         if self.problems:
             raise InputError("\n".join(self.problems))
 
+    def require_vital(self, day: date) -> None:
+        if self.vital:
+            raise InputError("\n".join([*self.vital, fallback_advice(day)]))
+
     def flags(self, step: Step) -> tuple[str, ...]:
         """For the order, and for those steps of a locked day that read what is missing."""
         if not (step.name == ORDER or (step.locked and step.known)):
             return ()
         names = [name for name in self.series if not step.locked or name in (*step.known, *step.real)]
         tables = [f"restrictions may be missing: {why}" for why in self.project.table_problems]
-        return (
+        found = [
             *tables,
             *(f"{name} cannot be read, {self._instead(name)}: {self.series[name]}" for name in names),
-        )
+        ]
+        vital = tuple(self.vital) if step.name == ORDER else ()
+        return tuple(f"{FALLBACK}: {flag}" if flag.endswith(vital) else flag for flag in found)
 
     def _instead(self, name: str) -> str:
         if not len(rows := self.inputs[name]):
             return "and is left out"
         end = local_moment(rows.end_utc[-1], self.project.market.timezone)
         return f"so it counts as it was last read, up to {end:%Y-%m-%d %H:%M}"
+
+
+def fallback_advice(day: date) -> str:
+    return (
+        f"For an order from what is there, with its assumptions on top: windhydro run --date {day} --fallback"
+    )

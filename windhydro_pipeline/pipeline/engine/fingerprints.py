@@ -52,7 +52,10 @@ class _Sums:
         for column in vars(series).values():
             hashes = _mix(hashes ^ np.ascontiguousarray(column).view(np.uint64))
         self.sums = np.concatenate([np.zeros(1, np.uint64), np.cumsum(hashes)])
-        if isinstance(series, Runs):
+        self.by_start = self.sums
+        if isinstance(series, Runs):  # whose rows need not end in the order in which they start
+            order = np.argsort(self.ends, kind="stable")
+            self.ends, self.sums = self.ends[order], np.append(self.sums[0], hashes[order].cumsum())
             order = np.argsort(series.issued_utc)
             self.issues, self.by_issue = (
                 series.issued_utc[order],
@@ -81,7 +84,9 @@ class _Sums:
 
     def during(self, start: Times, end: Times) -> np.ndarray:
         """As `Series.during`."""
-        return self.sums[self.starts.searchsorted(end)] - self.sums[self.ends.searchsorted(start, "right")]
+        return (
+            self.by_start[self.starts.searchsorted(end)] - self.sums[self.ends.searchsorted(start, "right")]
+        )
 
 
 def _mix(x: np.ndarray) -> np.ndarray:

@@ -126,17 +126,17 @@ def _in_clock_order(grid: TimeGrid, values: Floats) -> tuple[Floats, Floats]:
     return minutes, values[first]
 
 
-def with_low_lakes(portfolio: Portfolio, known: History) -> Portfolio:
+def with_low_lakes(portfolio: Portfolio, volume_hm3: Mapping[str, float]) -> Portfolio:
     """A lake that is measured below its minimum has that level as its bottom, and the minimum to return to.
 
     As a restriction, the minimum gives way until the lake can reach it, and it releases only what it must.
     """
     plants = dict(portfolio.hydro_plants)
     for name, plant in plants.items():
-        levels, low = known[f"reservoir_level.{name}"].value, plant.min_volume_hm3
-        if plant.stores and len(levels) and max(low - _FAR * plant.max_volume_hm3, 0) <= levels[-1] < low:
+        level, low = volume_hm3.get(name, np.inf), plant.min_volume_hm3
+        if plant.stores and max(low - _FAR * plant.max_volume_hm3, 0) <= level < low:
             limit = Restriction(min_volume_hm3=low, reason="its own minimum")
-            lowered = {"min_volume_hm3": float(levels[-1]), "restrictions": (*plant.restrictions, limit)}
+            lowered = {"min_volume_hm3": float(level), "restrictions": (*plant.restrictions, limit)}
             plants[name] = plant.model_copy(update=lowered)
     return portfolio.model_copy(update={"hydro_plants": plants})
 

@@ -80,7 +80,9 @@ class ModelDay:
         seen = View(self.setup, [self.inputs.day], self.inputs.cutoff.timezone).visible()
         self.portfolio = seen.model_copy(update={"market": self.inputs.market})
         if "min_volume_hm3" in self.model.keeps and not self.setup.carried:
-            self.portfolio = with_low_lakes(self.portfolio, self.inputs.known)
+            levels = {name: self.inputs.known[f"reservoir_level.{name}"] for name in seen.hydro_plants}
+            last_hm3 = {name: rows.value[-1] for name, rows in levels.items() if len(rows)}
+            self.portfolio = with_low_lakes(self.portfolio, last_hm3)
         self.flags: list[str] = []
         self.real_flags: list[str] = []
 

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from windhydro_pipeline.digest import digest_of
 from windhydro_pipeline.errors import MissingDataError, WindhydroError
 from windhydro_pipeline.evaluate.evaluation import carried_on
 from windhydro_pipeline.exchange.order_csv import limit_flags
-from windhydro_pipeline.exchange.order_files import plan_files
+from windhydro_pipeline.exchange.order_files import CSV, bids_of, plan_files
+from windhydro_pipeline.ingest.cache import rows_hash
 from windhydro_pipeline.models.model import is_perfect
 from windhydro_pipeline.pipeline.steps.model_day import (
     IN_TRANSIT,
@@ -19,7 +21,10 @@ from windhydro_pipeline.pipeline.steps.model_day import (
 from windhydro_pipeline.pipeline.steps.rows import Rows
 from windhydro_pipeline.pipeline.steps.screening import FALLBACK
 from windhydro_pipeline.pipeline.steps.step import DayInputs, Result
-from windhydro_pipeline.planning import Plan, Scenarios, State
+from windhydro_pipeline.planning import Bids, Fan, Plan, Scenarios, State
+from windhydro_pipeline.portfolio import Market
+from windhydro_pipeline.portfolio.portfolio import KINDS
+from windhydro_pipeline.portfolio.restriction import UNDATED
 from windhydro_pipeline.store.payloads import dump_plan, load_plan
 from windhydro_pipeline.store.record import Header, Record
 
@@ -58,7 +63,7 @@ def _plan_without(inputs: DayInputs, setup: ModelSetup, left_out: Mapping[tuple[
         for part, why in left_out.items()
     ]
     rows = Rows(inputs.day, day.model, day.portfolio, f"{setup.name}_plan")
-    payload, files = {}, dict[str, bytes]()
+    payload, files = dict[str, dict[str, Any]](), dict[str, bytes]()
     table: list[dict[str, Any]] = []
     for strategy in day.model.chosen_strategies(day.settings):
         if is_perfect(strategy):
@@ -71,6 +76,11 @@ def _plan_without(inputs: DayInputs, setup: ModelSetup, left_out: Mapping[tuple[
         payload[strategy][IN_TRANSIT] = day.in_transit_after(state, made.schedule)
         payload[strategy] |= {LEFT_OUT: names} if names else {}
         files |= plan_files(setup.name, made, inputs.market)
+        if text := files.get(f"{setup.name}.{strategy}{CSV}"):
+            income = expected_income(
+                bids_of(text.decode(), inputs.market.timezone), day.scenarios.full, inputs.market
+            )
+            payload[strategy] |= {"expected income": income, "basis": _basis(day)}
         offered_mwh = made.bids.grid.hours * made.bids.clear(day.scenarios.point.spot_price[0]).sum()
         solve = made.solve
         table.append(
@@ -134,3 +144,28 @@ def _planned(day: ModelDay, scenarios: Scenarios, state: State, strategy: str) -
 def _record(day: ModelDay, rows: Rows, summary: dict[str, Any], payload: dict[str, Any]) -> Record:
     rows.add_flags(None, tuple(dict.fromkeys(day.flags)))
     return Record(Header(flags=tuple(rows.flags), summary=summary), rows.tables(), payload)
+
+
+def expected_income(bids: Bids, scenarios: Fan, market: Market) -> float:
+    """Day-ahead sales less purchases and the trading fee, as the mean over the price scenarios."""
+    income = bids.income(scenarios.on(bids.grid).spot_price, market.trading_fee_per_mwh)
+    return float(scenarios.probability @ income)
+
+
+def _basis(day: ModelDay) -> dict[str, str]:
+    """A digest of each thing that a plan was given, so that the page can name those that changed."""
+    known, plants = day.inputs.known, day.portfolio
+    return {
+        **{name: rows_hash(rows) for name, rows in known.series.items()},
+        **{
+            f"the settings of {n}": digest_of(x, UNDATED)
+            for kind in KINDS
+            for n, x in getattr(plants, kind).items()
+        },
+        **{
+            f"the restrictions on {name}": digest_of(owner.restrictions)
+            for name, owner in plants.restricted()
+        },
+        "the market's rules": digest_of(day.inputs.market),
+        "the model's settings": digest_of(day.settings, UNDATED),
+    }
