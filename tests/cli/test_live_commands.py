@@ -1,3 +1,4 @@
+import re
 import shutil
 from datetime import date
 
@@ -19,6 +20,7 @@ from tests.servers import webhook
 from windhydro_pipeline.orchestration.instance import open_instance
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.template import create_project
+from windhydro_pipeline.report.caveats import unset_keys
 
 
 def tree(folder):
@@ -58,6 +60,7 @@ def test_kw_for_mw_exits_2_fails_a_blocking_check_and_calls_the_webhook(tmp_path
     with webhook() as (url, bodies):
         configure(tmp_path, execution__webhook_url=url)
         done = windhydro(tmp_path, "run", "--date", DAY, expect=2)
+    assert done.err.endswith(f"windhydro run --date {DAY} --fallback\n")
     assert done.out.startswith(f"No order for {DAY}: wind_forecast is ")
     assert ["wind_forecast is" in body["text"] for body in bodies] == [True]
     assert list((tmp_path / "output").glob("orders/*/*")) == []
@@ -65,6 +68,10 @@ def test_kw_for_mw_exits_2_fails_a_blocking_check_and_calls_the_webhook(tmp_path
         key = dg.AssetCheckKey(dg.AssetKey("portfolio_plan"), "inputs")
         check = instance.get_latest_asset_check_evaluation_record(key).evaluation
     assert (check.passed, check.blocking) == (False, True)
+
+    configure(tmp_path, execution__webhook_url=None)
+    lines = windhydro(tmp_path, "run", "--date", DAY, "--fallback").out.splitlines()
+    assert lines[0].startswith(f"Order for {DAY}") and lines[2].startswith("  Flag: FALLBACK PLAN")
 
 
 def test_a_folder_in_which_no_database_can_be_kept_is_refused(tmp_path):
@@ -94,6 +101,7 @@ def test_try_sets_the_plans_side_by_side_and_stores_nothing(tmp_path):
         for cell in line.split()[2:]
     )
     assert (tried, change) == pytest.approx((standing / 2, -standing / 2), abs=1)
+    assert re.search(r"Where the curve steps.*00:00 \w+ +standing +[-\d.]+.* tried ", out, re.DOTALL)
     assert "unknown key capacity" in windhydro(tmp_path, *words, "wind_farms.farm.capacity=1", expect=2).err
     assert "No plan for" in windhydro(tmp_path, *words, "execution.retries=1").out
     assert tree(tmp_path) == before
@@ -104,3 +112,10 @@ def test_a_new_project_has_its_zones_fees_and_the_floor_of_the_day(tmp_path, zon
     create_project(tmp_path, zone=zone, models=["pumped_storage"])
     rules = load_project(tmp_path).market.on(date(2026, 6, 1))
     assert (rules.imbalance_fee_per_mwh, rules.production_fee_per_mwh, rules.price_floor) == (*fees, -600)
+
+
+def test_defaults_that_do_not_fit_the_market_are_warned_of(tmp_path):
+    settlement, portfolio = unset_keys(load_project(live_project(tmp_path, market__zone="NO1")))
+    assert "market.settlement is not set" in settlement and "exchange.portfolio is empty" in portfolio
+    configure(tmp_path, market__settlement="two_price", exchange__portfolio="mine")
+    assert unset_keys(load_project(tmp_path)) == []

@@ -12,6 +12,7 @@ import httpx
 import psutil
 import pytest
 
+from tests.ingest.mock_services import NEVER, serving
 from tests.projects import (
     configure,
     correct_row,
@@ -130,12 +131,26 @@ def assert_as_fresh(folder, fresh, when):
     assert results(folder) == results(fresh)
 
 
+def safe_clock():
+    """A clock far from midnight, so that tomorrow stays tomorrow, and the schedule stays out of it."""
+    zone = "Etc/GMT-3" if datetime.now(UTC).hour in (22, 23) else "Etc/GMT-1"
+    return zone, datetime.now(ZoneInfo(zone)).date() + timedelta(1)
+
+
+@contextmanager
+def running(folder):
+    with open_instance(load_project(folder)) as instance:
+        stack = Stack(folder, instance)
+        try:
+            yield stack
+        finally:
+            stack.stop()
+
+
 @pytest.fixture
 def stack(tmp_path):
     """The morning before delivery: tomorrow has its forecast and nothing else, and today is planned."""
-    # A clock far from midnight, so that tomorrow stays tomorrow, and the schedule stays out of it.
-    zone = "Etc/GMT-3" if datetime.now(UTC).hour in (22, 23) else "Etc/GMT-1"
-    tomorrow = datetime.now(ZoneInfo(zone)).date() + timedelta(1)
+    zone, tomorrow = safe_clock()
     folder = live_project(
         tmp_path / "bids [2017]",
         tomorrow + timedelta(1),
@@ -151,12 +166,8 @@ def stack(tmp_path):
         end_series(folder, name, midnight)
         edit_series(tmp_path / "to come", name, lambda rows: rows[rows.index > midnight])
     windhydro(folder, "run", "--date", tomorrow - timedelta(1))
-    with open_instance(load_project(folder)) as instance:
-        stack = Stack(folder, instance)
-        try:
-            yield stack
-        finally:
-            stack.stop()
+    with running(folder) as stack:
+        yield stack
 
 
 def test_a_live_day_with_reruns_backfills_kills_and_failures(stack, tmp_path):
@@ -239,3 +250,34 @@ def test_a_live_day_with_reruns_backfills_kills_and_failures(stack, tmp_path):
         stack.wait(lambda: bodies)
     assert f"{tomorrow} wind_model: wind_forecast is 1" in bodies[0]["text"]
     assert sent() == order
+
+
+def test_from_a_missed_schedule_to_the_cleared_schedule_with_no_hand_on_it(tmp_path):
+    zone, tomorrow = safe_clock()
+    with serving() as service:
+        service.published_until = utc_moment(tomorrow, zone)
+        folder = live_project(
+            tmp_path,
+            tomorrow + timedelta(1),
+            start_date=str(tomorrow - timedelta(6)),
+            market={"zone": "DK1", "timezone": zone, "gate_closure": "23:59", "period_minutes": 60},
+            inputs__spot_price={"service": "energinet", "service_url": service.url},
+            models__portfolio__strategies=["curve"],
+            planning__time="00:00",
+            execution={"sensor_seconds": 3, "fetch_minutes": 0.1},
+        )
+        for name in MEASURED:
+            end_series(folder, name, str(service.published_until))
+        files = orders_folder(load_project(folder), tomorrow)
+        with running(folder) as stack:
+            stack.wait((files / "portfolio.curve.order.csv").exists)
+            # The test cannot wait for noon, so the gate comes to it. The exchange is late with its prices.
+            asked, gate = len(service.requests), datetime.now(ZoneInfo(zone)).time().replace(microsecond=0)
+            configure(folder, market__gate_closure=str(gate))
+            stack.wait(lambda: len(service.requests) > asked)
+            service.published_until = NEVER
+            stack.wait((files / "cleared.schedule.xlsx").exists)
+            runs = stack.instance.get_runs()
+    assert [run.run_id for run in runs if run.is_failure] == []
+    assert all("dagster/max_runtime" in run.tags for run in runs)
+    assert query(folder, f"SELECT count(*) > 0 FROM bids WHERE day = '{tomorrow}'") == [(True,)]

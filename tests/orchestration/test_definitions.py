@@ -6,12 +6,25 @@ from zoneinfo import ZoneInfo
 import dagster as dg
 import pytest
 
-from tests.projects import DAY, ZONE, configure, day, days, end_series, publish, query, refresh, small_project
+from tests.projects import (
+    DAY,
+    ZONE,
+    configure,
+    day,
+    days,
+    end_series,
+    live_project,
+    publish,
+    query,
+    refresh,
+    small_project,
+)
+from tests.servers import webhook
 from windhydro_pipeline.models import REGISTRY
 from windhydro_pipeline.orchestration.assembly import build_definitions
-from windhydro_pipeline.orchestration.automation import EVERYTHING_JOB
+from windhydro_pipeline.orchestration.automation import DAYS_JOB, EVERYTHING_JOB
 from windhydro_pipeline.orchestration.instance import PROJECT_TAG, active_runs, open_instance
-from windhydro_pipeline.orchestration.runtime import SCHEDULED_TAG
+from windhydro_pipeline.orchestration.runtime import LIMIT_TAG, SCHEDULED_TAG
 from windhydro_pipeline.pipeline import readiness
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.template import create_project
@@ -59,6 +72,7 @@ def test_the_schedule_plans_tomorrow_at_the_local_time(tmp_path, today):
         scheduled_execution_time=now, repository_def=defs.get_repository_def()
     )
     (request,) = schedule.evaluate_tick(context).run_requests
+    assert request.tags[LIMIT_TAG] == str(60 * (90 + 30))
     assert request.partition_key == request.tags[SCHEDULED_TAG] == str(now.date() + timedelta(1))
 
 
@@ -130,6 +144,40 @@ def test_the_sensor_makes_up_for_a_missed_schedule(tmp_path):
     with dg.DagsterInstance.ephemeral() as instance:
         ((_, assets),) = ticks(tmp_path, instance, 1)
     assert "pumped_storage_plan" in assets
+
+
+def test_a_day_without_a_lock_shows_nothing_as_sent(tmp_path):
+    job = definitions(live_project(tmp_path, models__portfolio__strategies=["curve"])).resolve_job_def(
+        DAYS_JOB
+    )
+    selection = [dg.AssetKey(name) for name in ("sent_order", "cleared_schedule", "sent_settlement")]
+    result = job.execute_in_process(partition_key=str(DAY), asset_selection=selection)
+    assert result.success and result.get_asset_materialization_events() == []
+
+
+def test_a_run_that_is_stopped_for_its_time_is_reported_and_a_repeat_is_not(tmp_path):
+    with webhook() as (url, bodies), dg.DagsterInstance.ephemeral() as instance:
+        sensor = definitions(small_project(tmp_path, execution__webhook_url=url)).resolve_sensor_def(
+            "report_failures"
+        )
+        for _ in range(3):
+            run = instance.add_run(dg.DagsterRun(DAYS_JOB, status=dg.DagsterRunStatus.STARTED))
+            event = instance.report_run_failed(run, "Exceeded maximum runtime of 1800 seconds.")
+            sensor(
+                dg.build_run_status_sensor_context("report_failures", event, instance, run).for_run_failure()
+            )
+    assert [body["text"].partition(": ")[2] for body in bodies] == [
+        "compute_days was stopped, as it passed execution.max_run_minutes"
+    ]
+
+
+def test_an_unreadable_input_is_reported_once_and_does_not_hold_up_tomorrow(tmp_path):
+    tomorrow = datetime.now(ZoneInfo(ZONE)).date() + timedelta(1)
+    with webhook() as (url, bodies), dg.DagsterInstance.ephemeral() as instance:
+        small_project(tmp_path, tomorrow + timedelta(1), planning__time="00:00", execution__webhook_url=url)
+        (tmp_path / "inputs" / "up_price.csv").unlink()
+        assert ["pumped_storage_plan" in assets for _, assets in ticks(tmp_path, instance, 3)] == [True] * 3
+    assert ["up_price" in body["text"] for body in bodies] == [True]
 
 
 HOLDER = """

@@ -352,6 +352,8 @@ def test_a_damaged_order_says_so_and_holds_up_no_other_day(project):
     [
         ({"order": "portfolio.curves"}, "did you mean portfolio.curve?"),
         ({"order": "portfolio.perfect_foresight", "models__portfolio__strategies": None}, "that bids"),
+        ({"market__max_blocks_per_group": 10**9}, "max_blocks_per_group: must be less than or equal to 1000"),
+        ({"inputs__intraday_volume": {"files": "trades.csv"}}, "inputs.intraday_price: is required"),
         ({"overrule": ["wind"]}, "unknown series wind"),
         ({"market__gate_closure": 12}, "HH:MM"),
         ({"exchange": {"contract_id": "X"}}, "{period}"),

@@ -142,8 +142,9 @@ def outages(folder, text=None, file="outages.csv", key="hydro_plants__dam__restr
         f"{HEAD},min_power_mw\ndam,27.03.21 kl. 06.00,28.03.21,12.5 MW,-",
         f"{HEAD}\ndam,27-03-2021 06:00,28/03/2021 23:59:59,12.5",
         f"{HEAD}\ndam,2021/03/27 05:00Z,2021/03/29 00:00,12.5",
+        f"{HEAD}\n,,,MW\ndam,2021-03-27T00:00-05:00,2021-03-28,12.5",
     ],
-    ids=["case", "sorted", "hash", "commented out", "remarks", "nordic", "last second", "slashes"],
+    ids=["case", "sorted", "hash", "commented out", "remarks", "nordic", "last second", "slashes", "units"],
 )
 def test_a_row_is_read_however_it_was_typed(tmp_path, text):
     assert outages(tmp_path, text) == [("2021-03-27T05:00", "2021-03-28T22:00", 12.5)]
@@ -157,6 +158,7 @@ def test_a_row_is_read_however_it_was_typed(tmp_path, text):
         (f"{HEAD}\ndam,2021-03-27,2021-03-28,50 %", "row 2: max_power_mw: 50 % is a share"),
         (f"{HEAD}\ndam,2021-03-27,2021-03-28,50 kW", "row 2: .*is not a number"),
         (f"{HEAD}\ndam,2021-03-27 06:00Z,2021-03-27 06:30,0", "must be after"),
+        (f"{HEAD}\ndam,44282.25,44283,0", "44283 may be the start or the end"),
         (f"{HEAD},status\n{ROW},cancelled", "unknown column status"),
         (f"{HEAD},to time\n{ROW},14:00", "unknown column to time"),
         (f"plant,from (UTC),to,max_power_mw\n{ROW}", "unknown column from .UTC."),

@@ -142,6 +142,31 @@ def test_an_edit_is_a_doubt_until_it_is_locked(folder):
     assert "as you edited it" in text
     assert "Expected sales 240 MWh" in text
     assert "bid otherwise than the plan's own order" in text
+    assert order_of(folder).stress["worst stress loss"] > 0
+
+
+def test_an_order_past_the_stress_limit_is_not_to_be_sent(folder):
+    assert re.search(r"Worst stress loss [\d,]+ EUR .* Allowed: [\d,]+\.", text_of(folder))
+    configure(folder, models__portfolio__strategies=["separate"], order="portfolio.separate")
+    configure(folder, market__max_stress_loss=1)
+    refresh(folder, [DAY])
+    text = text_of(folder)
+    assert "Do not send it: it fails the stress check." in text
+    assert "against sending nothing, and max_stress_loss allows 1" in text
+
+
+def test_the_page_names_the_file_and_what_changed_and_waiting_is_no_failure(folder):
+    first, text = order_of(folder).kept.about.expected_income, text_of(folder)
+    assert f"Order for Friday {DAY} File: {ORDER.removeprefix('output/')}" in text
+    assert f"Not yet settled, for want of prices or measurements: {DAY}." in text
+    assert "waiting" not in text
+    since = f"{day(-2)}T23"
+    edit_series(folder, "spot_price", lambda x: x.assign(value=x.value * np.where(x.index < since, 1, 1.5)))
+    configure(folder, wind_farms__farm__capacity_mw=176, forecast__spot={})
+    refresh(folder, [DAY])
+    text = text_of(folder)
+    assert "Changed since then: spot_price, the settings of farm." in text
+    assert f"That version expected {first:,.0f} EUR." in text
 
 
 def test_a_failed_plan_is_never_shown_as_fine(folder):
@@ -179,6 +204,8 @@ def test_the_autumns_two_hours_are_told_apart():
 
 
 def test_the_page_on_a_phone_and_on_paper(folder):
+    configure(folder, wind_farms__farm__capacity_mw=3520)
+    refresh(folder, [DAY])
     path, errors = write_report(load_project(folder)), []
     with browser_page() as page:
         page.set_viewport_size({"width": 375, "height": 667})
@@ -189,6 +216,15 @@ def test_the_page_on_a_phone_and_on_paper(folder):
         assert page.locator(".files").bounding_box()["y"] < 667
         page.wait_for_selector(".plot .heatmaplayer image", timeout=120_000)
         assert page.evaluate("document.documentElement.scrollWidth") == 375
+        bids = page.locator(".scroll.long").first
+        left = bids.locator("td").first.bounding_box()["x"]
+        bids.evaluate("box => box.scrollLeft = 200")
+        assert (bids.evaluate("box => box.scrollLeft"), bids.locator("td").first.bounding_box()["x"]) == (
+            200,
+            left,
+        )
+        changes = page.locator("details", has_text="What changed").locator(".scroll").first
+        assert changes.evaluate("box => box.scrollWidth <= box.clientWidth")
         assert page.pdf().startswith(b"%PDF")
         assert page.locator(".plot[data-figure]:visible").count() == 0
         assert page.locator("details:not([open]) .plot[data-figure]").count() > 0

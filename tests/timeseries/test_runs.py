@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.ingest.layout_samples import assert_same
+from windhydro_pipeline.ingest import quality_findings
 from windhydro_pipeline.portfolio import WindFarm
 from windhydro_pipeline.timeseries import Cutoff, History, Runs, Series, TimeGrid, utc_moment
 
@@ -60,3 +61,19 @@ def test_the_real_day_learns_of_a_run_only_when_it_is_issued():
 
     assert (seen(11), seen(12), seen(30)) == ([0, 0, 0], [24, 24, 24], [60, 60, 24])
     assert np.isnan(seen(11, after=START + 60 * 8)).all()
+
+
+def test_weekly_figures_among_quarters_take_no_more_room_than_their_rows():
+    def curve(number):
+        start = START + 1440 * number + 1440
+        times = start + np.r_[15 * np.arange(192), 2880 + 10080 * np.arange(30)]
+        return start - 960, Series.of(
+            times, [15] * 192 + [10080] * 30, 100 * number + np.arange(222) / 222 + 1
+        )
+
+    curves = dict(map(curve, range(60)))
+    runs = Runs.of(curves)
+    assert len(runs) == 60 * 222
+    issue, grid = list(curves)[40], TimeGrid(START + 1440 * 41, 60, 24 * 200)
+    np.testing.assert_allclose(runs.latest(issue).on(grid), curves[issue].on(grid))
+    assert quality_findings(History({"price_forecast": Cutoff(DAY, ZONE).day_ahead(runs)})) == []

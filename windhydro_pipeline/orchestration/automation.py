@@ -120,11 +120,15 @@ def _missed_schedule(ledger: Ledger, instance: dg.DagsterInstance) -> dg.RunRequ
     """The schedule's run, if it never started and there is something to download or to wait for."""
     project, day, now = ledger.project, ledger.project.tomorrow(), datetime.now(UTC)
     plans = [ledger.stored[name].get(day) for name, step in ledger.steps.items() if step.issues_bids]
+    # A project of files that was not planned yesterday may only be for backtests.
+    is_live = any(day - timedelta(1) in stored for stored in ledger.stored.values())
     if (
         day >= project.start_date
         and now >= planning_time(project, day) + _GRACE
         and not any(entry and entry.status == "done" for entry in plans)
-        and (project.has_services or not _is_due(ledger, day))
+        and (
+            project.has_services or (is_live and now < project.market.gate(day) and not _is_due(ledger, day))
+        )
         and not _latest(project, instance, SCHEDULED_TAG, str(day))
     ):
         return _scheduled(project, day, EVERYTHING_JOB)

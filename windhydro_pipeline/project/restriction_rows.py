@@ -15,7 +15,7 @@ from pydantic import ValidationError
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.text.numbers import number_readings
 from windhydro_pipeline.ingest.text.sheet import shown
-from windhydro_pipeline.ingest.text.stamps import DAY, Moment, clock_minutes, moment_readings
+from windhydro_pipeline.ingest.text.stamps import DAY, Moment, clock_minutes, is_serial, moment_readings
 from windhydro_pipeline.ingest.text.typed import Row, decimal_mark, is_error, is_total, number, read_typed
 from windhydro_pipeline.ingest.text.words import squashed, unbracketed
 from windhydro_pipeline.portfolio import Restriction
@@ -95,6 +95,9 @@ class _Table:
         self.keys = {column: key for column, text in head.filled.items() if (key := _key(text))}
         self.body = [row for row in rows if row.cells != head.cells and self._is_meant(row)]
         self.mark = decimal_mark(self._texts(_LIMITS))
+        self.has_clock_serials = any(
+            is_serial(x) and re.search(r"[.,]\d*[1-9]", x) for x in self._texts(_TIMES)
+        )
         # One date such as 26/12 tells the order of the others.
         told = {next(iter(x)) for text in set(self._texts(_TIMES)) if len(x := moment_readings(text)) == 1}
         self.order = told.pop() if len(told) == 1 else ""
@@ -117,7 +120,8 @@ class _Table:
         limited = any(re.match(r"[-+]?\d", row[c]) for c, key in self.keys.items() if key in _LIMITS)
         if row.line < self.head.line:
             return limited or sum(map(_is_value, own)) > 1
-        is_note = first[1].endswith(":") and not limited
+        is_units = all(self.keys.get(column) in _LIMITS for column in row.filled)
+        is_note = (is_units or first[1].endswith(":")) and not limited
         return not (is_note or (is_total(row) and not any(moment_readings(text) for text in own)))
 
     def check_header(self) -> list[Entry]:
@@ -165,6 +169,8 @@ class _Table:
 
     def _value(self, key: str, row: Row, column: int) -> Any:
         text = row.text(column)
+        if key == "to" and self.has_clock_serials and re.fullmatch(r"\d{5}", text):
+            raise ValueError(f"{text} may be the start or the end of its day; format the cell as a date")
         if key in _TIMES:
             return self._moment(row[column]) or text
         if key not in _LIMITS:

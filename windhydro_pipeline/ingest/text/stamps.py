@@ -101,6 +101,7 @@ class Moment(NamedTuple):
 def moment_readings(text: str) -> dict[str, Moment]:
     """One cell's date and time under each order of day, month and year that it can be read in."""
     text = re.sub(r"(\d:\d\d):[1-4]\d(?:[.,]\d+)?", r"\1:00", " ".join(text.split()))
+    text = re.sub(r"(?<=\dT\d\d:\d\d)(?=-\d\d:\d\d$)", ":00", text)  # an offset, and not a span's end
     found = _STAMP.fullmatch(serial_as_text(text).removesuffix("T00:00:00") if is_serial(text) else text)
     if not (found and not found[3] and (clock := _clock(found[2])) and (fields := _fields(found[1]))):
         return {}
