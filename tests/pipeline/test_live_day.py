@@ -200,10 +200,10 @@ def test_the_cleared_schedule_meets_the_volumes_from_the_latest_level_and_foreca
 
     first = schedule()
     assert first["Auction sold MW"].to_numpy() == pytest.approx(cleared_mw(project), abs=1e-5)
-    planned = pd.read_excel(orders(project) / "portfolio.curve.schedule.xlsx", engine="calamine")[
-        "All plants\nnet MW"
-    ]
-    assert first["All plants imbalance MW"].abs().sum() < 0.2 * np.abs(planned - cleared_mw(project)).sum()
+    # All that is off is power that was bought, while the dam stands, for a store that has no more room.
+    fills = first["lake end storage MWh"][::-1].cummax() > 603 - 1e-3
+    off = first.assign(fills=fills)[first["All plants imbalance MW"].abs() > 1e-3]
+    assert ((off["All plants imbalance MW"] > 0) & (off["dam power MW"] == 0) & off.fills).all()
 
     add_series(project, "reservoir_level.dam", [5] * 15 + [8], day(-1))  # measured in the afternoon
     edit_series(project, "wind_forecast", lambda rows: rows.assign(value=rows.value / 2))

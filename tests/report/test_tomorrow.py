@@ -24,6 +24,8 @@ from windhydro_pipeline.timeseries import TimeGrid
 
 ORDER = f"output/orders/{DAY}/portfolio.curve.order.csv"
 OUTAGE = [{"from": f"{DAY} 06:00", "to": f"{DAY} 18:00", "max_power_mw": 0, "reason": "<b>runner</b>"}]
+WHOLE_NUMBERS = """[...document.querySelectorAll("details[open] td.n:not(.cut)")]
+    .every(cell => cell.getBoundingClientRect().right <= innerWidth)"""
 
 
 def set_clock(monkeypatch, time):
@@ -157,7 +159,7 @@ def test_an_order_past_the_stress_limit_is_not_to_be_sent(folder):
 
 def test_the_page_names_the_file_and_what_changed_and_waiting_is_no_failure(folder):
     first, text = order_of(folder).kept.about.expected_income, text_of(folder)
-    assert f"Order for Friday {DAY} File: {ORDER.removeprefix('output/')}" in text
+    assert f"Order for Friday {DAY} File to send: portfolio.curve.order.csv" in text
     assert f"Not yet settled, for want of prices or measurements: {DAY}." in text
     assert "waiting" not in text
     since = f"{day(-2)}T23"
@@ -225,6 +227,7 @@ def test_the_page_on_a_phone_and_on_paper(folder):
         )
         changes = page.locator("details", has_text="What changed").locator(".scroll").first
         assert changes.evaluate("box => box.scrollWidth <= box.clientWidth")
+        page.wait_for_function(WHOLE_NUMBERS)
         assert page.pdf().startswith(b"%PDF")
         assert page.locator(".plot[data-figure]:visible").count() == 0
         assert page.locator("details:not([open]) .plot[data-figure]").count() > 0

@@ -1,6 +1,9 @@
+import json
+import re
 import shutil
 import subprocess
 import sys
+from html import unescape
 from pathlib import Path
 
 import duckdb
@@ -125,6 +128,7 @@ def test_a_changed_sql_file_reruns_itself_and_what_refers_to_it_but_a_comment_no
     [
         ("select * from {{ ref('bid') }}", "no table or SQL file named bid"),
         ("select nothing_like_it from {{ ref('bids') }}", r"mine\.sql: .*nothing_like_it"),
+        ("select error('no luck')", r"mine\.sql: .*no luck"),
         ("select 1; drop table bids", "exactly one SELECT"),
         ("select * from {{ ref('mine') }}", "loop"),
     ],
@@ -134,6 +138,17 @@ def test_bad_sql_is_named_and_the_warehouse_stays(project, text, expected):
     with pytest.raises(InputError, match=expected):
         publish(project)
     assert query(project, "SELECT count(DISTINCT day) FROM bids") == [(3,)]
+
+
+def test_a_query_without_its_file_or_enough_memory_is_named(project):
+    configure(project, execution__warehouse_memory_gb=0.1)
+    for text, cause in {
+        f"from read_csv('{project.parent / 'none.csv'}')": "failed, so the published warehouse stays",
+        "select len(list(range)) from range(100000000)": "needs more memory than execution.warehouse_memory_gb",
+    }.items():
+        write_sql(project, "mine.sql", text)
+        with pytest.raises(WindhydroError, match=rf"mine\.sql {cause}"):
+            publish(project)
 
 
 def test_a_failed_check_keeps_the_published_warehouse(project):
@@ -187,6 +202,8 @@ def test_a_plants_name_stays_text_in_the_report(project):
     page = write_report(load_project(project)).read_text()
     assert "DROP TABLE bids" in page
     assert '<b>"x"' not in page
+    figures = " ".join(str(json.loads(unescape(x))) for x in re.findall(r'data-figure="([^"]*)"', page))
+    assert '&lt;b&gt;"x"&lt;/b&gt;' in figures and "<b>" not in figures
 
 
 READER = """

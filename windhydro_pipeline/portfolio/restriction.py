@@ -3,6 +3,7 @@
 import re
 from calendar import isleap
 from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
 from typing import Any, ClassVar, Self
 from zoneinfo import ZoneInfo
 
@@ -177,6 +178,7 @@ def _has_offset(text: str | None) -> bool:
     return text is not None and (found := _MOMENT.fullmatch(text)) is not None and found[2] is not None
 
 
+@lru_cache(maxsize=2**17)
 def _local(text: str, year: int, zone: Any, *, closing: bool = False) -> datetime:
     """The moment that a text names; when `closing`, a date without a time means its end."""
     text = f"{year}-{text}" if _is_yearly(text) else text
@@ -193,5 +195,6 @@ def _local(text: str, year: int, zone: Any, *, closing: bool = False) -> datetim
     return moment
 
 
+@lru_cache(maxsize=2**17)
 def _utc(moment: datetime) -> np.datetime64:
     return np.datetime64(moment.astimezone(UTC).replace(tzinfo=None), "m")

@@ -1,5 +1,6 @@
 """The base of everything that is configured, and the units that configuration may use."""
 
+from functools import cache
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, model_validator
@@ -21,6 +22,7 @@ class Spec(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     @classmethod
+    @cache
     def unit_aliases(cls) -> dict[str, tuple[str, float]]:
         """Map each key in another unit, such as `max_volume_he`, to its field and factor."""
         return {

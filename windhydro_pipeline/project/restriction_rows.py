@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from difflib import get_close_matches
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -13,8 +14,10 @@ from zoneinfo import ZoneInfo
 from pydantic import ValidationError
 
 from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.ingest.cache import content_hash
 from windhydro_pipeline.ingest.text.numbers import number_readings
 from windhydro_pipeline.ingest.text.sheet import shown
+from windhydro_pipeline.ingest.text.size_guards import reading
 from windhydro_pipeline.ingest.text.stamps import DAY, Moment, clock_minutes, is_serial, moment_readings
 from windhydro_pipeline.ingest.text.typed import Row, decimal_mark, is_error, is_total, number, read_typed
 from windhydro_pipeline.ingest.text.words import squashed, unbracketed
@@ -31,6 +34,7 @@ _REMARK = re.compile(
     r"(?:comment|note|remark|kommentar|merknad|description|ref|work.?order).*|id|no|nr|index|"
 )
 _STATUS = re.compile("status|state|active|cancel|approv|confirm|valid|done")
+_PLAIN = re.compile(r"(?:\d{4}-)?\d\d-\d\d(?:[ T]\d\d:\d\d(?:Z|[-+]\d\d:\d\d)?)?")
 _NONE = ("", "-", "–", "—")
 
 
@@ -53,6 +57,15 @@ def read_restrictions(path: Path, timezone: str) -> tuple[list[Entry], dict[str,
     """The valid rows of all sheets, and for each problem the places that have it."""
     if not path.is_file():
         raise InputError(f"{path} does not exist")
+    with reading(path):
+        content = content_hash(path)
+    entries, problems = _read(path, timezone, content)
+    return entries, defaultdict(list, {problem: list(places) for problem, places in problems.items()})
+
+
+@lru_cache(maxsize=16)
+def _read(path: Path, timezone: str, content: str) -> tuple[list[Entry], dict[str, list[str]]]:
+    """Once for each `content`, as every step of a run loads the project anew."""
     entries, problems = [], defaultdict[str, list[str]](list)
     sheets = [(rows, next(filter(_is_header, rows), None)) for rows in read_typed(path)]
     if not any(head for _, head in sheets):
@@ -99,7 +112,11 @@ class _Table:
             is_serial(x) and re.search(r"[.,]\d*[1-9]", x) for x in self._texts(_TIMES)
         )
         # One date such as 26/12 tells the order of the others.
-        told = {next(iter(x)) for text in set(self._texts(_TIMES)) if len(x := moment_readings(text)) == 1}
+        told = {
+            next(iter(x))
+            for text in set(self._texts(_TIMES))
+            if not _PLAIN.fullmatch(text) and len(x := moment_readings(text)) == 1
+        }
         self.order = told.pop() if len(told) == 1 else ""
 
     def _texts(self, keys: Any) -> Iterator[str]:
@@ -183,8 +200,8 @@ class _Table:
         return float(number(bare, self.mark or ("." if is_point else None)))
 
     def _moment(self, text: str) -> str | None:
-        """As `Restriction` takes it. None leaves a day of every year, or what is no date, to that."""
-        if re.fullmatch(r"\d\d-\d\d(?:[ T]\d\d:\d\d.*)?", text):
+        """As `Restriction` takes it. None leaves to that what is so already, or is no date."""
+        if _PLAIN.fullmatch(text):
             return None
         if yearly := re.fullmatch(r"(\d\d?)\.(\d\d?)\.", text):
             return f"{yearly[2]:0>2}-{yearly[1]:0>2}"

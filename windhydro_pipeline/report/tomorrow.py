@@ -68,7 +68,7 @@ def order_part(project: Project, day: date, page: Path) -> tuple[str, Front, lis
         _links(order, page),
         _tiles(order),
         closes,
-        f"{'Sent' if order.is_locked else 'File'}: orders/{day}/{order.file.name}",
+        f"{'Sent' if order.is_locked else 'File to send' if closes and not unsafe else 'File'}: {order.file.name}",
     )
     section = Section("The order", charts=[price_chart(order), bid_chart(order)])
     section.sections = [

@@ -75,12 +75,17 @@ def _write_missing(desk: OrderDesk, day: date, order: KeptOrder) -> None:
 def _is_same(text: str, order: KeptOrder) -> bool:
     """Whether two orders bid the same, however their numbers and lines are written."""
 
-    def points(csv: str) -> list[object]:
-        bids = bids_of(csv, "UTC")
-        blocks = sorted((b.group, b.name, b.limit_price, *b.volume_mw) for b in bids.blocks)
-        return [*(values.tolist() for values in (*bids.prices, *bids.volumes_mw)), *blocks]
-
-    return bool(order.files) and points(text) == points(order.text)
+    if not order.files:
+        return False
+    both = bids_of(text, "UTC"), bids_of(order.text, "UTC")
+    one, other = (sorted((b.group, b.name, b.limit_price, *b.volume_mw) for b in x.blocks) for x in both)
+    if both[0].grid != both[1].grid or one != other:
+        return False
+    # The sheet gives every period a point at each other period's prices.
+    prices = np.unique(np.concatenate([own for bids in both for own in bids.prices]))
+    paths = np.repeat(prices[:, None], both[0].grid.size, axis=1)
+    one_mw, other_mw = (bids.without_blocks().clear_each(paths) for bids in both)
+    return np.allclose(one_mw, other_mw, rtol=0, atol=1e-6)
 
 
 def _require_unedited(desk: OrderDesk, day: date, order: KeptOrder) -> None:

@@ -44,6 +44,8 @@ class View:
         found: list[list[str]] = [[] for _ in self.days]
         for name, owner in self.portfolio.restricted():
             for restriction in owner.restrictions:
+                if not (parts := self.seen(restriction)):
+                    continue
                 limits = digest_of(
                     [
                         name,
@@ -53,7 +55,7 @@ class View:
                     ]
                 )
                 known = restriction.known_at(self.timezone)
-                for place, start, end in self.seen(restriction):
+                for place, start, end in parts:
                     cutoff = cutoffs[place]
                     if known <= cutoff.planned_at:
                         found[place].append(f"{limits} {start} {end}")
