@@ -217,3 +217,14 @@ def test_an_id_stays_as_it_was_typed(tmp_path, typed):
         file.write(f"exchange: {{portfolio: {typed}}}")
     exchange = load_project(tmp_path, [f"exchange.member={typed}"]).bidding.exchange
     assert (exchange.portfolio, exchange.member) == (typed, typed)
+
+
+@pytest.mark.parametrize("text", ["plant,unit,max_power_mw\ndam,G1,0", "unit,max_power_mw\nG1,0"])
+def test_a_row_may_name_one_of_a_stations_units(tmp_path, text):
+    dam = {"max_volume_hm3": 10, "start_volume_hm3": 5, "restrictions": "outages.csv"}
+    dam["units"] = {
+        "G1": {"curve": [{"discharge_m3s": 6, "power_mw": 9}, {"discharge_m3s": 18, "power_mw": 31}]}
+    }
+    (live_project(tmp_path, hydro_plants__dam=dam) / "outages.csv").write_text(text)
+    found = load_project(tmp_path).portfolio.hydro_plants["dam"].restrictions
+    assert found == (Restriction(unit="G1", max_power_mw=0),)

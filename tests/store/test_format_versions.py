@@ -48,6 +48,14 @@ def test_locked_order_version_1(tmp_path):
     assert query(tmp_path, "SELECT round(sum(sold_mw)), sum(delivered_mw) FROM settlement") == [(5959, 720)]
 
 
+def test_locked_order_version_2_with_results(tmp_path):
+    shutil.copytree(Path(__file__).with_name("locked_2"), live_project(tmp_path) / "output" / "locked")
+    refresh(tmp_path)
+    assert publish(tmp_path).broken == []
+    assert query(tmp_path, "SELECT sum(sold_mw) FROM settlement") == [(23 * 70 + 45,)]
+    assert query(tmp_path, "SELECT count(*) FROM order_stress") == [(93,)]
+
+
 def test_seasonal_values_version_1(tmp_path):
     shutil.copytree(Path(__file__).with_name("seasonal_1"), lake_project(tmp_path) / "output" / "partitions")
     assert publish(tmp_path).broken == []

@@ -20,6 +20,7 @@ Key = tuple[str | int, ...]
 # Only these plain scalars are anything but text. YAML 1.1 would also read the zone NO as false, the time
 # 10:00 as 600, and 010 as 8.
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_NAMES = ("zone", "station", "reason", "downstream", "spill_to", "unit", "penstock", "plants", "farms")
 _INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,30}")
 _DECIMAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
@@ -104,7 +105,7 @@ def _check_depth(content: bytes, path: Path) -> None:
 def _is_name(key: Key) -> bool:
     """Whether a key holds an id or a name, which stays as it was typed: 0123 is not 123, nor 1.10 1.1."""
     last = next((part for part in reversed(key) if isinstance(part, str)), "")
-    return key[:1] == ("exchange",) or last in ("zone", "station", "reason", "downstream", "plants", "farms")
+    return key[:1] == ("exchange",) or last in _NAMES
 
 
 class _Converter:

@@ -40,11 +40,12 @@ _NONE = ("", "-", "–", "—")
 
 @dataclass(frozen=True)
 class Entry:
-    """A row's owner, if it names one, and its keys."""
+    """A row's owner, if it names one, and its keys. `by_unit` says that the column `unit` names it."""
 
     place: str
     owner: str
     keys: dict[str, Any]
+    by_unit: bool
 
 
 class _CellError(ValueError):
@@ -182,7 +183,7 @@ class _Table:
             words = [*map(str, found["loc"]), found["msg"].removeprefix("Value error, ")]
             at = next((column for column, key in self.keys.items() if key == words[0]), None)
             raise _CellError(at, ": ".join(words)) from None
-        return Entry(row.place(), owner, keys)
+        return Entry(row.place(), owner, keys, named == "unit")
 
     def _value(self, key: str, row: Row, column: int) -> Any:
         text = row.text(column)

@@ -102,6 +102,9 @@ def _rows(
             continue
         for entry in entries:
             name, problem = meant(entry.owner)
+            if problem and entry.by_unit and "" in names:  # one of this plant's own
+                found[""].append(entry.keys | {"unit": entry.owner})
+                continue
             if problem:
                 problems[problem].append(entry.place)
             else:

@@ -12,6 +12,7 @@ _LIMITS = {
     "min_power_mw": "at least {:g} MW",
     "min_release_m3s": "release at least {:g} m³/s",
     "max_release_m3s": "release at most {:g} m³/s",
+    "min_spill_m3s": "spill at least {:g} m³/s",
     "min_volume_hm3": "hold at least {:g} hm³",
     "max_volume_hm3": "hold at most {:g} hm³",
     "min_level_m": "level at least {:g} m",
@@ -56,10 +57,8 @@ def restriction_rows(project: Project, order: StandingOrder) -> list[dict[str, s
 
     return [
         {
-            "plant": name,
-            "limit": ", ".join(
-                _LIMITS.get(kind, kind + " {:g}").format(getattr(x, kind)) for kind in x.kinds
-            ),
+            "plant": f"{name} {x.unit}" if x.unit else name,
+            "limit": ", ".join(_LIMITS[kind].format(getattr(x, kind)) for kind in x.kinds),
             "from": x.from_ or "",
             "to": x.to or "",
             "reason": x.reason,
