@@ -28,7 +28,7 @@ def test_blocks_are_locked_cleared_settled_and_shown(tmp_path, monkeypatch):
     curve_mw = np.array([-np.interp(spot[t - 1], x.price, x.volume_mw) for t, x in curves.groupby("period")])
     surplus = (blocks.volume_mw * (blocks.price - spot[blocks.period - 1])).groupby(blocks.block).sum()
     best = surplus[surplus > 0].groupby(blocks.groupby("block").block_group.first()).idxmax().tolist()
-    taken = blocks[blocks.block.isin(best)]
+    taken = blocks[blocks.block.isin(best) & (blocks.volume_mw != 0)]
     sold_mw = curve_mw - np.bincount(taken.period - 1, taken.volume_mw, 24)
     assert best
 

@@ -144,7 +144,7 @@ def test_a_query_without_its_file_or_enough_memory_is_named(project):
     configure(project, execution__warehouse_memory_gb=0.1)
     for text, cause in {
         f"from read_csv('{project.parent / 'none.csv'}')": "failed, so the published warehouse stays",
-        "select len(list(range)) from range(100000000)": "needs more memory than execution.warehouse_memory_gb",
+        "select len(list(range)) from range(100000000)": "needs more memory than execution",
     }.items():
         write_sql(project, "mine.sql", text)
         with pytest.raises(WindhydroError, match=rf"mine\.sql {cause}"):

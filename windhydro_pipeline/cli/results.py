@@ -16,7 +16,7 @@ from windhydro_pipeline.report.page import write_report, write_study
 def report(folder: Path, first: date | None, last: date | None) -> None:
     if first and last and first > last:
         raise InputError(f"--from {first} is after --to {last}; swap them")
-    project = load_project(folder)
+    project = load_project(folder, lenient=True)
     name = f"report_{first or 'start'}_{last or 'end'}.html"
     path = write_report(project, first, last, project.output / name if first or last else None, strict=True)
     print(f"Report: {path}")

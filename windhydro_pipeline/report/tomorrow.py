@@ -60,6 +60,7 @@ def order_part(project: Project, day: date, page: Path) -> tuple[str, Front, lis
     )
     if unsafe:
         verdict = "Do not send it: it fails the stress check."
+    role = "Sent" if order.is_locked else "File to send" if closes and not unsafe else "File"
     front = Front(
         "stop" if unsafe else "check" if doubts else "go" if closes else "past",
         verdict,
@@ -68,7 +69,7 @@ def order_part(project: Project, day: date, page: Path) -> tuple[str, Front, lis
         _links(order, page),
         _tiles(order),
         closes,
-        f"{'Sent' if order.is_locked else 'File to send' if closes and not unsafe else 'File'}: {order.file.name}",
+        f"{role}: {order.file.name}",
     )
     section = Section("The order", charts=[price_chart(order), bid_chart(order)])
     section.sections = [
