@@ -40,6 +40,9 @@ def test_run_leads_with_the_order_through_a_lock_lost_files_and_a_damaged_histor
     assert "inflow.dam is -3 at " in shown["flags"].value
     assert "Locked by hand" in windhydro(folder, "lock", "--date", DAY).out
 
+    (none := tmp_path / "trades.json").write_text("[]")
+    assert f"has nothing for {DAY}" in windhydro(folder, "results", "--date", DAY, none, expect=2).err
+
     content = order.read_bytes()
     shutil.rmtree(order.parent)
     (folder / "output" / "dagster" / "history" / "runs.db").write_bytes(b"garbage" * 1000)

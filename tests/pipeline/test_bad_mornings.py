@@ -135,6 +135,7 @@ def test_one_plants_restrictions_are_named_and_the_others_are_bid(fresh, command
     assert "portfolio_plan: curve: dam cannot keep both max_power_mw 0" in command(fresh)[1]
     out, error = command(fresh, fallback=True)
     assert (error, "FALLBACK PLAN: nothing is bid for dam" in out) == ("", True)
+    assert "not known to this order" not in out
     lock(fresh)
     assert run(fresh, "cleared_schedule").status == "done"
     columns = pd.read_excel(orders(fresh) / "cleared.schedule.xlsx", engine="calamine").columns

@@ -163,7 +163,7 @@ class Model(Generic[S]):
             )
         except InfeasibleError as error:
             why = f"{error}{restrictions_in_force(known, scenarios.grid)}"
-            raise InfeasibleError(ramp_conflicts(limits) + why) from None
+            raise InfeasibleError("; ".join([*ramp_conflicts(limits), why])) from None
         schedule = plan.schedule
         eased = day_limits(
             known, schedule.grid, state, scenarios.inflows(known, schedule.grid), schedule.held_minutes

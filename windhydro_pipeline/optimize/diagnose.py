@@ -61,9 +61,9 @@ def restrictions_in_force(portfolio: Portfolio, grid: TimeGrid) -> str:
     return f". In force: {'; '.join(found)}" if found else ""
 
 
-def ramp_conflicts(limits: Limits) -> str:
-    """The start of such a message, if a unit cannot ramp from what one restriction allows to another's."""
-    grid, found = limits.grid, ""
+def ramp_conflicts(limits: Limits) -> list[str]:
+    """A sentence for each unit that cannot ramp from what one restriction allows to what another needs."""
+    grid, found = limits.grid, []
     apart = np.subtract.outer(grid.steps, grid.steps)
     for name, owner in limits.portfolio.restricted():
         if name not in limits.hydro and name not in limits.thermal:
@@ -77,9 +77,9 @@ def ramp_conflicts(limits: Limits) -> str:
         if (short_mw := own.min_mw[:, None] - reach_mw).max() > NOISE:
             low, high = np.unravel_index(short_mw.argmax(), short_mw.shape)
             both = [str(x) for x in owner.restrictions if steps_within(x, grid)[[low, high]].any()]
-            found += (
+            found.append(
                 f"{name} cannot keep both {' and '.join(both)}: its ramp allows {reach_mw[low, high]:g} MW "
-                f"at {grid.label(int(low))}; move one of them. "
+                f"at {grid.label(int(low))}, so move one of them"
             )
     return found
 

@@ -3,6 +3,7 @@
 from datetime import timedelta
 
 from windhydro_pipeline.portfolio import Portfolio, Restriction
+from windhydro_pipeline.portfolio.portfolio import KINDS
 from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.report.standing_order import StandingOrder
 from windhydro_pipeline.timeseries import utc_moment
@@ -46,6 +47,7 @@ def restriction_rows(project: Project, order: StandingOrder) -> list[dict[str, s
 
     settings = project.models.get(order.model)
     now = settings.applied_to(project.portfolio_of(order.model)) if settings else Portfolio()
+    now = now.select(name for kind in KINDS for name in getattr(order.plants, kind))
     current, planned = ({meaning(*pair): pair for pair in of_the_day(x)} for x in (now, order.plants))
     planned_at = project.cutoff(day).planned_at
 
