@@ -149,6 +149,8 @@ def _print_day(ledger: Ledger, wanted: Wanted, day: date, asked: list[str]) -> N
                 flags[flag].append(model or name)
         for row in header.summary.get("preview", []) if model else []:
             previews[str(model)][row["strategy"]] |= row
+        if ledger.steps[name].gate and header.files:
+            print(f"Reserve bids, before {ledger.steps[name].gate:%H:%M}: {', '.join(header.files)}")
     for problem in ledger.unread.problems:
         if not any(problem in flag for flag in (*shown, *flags)):
             print(f"Note: {problem}")

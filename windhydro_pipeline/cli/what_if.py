@@ -34,9 +34,7 @@ def what_if(folder: Path, day: date | None, settings: list[str], models: str | N
     changed.days(day, day)
     made: dict[str, bytes] = {}
     standing, tried = Sketch(Ledger(project), day, made), Sketch(Ledger(changed), day, made)
-    plans = [
-        name for name in tried.ledger.asked([], model_names(models)) if tried.ledger.steps[name].issues_bids
-    ]
+    plans = [name for name in tried.ledger.asked([], model_names(models)) if tried.ledger.steps[name].is_plan]
     plans = [name for name in plans if standing.entries.get(name) != tried.entries[name]]
     if not plans:
         print(f"No plan for {day} reads what these settings change.")

@@ -30,6 +30,12 @@ class Settlement:
         return sum(self.cashflows.values(), np.zeros(self.grid.size))
 
     @property
+    def reserve_income(self) -> Floats:
+        """A part of `other_cashflow`."""
+        flows = (flow for kind, flow in self.cashflows.items() if kind.startswith("reserve_"))
+        return sum(flows, np.zeros(self.grid.size))
+
+    @property
     def profit(self) -> Floats:
         return self.spot_revenue + self.imbalance_cashflow + self.other_cashflow
 

@@ -2,7 +2,7 @@
 
 from datetime import date, timedelta
 
-from pydantic import ConfigDict, field_validator
+from pydantic import ConfigDict, Field, field_validator
 
 from windhydro_pipeline.ingest.text.zones import zone_name
 from windhydro_pipeline.portfolio import Market, Spec
@@ -27,6 +27,8 @@ class Exchange(Spec):
     area: str | None = None
     auction_id: str | None = None
     contract_id: str | None = None
+    # The sender of reserve bids.
+    eic: str = Field("", pattern=r"^([A-Z0-9-]{16})?$")
 
     @field_validator("contract_id")
     @classmethod

@@ -51,7 +51,7 @@ def build_definitions(project: Project, runtime: Runtime | None = None) -> dg.De
     return dg.Definitions(
         assets=[daily, *others],
         jobs=[days, publish, everything, *backfills],
-        schedules=[automation.daily_schedule(project)],
+        schedules=[automation.daily_schedule(project), *automation.reserve_schedules(project)],
         sensors=[
             automation.staleness_sensor(project, [days, publish, everything], names),
             automation.failure_sensor(project),

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Collection, Iterator, Mapping
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from math import ceil
 from zoneinfo import ZoneInfo
 
@@ -22,6 +22,7 @@ from windhydro_pipeline.orchestration.runtime import (
     SENSOR_TAG,
     range_tags,
 )
+from windhydro_pipeline.pipeline.engine.graph import project_steps
 from windhydro_pipeline.pipeline.engine.ledger import Ledger, batches
 from windhydro_pipeline.pipeline.notify import notify_failure
 from windhydro_pipeline.pipeline.publishing import project_warehouse
@@ -53,6 +54,31 @@ def daily_schedule(project: Project) -> dg.ScheduleDefinition:
         return _scheduled(project, day)
 
     return plan_tomorrow
+
+
+def reserve_schedules(project: Project) -> list[dg.ScheduleDefinition]:
+    """One for each step whose bids have a gate of their own. The sensor publishes what they make."""
+
+    def schedule(name: str, clock: time) -> dg.ScheduleDefinition:
+        def request(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
+            zone = ZoneInfo(project.market.timezone)
+            day = str(context.scheduled_execution_time.astimezone(zone).date() + timedelta(1))
+            tags = {"dagster/priority": "10", **_limit(project)}
+            return dg.RunRequest(
+                run_key=day, partition_key=day, asset_selection=[dg.AssetKey(name)], tags=tags
+            )
+
+        return dg.ScheduleDefinition(
+            name=f"make_{name}",
+            job_name=DAYS_JOB,
+            cron_schedule=f"{clock.minute} {clock.hour} * * *",
+            execution_timezone=project.market.timezone,
+            execution_fn=request,
+            default_status=dg.DefaultScheduleStatus.RUNNING,
+            description="Makes tomorrow's reserve bids before their gate.",
+        )
+
+    return [schedule(x.name, x.at) for x in project_steps(project).values() if x.gate and x.at]
 
 
 def _scheduled(project: Project, day: date, job_name: str | None = None) -> dg.RunRequest:
@@ -119,7 +145,7 @@ def _latest(project: Project, instance: dg.DagsterInstance, tag: str, value: str
 def _missed_schedule(ledger: Ledger, instance: dg.DagsterInstance) -> dg.RunRequest | None:
     """The schedule's run, if it never started and there is something to download or to wait for."""
     project, day, now = ledger.project, ledger.project.tomorrow(), datetime.now(UTC)
-    plans = [ledger.stored[name].get(day) for name, step in ledger.steps.items() if step.issues_bids]
+    plans = [ledger.stored[name].get(day) for name, step in ledger.steps.items() if step.is_plan]
     # A project of files that was not planned yesterday may only be for backtests.
     is_live = any(day - timedelta(1) in stored for stored in ledger.stored.values())
     if (
@@ -155,6 +181,10 @@ def _requests(
     wanted = {name: set(days) for name, days in ledger.tracked().items() if name in assets}
     if _is_due(ledger, tomorrow):
         wanted = {name: days | {tomorrow} for name, days in wanted.items()}
+    for name, step in ledger.steps.items():
+        is_due = step.gate and datetime.now(UTC) >= planning_time(ledger.project_for(step), tomorrow)
+        if is_due and name in wanted and tomorrow >= project.start_date:
+            wanted[name] |= {tomorrow}
     if only is not None:
         wanted = {name: days.intersection(only) for name, days in wanted.items()}
     if ledger.unread.vital:

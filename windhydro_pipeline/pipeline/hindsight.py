@@ -28,7 +28,8 @@ WHERE asset = $model || '_evaluation' AND day BETWEEN $first AND $last
 
 def update_bound(project: Project, first: date, last: date) -> bool:
     """Bound the longest run of settled days in a range. Returns whether there is a new bound to publish."""
-    if project.planning.state != "carried" or MODEL not in project.models:
+    # Selling at spot does not bound what reserves earn.
+    if project.planning.state != "carried" or MODEL not in project.models or project.portfolio.reserves:
         return False
     with open_warehouse(project.output) as db:
         given = {"model": MODEL, "first": first, "last": last}

@@ -30,7 +30,7 @@ def late_inputs(project: Project, inputs: History, day: date) -> list[str]:
     for name in read:
         # A water value or a quote holds until the next one.
         lasts = name.startswith(("water_value", "forward_price"))
-        if (known := kind_of(name).known) is not Known.MEASURED and not lasts:
+        if (known := kind_of(name).known) not in (Known.MEASURED, Known.RESERVE) and not lasts:
             covered = day - timedelta(1) if known is Known.AUCTION else day
             if not _covers(project, inputs, name, covered):
                 reach = np.datetime_as_string(inputs[name].end_utc[-1:]).tolist() or ["nowhere"]

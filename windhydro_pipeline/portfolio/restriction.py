@@ -136,6 +136,7 @@ class Restriction(Spec):
         when = "".join(f" {word} {text}" for word, text in (("from", self.from_), ("to", self.to)) if text)
         return (
             limits
+            + f" of {self.product}" * bool(self.product)
             + f" for {self.unit}" * bool(self.unit)
             + when
             + (f" ({self.reason})" if self.reason else "")

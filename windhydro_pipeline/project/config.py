@@ -23,10 +23,12 @@ from windhydro_pipeline.portfolio import (
     Waterway,
     WindFarm,
 )
+from windhydro_pipeline.portfolio.reserve import PRODUCTS
 from windhydro_pipeline.project.bidding import BIDDING_KEYS, read_bidding
 from windhydro_pipeline.project.document import CONFIG_NAME, Document, read_document
 from windhydro_pipeline.project.overrides import override
 from windhydro_pipeline.project.project import Execution, Planning, Project
+from windhydro_pipeline.project.reserves import check_reserves, read_reserves
 from windhydro_pipeline.project.restriction_tables import merge_tables
 from windhydro_pipeline.project.seasonal import read_seasonal
 from windhydro_pipeline.project.validation import unknown, validated
@@ -61,6 +63,7 @@ _KEYS = (
     "restrictions",
     "models",
     "seasonal",
+    "reserves",
     *BIDDING_KEYS,
     *_SECTIONS,
     *_PLANTS,
@@ -96,8 +99,10 @@ def load_project(
     _check_model_inputs(document, inputs, models)
     _check_water_values(document, plants["hydro_plants"], models)
     parts["bidding"] = read_bidding(document, models)
+    reserves: Any = read_reserves(document)
     document.raise_problems()
-    portfolio = Portfolio(market=parts.pop("market"), **plants)
+    portfolio = Portfolio(market=parts.pop("market"), reserves=reserves, **plants)
+    check_reserves(document, portfolio, inputs, models, parts["planning"])
     parts["seasonal"] = read_seasonal(document, portfolio, models)
     parts["table_problems"] = tuple(dict.fromkeys(message for _, message in tables.problems))
     return Project(root, start_date, portfolio, inputs, models, **parts)
@@ -112,7 +117,7 @@ def _check_top_level(document: Document) -> None:
         document.complain((key,), unknown("key", key, _KEYS))
     if "timezone" not in _entries(document, "market"):
         document.complain(("market", "timezone"), "is required, such as Europe/Stockholm")
-    for key in ("inputs", "models", *_PLANTS):
+    for key in ("inputs", "models", "reserves", *_PLANTS):
         if not isinstance(document.data.get(key) or {}, dict):
             document.complain((key,), "must be a mapping of names to their settings")
 
@@ -199,6 +204,8 @@ def _series_name_problem(name: str, plants: Mapping[str, dict[str, Any]], learnt
         return None if kind.shared else f"belongs to one {kind.owner}; write {name}.NAME"
     if kind.owner == "name":
         return None
+    if kind.owner == "product":
+        return None if owner in PRODUCTS else unknown("product", owner, PRODUCTS)
     if kind.owner is None:
         return f"is the same for all plants; write {kind_name}"
     owners = plants["wind_farms" if kind.owner == "farm" else "hydro_plants"]

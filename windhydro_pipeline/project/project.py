@@ -140,7 +140,8 @@ class Project:
 
     def portfolio_of(self, model: str) -> Portfolio:
         """The plants and farms that a model plans."""
-        return self.portfolio.select((*self.models[model].plants, *self.models[model].farms))
+        own = self.portfolio.select((*self.models[model].plants, *self.models[model].farms))
+        return own if model == "portfolio" else own.model_copy(update={"reserves": {}})
 
     def failed_fetches(self, names: Sequence[str]) -> dict[dt.date, tuple[str, ...]]:
         """By delivery day, a flag for each of these series whose service failed when it was fetched."""

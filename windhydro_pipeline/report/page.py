@@ -17,6 +17,7 @@ from windhydro_pipeline.report.html import Section, Table, render
 from windhydro_pipeline.report.leads import further_scores
 from windhydro_pipeline.report.mark import mark_of, marked, report_path
 from windhydro_pipeline.report.position import position_sections
+from windhydro_pipeline.report.reserves import bid_sections, income_sections
 from windhydro_pipeline.report.seasonal import seasonal_sections
 from windhydro_pipeline.report.sent import sent_section
 from windhydro_pipeline.report.standing_order import last_order_day
@@ -46,6 +47,7 @@ def write_report(
         lead = verdict or (planned if day else "No day has a plan.")
     if day and day != settled:
         (sections[0].sections if sections else sections).append(day_section(project, day))
+    sections[:0] = bid_sections(project, first, last)
     if shown:  # today's position can still be closed
         live = [shown - timedelta(1)] * (shown == project.tomorrow()) + [shown]
         sections[:0] = [section for when in live for section in position_sections(project, when)]
@@ -56,6 +58,7 @@ def write_report(
         backtest.text[:0] = [verdict] if verdict and front and results.model.nunique() > 1 else []
         backtest.text += forecast_timing(project) if front else []
         backtest.text.insert(0, f"{results.first_day.min():%Y-%m-%d} to {results.last_day.max():%Y-%m-%d}.")
+    sections += income_sections(project, first, last)
     sections += seasonal_sections(project, day) if day else []
     if len(figures["forecast_quality"]):
         sections.append(forecasts := forecast_section(figures))

@@ -60,7 +60,8 @@ def restriction_rows(project: Project, order: StandingOrder) -> list[dict[str, s
     return [
         {
             "plant": f"{name} {x.unit}" if x.unit else name,
-            "limit": ", ".join(_LIMITS[kind].format(getattr(x, kind)) for kind in x.kinds),
+            "limit": ", ".join(_LIMITS[kind].format(getattr(x, kind)) for kind in x.kinds)
+            + f" ({x.product})" * bool(x.product),
             "from": x.from_ or "",
             "to": x.to or "",
             "reason": x.reason,

@@ -81,6 +81,10 @@ def is_early(portfolio: Portfolio, name: str) -> bool:
     return portfolio.product(name).gate_closure < portfolio.market.gate_closure
 
 
+def has_result(series: History, name: str, hours: TimeGrid) -> bool:
+    return any(len(series[f"reserve_{x}.{name}"].during(hours.start, hours.end)) for x in ("sold", "volume"))
+
+
 def cleared(
     portfolio: Portfolio, offers: Sequence[ReserveOffer], series: History, hours: TimeGrid, *, is_over: bool
 ) -> tuple[list[ReserveOffer], list[str]]:
@@ -95,6 +99,7 @@ def cleared(
             Auctions.on(series, portfolio.product(name), hours),
         )
         sold_mw, price = (series[f"reserve_{kind}.{name}"].on(hours) for kind in ("sold", "price"))
+        is_bid = any(x.volume_mw.any() for x in own)
         if np.isfinite(sold_mw).any():
             found += accepted(own, np.nan_to_num(sold_mw), np.nan_to_num(price), by_price=False)
             if (over_mw := np.nan_to_num(sold_mw) - sum(x.volume_mw for x in own)).max() > 1e-3:
@@ -102,11 +107,10 @@ def cleared(
                     f"reserve_sold.{name} is {over_mw.max():g} MW above the bid at {hours.label(int(over_mw.argmax()))}, "
                     "and that is not held; add it as a restriction with its product"
                 )
-        elif is_over or series[f"reserve_volume.{name}"].during(hours.start, hours.end):
+        elif (has_come := has_result(series, name, hours)) or is_over:
+            flags += [f"{name} has no result, so nothing counts as sold"] * (is_bid and not has_come)
             found += accepted(own, auction.most_mw[0], auction.price_per_mw[0], by_price=True)
         else:
             found += [replace(offer, accepted_mw=offer.volume_mw) for offer in own]
-            flags += [f"the result of {name} has not come, so all that was bid is held"] * any(
-                x.volume_mw.any() for x in own
-            )
+            flags += [f"the result of {name} has not come, so all that was bid is held"] * is_bid
     return found, flags

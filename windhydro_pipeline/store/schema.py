@@ -59,7 +59,14 @@ DAILY_TABLES: dict[str, Columns] = {
     | _doubles("discharge_m3s power_mw"),
     "settlement": STRATEGY
     | PERIOD
-    | _doubles("sold_mw delivered_mw spot_price spot_revenue imbalance_cashflow other_cashflow profit"),
+    | _doubles("sold_mw delivered_mw spot_price spot_revenue imbalance_cashflow other_cashflow profit")
+    | _doubles("reserve_income"),
+    "reserve_bids": STRATEGY
+    | _columns("product VARCHAR")
+    | PERIOD
+    | _doubles("price_per_mw volume_mw accepted_mw")
+    | _columns("plant VARCHAR, unit VARCHAR"),
+    "reserve_days": STRATEGY | _doubles("income energy_given_up"),
     "cashflows": STRATEGY | _columns("kind VARCHAR, amount DOUBLE"),
     "reservoirs": STRATEGY
     | _columns("reservoir VARCHAR")

@@ -59,7 +59,8 @@ def quality_findings(history: History, portfolio: Portfolio | None = None) -> li
     """Everything in the inputs that looks wrong, by series and time. Nothing is changed."""
     findings: list[Finding] = []
     for name, series in history.series.items():
-        if len(series):
+        # Reserve prices and volumes do stay level for weeks.
+        if len(series) and not name.startswith("reserve_"):
             findings += _level_stretches(name, series, _capacity_mw(history, name))
             findings += _above_capacity(name, series, _capacity_mw(history, name))
             findings += _wrong_side_of_spot(name, series, history["spot_price"])

@@ -16,6 +16,7 @@ from windhydro_pipeline.ingest.series.merge import add_up
 from windhydro_pipeline.ingest.series.spec import Wanted
 from windhydro_pipeline.ingest.tables.issues import Issues
 from windhydro_pipeline.ingest.tables.periods import Rows
+from windhydro_pipeline.ingest.tables.reserves import refuse_capacity_price, refuse_other_product
 from windhydro_pipeline.ingest.tables.reshape import long_form
 from windhydro_pipeline.ingest.tables.selection import row_groups, value_columns
 from windhydro_pipeline.ingest.tables.table import Table, data_rows, find_table
@@ -39,7 +40,7 @@ def parse_file(path: Path, wanted: Wanted) -> Series:
     with _opened(path, wanted) as (table, wanted, local):
         times = find_time_columns(table, wanted.spec.time_column)
         series = []
-        for group, parts in _groups(table, times, wanted):
+        for group, parts in _groups(table, path.name, times, wanted):
             timing = read_timing(group, times, wanted.spec.date_order)
             clock = find_clock(group, times, timing.stamps, wanted.spec, local)
             rows = Rows(group, times, timing, clock, wanted.spec)
@@ -53,7 +54,7 @@ def parse_runs(path: Path, wanted: Wanted) -> Runs:
         issues = Issues(table, path.name, wanted.spec, local)
         times, count = issues.time_columns(table), 0
         runs: dict[np.datetime64, list[Series]] = defaultdict(list)
-        for group, parts in _groups(table, times, wanted):
+        for group, parts in _groups(table, path.name, times, wanted):
             count += len(parts)
             for issue, places, rows in issues.runs(group, times):
                 runs[issue] += [_converted(rows, values[places], unit, wanted) for values, unit in parts]
@@ -73,12 +74,18 @@ def _opened(path: Path, wanted: Wanted) -> Iterator[tuple[Table, Wanted, str | N
         yield table, wanted, wanted.timezone or local_timezone(wanted.zone)
 
 
-def _groups(table: Table, times: TimeColumns, wanted: Wanted) -> list[tuple[Table, list[Part]]]:
+def _groups(
+    table: Table, file_name: str, times: TimeColumns, wanted: Wanted
+) -> list[tuple[Table, list[Part]]]:
     """The wanted rows, and the values of each of their columns that has any. All are to be added up."""
     table = data_rows(table, timed_rows(table, times))
     if not len(table.body):
         raise InputError("has no rows of data; download it again")
     columns, groups = value_columns(table, times.used, wanted), row_groups(table, wanted)
+    if wanted.kind.startswith("reserve_"):
+        refuse_other_product(file_name, columns, wanted)
+    elif wanted.kind in ("up_price", "down_price", "imbalance_price"):
+        refuse_capacity_price(table, file_name, columns[0], wanted)
     parts = [(group, c, *read_values(group, c, times, wanted)) for group in groups for c in columns]
     parts = sorted(
         (part for part in parts if not np.isnan(part[2]).all()), key=lambda part: np.isnan(part[2]).mean()

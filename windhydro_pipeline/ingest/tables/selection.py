@@ -7,6 +7,7 @@ import numpy as np
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.series.spec import InputSpec, Wanted
 from windhydro_pipeline.ingest.tables.notes import noted
+from windhydro_pipeline.ingest.tables.reserves import as_energy_price, product_columns
 from windhydro_pipeline.ingest.tables.table import Column, Table
 from windhydro_pipeline.ingest.text.layouts import GENERAL
 from windhydro_pipeline.ingest.text.numbers import MISSING
@@ -167,6 +168,8 @@ def _holds_numbers(cells: list[str], name: str) -> bool:
 
 
 def _of_kind(table: Table, columns: list[Column], wanted: Wanted) -> list[Column]:
+    if wanted.kind.startswith("reserve_"):
+        return product_columns(columns, wanted)
     if table.layout is not GENERAL:
         pattern = table.layout.series.get(wanted.kind, "$.")
         fitting = [column for column in columns if re.search(pattern, squashed(column.name))]
@@ -227,7 +230,7 @@ def _in_zone(table: Table, columns: list[Column], zone: str | None) -> list[Colu
 
 
 def _in_currency(columns: list[Column], wanted: Wanted) -> list[Column]:
-    units = [unit_in(column.name) for column in columns]
+    units = [unit_in(as_energy_price(column.name)) for column in columns]
     currency = wanted.currency or "EUR"
     return [
         c for c, unit in zip(columns, units, strict=True) if unit and currency in unit.currencies

@@ -10,6 +10,7 @@ from windhydro_pipeline.arrays import Bools, Floats
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.ingest.series.spec import Wanted
 from windhydro_pipeline.ingest.tables.notes import noted_factor, noted_missing, noted_units
+from windhydro_pipeline.ingest.tables.reserves import as_energy_price, rows_of_zeros
 from windhydro_pipeline.ingest.tables.table import Column, Table, refuse_short_rows
 from windhydro_pipeline.ingest.tables.timecolumns import TimeColumns
 from windhydro_pipeline.ingest.text.numbers import MISSING, decimal_marks, parse_numbers, split_units
@@ -51,6 +52,8 @@ def read_values(table: Table, column: Column, times: TimeColumns, wanted: Wanted
     values[np.isin(values, _SENTINELS) & ((values < _LOWEST_PRICE) | (wanted.kind not in _BALANCING))] = (
         np.nan
     )
+    if wanted.kind == "reserve_price":
+        values[rows_of_zeros(table)] = np.nan
     if wanted.unit == "any":
         return values, Unit("any")
     unit = _unit(table[~np.isnan(values)], column, cell_units, wanted)
@@ -78,7 +81,8 @@ def _no_wind(table: Table, values: Floats, to_ms: float) -> Bools:
 
 
 def _unit(valued: Table, column: Column, cell_units: list[str], wanted: Wanted) -> Unit:
-    if given := wanted.spec.unit:
+    read = as_energy_price if wanted.kind == "reserve_price" else str
+    if given := read(wanted.spec.unit or ""):
         if not unit_in(f"[{given}]"):
             raise InputError(
                 f"unit: {shown(given)} is not a known unit; write it like EUR/MWh, kW, m/s or m3/s"
@@ -90,7 +94,7 @@ def _unit(valued: Table, column: Column, cell_units: list[str], wanted: Wanted) 
     if not own or (own.base == "price" and "wh" not in column.name.lower()):
         above = [column.group] if unit_in(column.group) else noted_units(valued, column, wanted.unit)
         stated += [text for text in above if not own or "wh" in text.lower()]
-    unit = conversion(stated, wanted.unit, wanted.currency)
+    unit = conversion(list(map(read, stated)), wanted.unit, wanted.currency)
     if unit.fraction == wanted.spec.scale != 1:  # The setting says the same as the file.
         unit = replace(unit, factor=unit.factor / unit.fraction)
     elif unit.fraction == wanted.spec.scale and (note := noted_factor(valued, column)):

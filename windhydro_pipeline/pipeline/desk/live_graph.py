@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 from windhydro_pipeline.digest import digest_of
 from windhydro_pipeline.pipeline.desk.cleared_step import CLEARED, cleared_schedule, files_of_cleared
-from windhydro_pipeline.pipeline.desk.locked_day import Today
+from windhydro_pipeline.pipeline.desk.late_reserves import late_bids
+from windhydro_pipeline.pipeline.desk.locked_day import LATE_BIDS, Today
 from windhydro_pipeline.pipeline.desk.order_step import ORDER, OrderSetup, files_of_order, order
 from windhydro_pipeline.pipeline.desk.sent_steps import (
     SENT_ORDER,
@@ -12,10 +13,12 @@ from windhydro_pipeline.pipeline.desk.sent_steps import (
     sent_order,
     sent_settlement,
 )
+from windhydro_pipeline.pipeline.steps.reserve_steps import files_of_bids
 from windhydro_pipeline.pipeline.steps.series_names import SeriesNames
 from windhydro_pipeline.pipeline.steps.step import Step
 from windhydro_pipeline.portfolio import Market
 from windhydro_pipeline.project.project import Project
+from windhydro_pipeline.project.reserves import bidding_time, first_gate
 from windhydro_pipeline.store.locks import Locks
 from windhydro_pipeline.timeseries.kinds import INTRADAY, split_name
 
@@ -46,6 +49,22 @@ def live_steps(project: Project, steps: Mapping[str, Step]) -> dict[str, Step]:
         "seeded": True,
         "locked": True,
     }
+    late = []
+    if gate := first_gate(project.portfolio, early=False):
+        own = {"settings": (common["settings"], project.bidding.exchange.eic), "at": bidding_time(gate)}
+        late.append(
+            Step(
+                name=LATE_BIDS,
+                description="The reserve bids that close after the day-ahead auction.",
+                compute=late_bids,
+                render=files_of_bids,
+                real=series("spot_price"),
+                needs=(SENT_ORDER,),
+                gate=gate,
+                **common | own,  # type: ignore[arg-type]
+            )
+        )
+        common["carries"] = ((LATE_BIDS, 0),)
     live = [
         *([_order_step(project, steps, *project.bidding.order)] if project.bidding.order else []),
         Step(
@@ -55,6 +74,7 @@ def live_steps(project: Project, steps: Mapping[str, Step]) -> dict[str, Step]:
             compute=sent_order,
             locked=True,
         ),
+        *late,
         Step(
             name=CLEARED,
             description="The schedule for the volumes that cleared: one row per plant and step.",

@@ -13,19 +13,22 @@ from windhydro_pipeline.models import get_model
 from windhydro_pipeline.pipeline.desk.order_step import ORDER
 from windhydro_pipeline.pipeline.steps.conditions import measured_state
 from windhydro_pipeline.pipeline.steps.model_day import ModelDay, ModelSetup
+from windhydro_pipeline.pipeline.steps.reserve_steps import computed_at, in_time, offers_in
 from windhydro_pipeline.pipeline.steps.screening import Screen, Screened
 from windhydro_pipeline.pipeline.steps.step import LOCKED, DayInputs
 from windhydro_pipeline.planning import Plan, State
+from windhydro_pipeline.planning.reserves import ReserveOffer, hours_of
 from windhydro_pipeline.portfolio import Portfolio, Spec
 from windhydro_pipeline.portfolio.portfolio import KINDS
 from windhydro_pipeline.project.bidding import Overrule
+from windhydro_pipeline.reserves.market import cleared
 from windhydro_pipeline.store.locks import KeptOrder
 from windhydro_pipeline.store.payloads import load_plan
 from windhydro_pipeline.store.record import Record, decode, encode
 from windhydro_pipeline.timeseries import MINUTE, History, Series
 from windhydro_pipeline.timeseries.kinds import INTRADAY, kind_of
 
-SENT = "sent"
+SENT, LATE_BIDS = "sent", "late_reserve_bids"
 _FRESH = 48 * 60 * MINUTE  # a level this old at midnight still beats the one that was planned on
 
 
@@ -41,7 +44,8 @@ class Today(Spec):
 class LockedDay:
     """`flags` collects the guesses made on the way."""
 
-    def __init__(self, inputs: DayInputs, today: Today) -> None:
+    def __init__(self, inputs: DayInputs, today: Today, *, is_over: bool = False) -> None:
+        self.is_over = is_over
         self.inputs, self.today, self.flags = inputs, today, list(inputs.unread)
         self.kept = KeptOrder.decode(inputs.upstream[LOCKED, inputs.day])
         self.about = self.kept.about
@@ -51,10 +55,26 @@ class LockedDay:
 
     @cached_property
     def plan(self) -> Plan:
-        """The plan as it was made, with its own bids."""
+        """The plan as it was made, with its own bids, and the reserve that has been sold since."""
         if "plan" not in self._order:
             raise MissingDataError("the order was locked without a plan, so its day cannot be simulated")
-        return load_plan(self._order["plan"])
+        return replace(load_plan(self._order["plan"]), reserves=self.reserves)
+
+    @cached_property
+    def reserves(self) -> tuple[ReserveOffer, ...]:
+        """The bids of both gates, with the results that have come."""
+        early = [ReserveOffer(**x) for x in self._order.get("plan", {}).get("reserves", ())]
+        late = offers_in(self.inputs.payload(LATE_BIDS), SENT)
+        if not early + late:
+            return ()
+        known, hours, market = self.inputs.known, hours_of(self.bids.grid), self.inputs.market
+        plants = self.setup.portfolio.model_copy(update={"market": market})
+        if late and self.about.made_at < market.gate(self.inputs.day):
+            late, flags = in_time(plants, late, computed_at(self.inputs, LATE_BIDS), known, hours)
+            self.flags += flags
+        offers, flags = cleared(plants, early + late, known, hours, is_over=self.is_over)
+        self.flags += flags
+        return tuple(offers)
 
     @cached_property
     def setup(self) -> ModelSetup:
@@ -94,7 +114,7 @@ class LockedDay:
         own = history.only(
             n
             for n in history.series
-            if n not in INTRADAY and (n.partition(".")[2] in names or kind_of(n).owner == "name")
+            if n not in INTRADAY and (n.partition(".")[2] in names or kind_of(n).owner in ("name", "product"))
         )
         return screen(replace(own, farms=plants.wind_farms))
 

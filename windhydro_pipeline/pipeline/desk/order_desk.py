@@ -82,9 +82,7 @@ class OrderDesk:
         is_open = now() < self.project.market.gate(day)
         lock, folder = self.standing(day).get(day), orders_folder(self.project, day)
         done, before = finished.header.status == "done", self.store.current(step.name, day)
-        outdated = set(
-            decode(self.store.path(before)).header.files if before and not step.issues_bids else ()
-        )
+        outdated = set(decode(self.store.path(before)).header.files if before and not step.is_plan else ())
         if step.name == ORDER:
             if self.lost(day) or (lock and (lock.status == "locked" or not done)):
                 return
@@ -101,7 +99,7 @@ class OrderDesk:
         else:
             held = self.held(day, lock)
             self.write(day, {name: x for name, x in finished.files.items() if name not in held})
-            if step.issues_bids:
+            if step.is_plan:
                 outdated = {old.name for old in folder.glob(f"{step.model}.*") if old.name.endswith(SUFFIXES)}
             outdated -= held
         for name in outdated - finished.files.keys():

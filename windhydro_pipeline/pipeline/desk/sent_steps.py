@@ -15,6 +15,7 @@ from windhydro_pipeline.pipeline.desk.locked_day import SENT, LockedDay, Today
 from windhydro_pipeline.pipeline.desk.order_blocks import cleared_blocks, offered_blocks
 from windhydro_pipeline.pipeline.desk.order_step import ORDER
 from windhydro_pipeline.pipeline.desk.position import Position
+from windhydro_pipeline.pipeline.steps.reserve_steps import add_bids
 from windhydro_pipeline.pipeline.steps.rows import Rows
 from windhydro_pipeline.pipeline.steps.step import DayInputs, Result
 from windhydro_pipeline.planning import (
@@ -27,6 +28,7 @@ from windhydro_pipeline.planning import (
     StorageFlows,
     WindFlows,
 )
+from windhydro_pipeline.planning.reserves import hours_of, reserve_income
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.store.locks import STRESS
 from windhydro_pipeline.store.payloads import load_fan
@@ -37,7 +39,7 @@ from windhydro_pipeline.timeseries.kinds import is_forecast
 
 SENT_ORDER, SENT_SETTLEMENT = "sent_order", "sent_settlement"
 _MARKET_FLOWS = ("intraday", "trading_fee", "imbalance_fee", "production_fee")
-_SHARED_TABLES = ("settlement", "cashflows", "dispatch", "flags")
+_SHARED_TABLES = ("settlement", "cashflows", "dispatch", "flags", "reserve_bids")
 _FLOWS = {
     "hydro": ("hydro_plants", HydroFlows),
     "storage": ("pumped_storage", StorageFlows),
@@ -67,7 +69,7 @@ def sent_order(inputs: DayInputs, _: None) -> Result:
 
 def sent_settlement(inputs: DayInputs, today: Today) -> Result:
     """Each plant delivers what its meter says, or without one what it does on the simulated day."""
-    day = LockedDay(inputs, today)
+    day = LockedDay(inputs, today, is_over=True)
     plants, grid = day.plants_as_locked(), day.bids.grid
     names = [*plants.hydro_plants, *plants.pumped_storage, *plants.wind_farms]
     real = day.screen(inputs.real.only(name for name in inputs.real.series if not is_forecast(name)), plants)
@@ -91,12 +93,14 @@ def sent_settlement(inputs: DayInputs, today: Today) -> Result:
         evaluation, planned, state = None, None, State.initial(plants)
     if evaluation is None or metered:
         schedule = evaluation.operation.schedule if evaluation else Schedule(grid)
-        operation = Operation(_with_meters(schedule, plants, _meters(real.history, metered, schedule.grid)))
+        schedule = _with_meters(schedule, plants, _meters(real.history, metered, schedule.grid))
+        operation = Operation(schedule, reserve_income(day.reserves, grid))
         settlement = settle(position.bids, operation, actual, inputs.market)
         evaluation = Evaluation(operation, settlement, state, 0.0, 0.0)
     evaluation = replace(evaluation, settlement=position.settled(evaluation.settlement, inputs.market))
     rows = Rows(inputs.day, day.model, plants, SENT_SETTLEMENT)
     rows.add_evaluation(SENT, evaluation, state)
+    add_bids(rows, SENT, day.reserves, inputs.real, hours_of(grid))
     rows.add_flags(SENT, tuple(dict.fromkeys(day.flags)))
     # A meter says nothing of the water, and the model's own tables are those of its backtest.
     kept = _SHARED_TABLES if metered else (*_SHARED_TABLES, "reservoirs", "operations")
@@ -128,7 +132,12 @@ def _simulated(day: LockedDay, plants: Portfolio, position: Position) -> tuple[E
 def _income(settlement: Settlement) -> float:
     """What the market pays, which unlike the plants' own costs is known for a metered day too."""
     others = sum(np.sum(settlement.cashflows.get(kind, 0.0)) for kind in _MARKET_FLOWS)
-    return float(settlement.spot_revenue.sum() + settlement.imbalance_cashflow.sum() + others)
+    return float(
+        settlement.spot_revenue.sum()
+        + settlement.imbalance_cashflow.sum()
+        + settlement.reserve_income.sum()
+        + others
+    )
 
 
 def _meters(real: History, names: list[str], grid: TimeGrid) -> dict[str, Floats]:

@@ -11,6 +11,7 @@ from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.models import get_model
 from windhydro_pipeline.pipeline.steps.conditions import with_low_lakes
 from windhydro_pipeline.planning import Bids, State
+from windhydro_pipeline.planning.reserves import holding
 from windhydro_pipeline.portfolio import Market, Portfolio
 from windhydro_pipeline.store.payloads import load_fan, load_plan
 from windhydro_pipeline.store.schema import DAILY_TABLES, conform
@@ -40,10 +41,10 @@ class StressCheck:
             portfolio = portfolio.known_at(np.datetime64(order["planned at"]), market.timezone)
         portfolio = portfolio.model_copy(update={"market": market})
         forecast = load_fan(scenarios["point"]).on(bids.grid).spot_price[0]
-        expected, state = load_plan(order["plan"]).schedule, State(**order["state"])
-        portfolio = with_low_lakes(portfolio, state.volume_hm3)
+        plan, state = load_plan(order["plan"]), State(**order["state"])
+        portfolio = holding(with_low_lakes(portfolio, state.volume_hm3), plan.reserves, bids.grid)
         try:
-            cases = stress(portfolio, bids, state, expected, forecast, order.get("water values"))
+            cases = stress(portfolio, bids, state, plan.schedule, forecast, order.get("water values"))
         except InfeasibleError:
             cases = []
         return cls(cases, bearable_loss(portfolio, bids.grid), market.currency)

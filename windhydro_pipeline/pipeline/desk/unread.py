@@ -39,7 +39,10 @@ class Unread:
             why
             for name, why in self.series.items()
             if name in read
-            and (kind_of(name).known is not Known.MEASURED or split_name(name)[0] == "reservoir_level")
+            and (
+                kind_of(name).known not in (Known.MEASURED, Known.RESERVE)
+                or split_name(name)[0] == "reservoir_level"
+            )
         ]
         return list(dict.fromkeys([*self.project.table_problems, *lacking]))
 

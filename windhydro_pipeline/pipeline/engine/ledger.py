@@ -6,11 +6,13 @@ stored partitions that it reads, and none of those is stale itself.
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
-from datetime import date, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
+from zoneinfo import ZoneInfo
 
 from windhydro_pipeline.digest import digest, digest_of
 from windhydro_pipeline.errors import InputError
+from windhydro_pipeline.pipeline.desk import order_desk
 from windhydro_pipeline.pipeline.desk.order_desk import OrderDesk
 from windhydro_pipeline.pipeline.desk.order_step import ORDER
 from windhydro_pipeline.pipeline.desk.unread import Unread
@@ -24,6 +26,7 @@ from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.project.validation import unknown
 from windhydro_pipeline.store.locks import Lock
 from windhydro_pipeline.store.partitions import Entry, Store
+from windhydro_pipeline.store.record import decode
 from windhydro_pipeline.timeseries import History
 
 MAX_BATCH_DAYS = 31
@@ -75,10 +78,22 @@ class Ledger:
 
     def project_for(self, step: Step) -> Project:
         """The project as a step sees it: after the auction, planning time is the start of the day."""
+        if step.at is not None:
+            return replace(self.project, planning=self.project.planning.model_copy(update={"time": step.at}))
         if not step.locked:
             return self.project
         midnight = self.project.planning.model_copy(update={"time": time(23, 59), "lag_minutes": -1})
         return replace(self.project, planning=midnight)
+
+    def stands(self, step: Step, entry: Entry | None) -> bool:
+        """Whether these are bids that were made before a gate that has closed, and so count as sent."""
+        if step.gate is None or entry is None or entry.status != "done":
+            return False
+        gate = datetime.combine(entry.day - timedelta(1), step.gate, ZoneInfo(self.project.market.timezone))
+        with self.store.lock:
+            current = self.store.current(step.name, entry.day) or entry
+            made_at = datetime.fromisoformat(decode(self.store.path(current)).header.computed_at)
+        return made_at.replace(tzinfo=UTC) < gate <= order_desk.now()
 
     def overruled(self, step: Step) -> tuple[Overrule, ...]:
         rules = self.project.bidding.overrule if step.screened else ()
@@ -144,15 +159,15 @@ class Ledger:
                     or entry.fingerprint != self.fingerprint(step, day)
                     or (entry.status == "failed" and (max_attempts is None or entry.attempts < max_attempts))
                     or (entry.status != "done" and fallback and not step.after_the_day)
-                ):
+                ) and not self.stands(step, entry):
                     stale[name, day] = None
         return list(stale)
 
     def take_fingerprints(self, days_of: Mapping[str, set[date]]) -> None:
         """Of what each of these partitions reads of the settings, the inputs and the locked orders."""
-        for locked in (False, True):
+        for locked, at in dict.fromkeys((step.locked, step.at) for step in self.steps.values()):
             steps = [self.steps[name] for name, days in days_of.items() if days]
-            if not (steps := [step for step in steps if step.locked == locked]):
+            if not (steps := [step for step in steps if (step.locked, step.at) == (locked, at)]):
                 continue
             days = sorted(set().union(*(days_of[step.name] for step in steps)))
             fingerprints = Fingerprints(self.project_for(steps[0]), self.inputs, days)

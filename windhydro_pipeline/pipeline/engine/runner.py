@@ -10,6 +10,8 @@ from windhydro_pipeline.pipeline.desk.sent_steps import SENT_ORDER
 from windhydro_pipeline.pipeline.engine.fingerprints import fill_minutes, step_cutoff, step_history
 from windhydro_pipeline.pipeline.engine.ledger import Ledger
 from windhydro_pipeline.pipeline.engine.workers import Workers
+from windhydro_pipeline.pipeline.steps.reserve_steps import RESERVE_BIDS
+from windhydro_pipeline.pipeline.steps.seasonal_step import SEASONAL
 from windhydro_pipeline.pipeline.steps.step import (
     LOCKED,
     DayInputs,
@@ -102,8 +104,8 @@ def _prepare(ledger: Ledger, step: Step, day: date, fallback: bool) -> Job | Fin
         if own and own.fingerprint == fingerprint and own.status in final:
             return None
         for name in step.needs:
-            if fallback and ledger.steps[name].weekly and not step.after_the_day:
-                continue  # a plan can do without seasonal values, and says so
+            if fallback and name in (SEASONAL, RESERVE_BIDS) and not step.after_the_day:
+                continue  # a plan can do without, and says so
             if (entry := entries[name, ledger.day_of(name, day)]) is None or entry.status != "done":
                 return finish(step, day, fingerprint, Result(Record(_blocked_by(ledger, name, entry))))
         upstream = {
@@ -125,8 +127,10 @@ def _blocked_by(ledger: Ledger, name: str, entry: Entry | None) -> Header:
 
 def _store(ledger: Ledger, step: Step, day: date, finished: Finished) -> None:
     with ledger.store.lock:
+        if step.gate and ledger.stands(step, ledger.store.current(step.name, day)):
+            return  # the gate closed while it was being computed
         if step.issues_bids or step.render:
             # Before the partition, so that one that counts as stored has its files.
             ledger.desk.hand_out(step, day, finished)
-        issued = step.issues_bids or step.name == SENT_ORDER
+        issued = step.issues_bids or bool(step.gate) or step.name == SENT_ORDER
         ledger.store.put(step.name, day, finished.header, finished.content, keep_done=issued)

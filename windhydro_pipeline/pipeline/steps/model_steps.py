@@ -11,6 +11,7 @@ from windhydro_pipeline.exchange.order_csv import limit_flags
 from windhydro_pipeline.exchange.order_files import CSV, bids_of, plan_files
 from windhydro_pipeline.ingest.cache import rows_hash
 from windhydro_pipeline.models.model import is_perfect
+from windhydro_pipeline.pipeline.steps import reserve_steps
 from windhydro_pipeline.pipeline.steps.model_day import (
     IN_TRANSIT,
     LEFT_OUT,
@@ -22,6 +23,7 @@ from windhydro_pipeline.pipeline.steps.rows import Rows
 from windhydro_pipeline.pipeline.steps.screening import FALLBACK
 from windhydro_pipeline.pipeline.steps.step import DayInputs, Result
 from windhydro_pipeline.planning import Bids, Fan, Plan, Scenarios, State
+from windhydro_pipeline.planning.reserves import hours_of
 from windhydro_pipeline.portfolio import Market
 from windhydro_pipeline.portfolio.portfolio import KINDS
 from windhydro_pipeline.portfolio.restriction import UNDATED
@@ -72,6 +74,7 @@ def _plan_without(inputs: DayInputs, setup: ModelSetup, left_out: Mapping[tuple[
         made = _planned(day, day.scenarios, state, strategy)
         made = replace(made, schedule=made.schedule.with_levels(day.portfolio))
         rows.add_plan(made)
+        reserve_steps.add_bids(rows, strategy, made.reserves, inputs.known, hours_of(made.bids.grid))
         payload[strategy] = {"plan": dump_plan(made), "state": state.model_dump(mode="json")}
         payload[strategy][IN_TRANSIT] = day.in_transit_after(state, made.schedule)
         payload[strategy] |= {LEFT_OUT: names} if names else {}
@@ -107,9 +110,16 @@ def evaluation(inputs: DayInputs, setup: ModelSetup) -> Result:
             state = day.real_state(strategy, None)
             made = _planned(day, scenarios, state, strategy)
             rows.add_plan(made)
+            listed = 0
         else:
             scenarios, made = day.scenarios, load_plan(plans[strategy]["plan"])
-            state = day.real_state(strategy, State(**plans[strategy]["state"]))
+            state, listed = (
+                day.real_state(strategy, planned_on := State(**plans[strategy]["state"])),
+                len(made.reserves),
+            )
+            if _sells_reserve(day, strategy):
+                made, flags = reserve_steps.with_all_results(day, made, planned_on)
+                rows.add_flags(strategy, tuple(flags))
         result = day.model.evaluate(day.portfolio, made, scenarios, outcome, state, day.settings)
         if setup.carried:
             result = carried_on(result, day.portfolio, state, day.water_price_before(strategy))
@@ -117,6 +127,11 @@ def evaluation(inputs: DayInputs, setup: ModelSetup) -> Result:
             # Carried strategies have levels of their own, and so no one value by which to compare them.
             result = replace(result, water_price=price)
         rows.add_evaluation(strategy, result, state)
+        if _sells_reserve(day, strategy):
+            reserve_steps.add_bids(
+                rows, strategy, made.reserves[listed:], inputs.real, hours_of(outcome.grid)
+            )
+            rows.add_reserve_day(strategy, result, reserve_steps.energy_given_up(day, made, state))
         payload[strategy] = result.end_state.model_dump(mode="json")
         payload.setdefault(WATER_PRICES, {})[strategy] = float(result.water_price)
         table.append(
@@ -132,8 +147,16 @@ def evaluation(inputs: DayInputs, setup: ModelSetup) -> Result:
     return Result(_record(day, rows, summary, payload))
 
 
+def _sells_reserve(day: ModelDay, strategy: str) -> bool:
+    return bool(day.portfolio.reserves) and (strategy in reserve_steps.BIDDERS or is_perfect(strategy))
+
+
 def _planned(day: ModelDay, scenarios: Scenarios, state: State, strategy: str) -> Plan:
     try:
+        if _sells_reserve(day, strategy) and is_perfect(strategy):
+            return reserve_steps.foreseen_with_reserves(day, scenarios, state, strategy)
+        if _sells_reserve(day, strategy):
+            return reserve_steps.planned_with_reserves(day, state, strategy)
         return day.model.audited_plan(day.portfolio, scenarios, state, day.settings, strategy)
     except WindhydroError as error:
         if strategy not in str(error):

@@ -1,7 +1,7 @@
 """Plans and evaluations as rows of the warehouse's tables."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict
 from datetime import date
 from typing import Any
@@ -16,10 +16,11 @@ from windhydro_pipeline.evaluate.evaluation import Evaluation
 from windhydro_pipeline.evaluate.water import RUNNING
 from windhydro_pipeline.models.model import Model
 from windhydro_pipeline.planning import Plan, Schedule, State, UnitState
+from windhydro_pipeline.planning.reserves import ReserveOffer
 from windhydro_pipeline.planning.state import unit_key
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.store.schema import DAILY_TABLES, STRATEGY, Columns, conform
-from windhydro_pipeline.timeseries import MINUTE
+from windhydro_pipeline.timeseries import MINUTE, TimeGrid
 
 _MONEY = (
     "sold_mw",
@@ -29,6 +30,7 @@ _MONEY = (
     "imbalance_cashflow",
     "other_cashflow",
     "profit",
+    "reserve_income",
 )
 
 
@@ -82,6 +84,21 @@ class Rows:
         self._add("operations", strategy, totals)
         self.add_flags(strategy, operation.flags)
         self._add_own(strategy, operation.tables)
+
+    def add_reserves(
+        self, strategy: str, offers: Sequence[ReserveOffer], hours: TimeGrid, decided: Collection[str]
+    ) -> None:
+        """What is accepted is left empty for a product that is not among the `decided`."""
+        for x in offers:
+            bid = x.volume_mw > 0
+            rows = {key: getattr(x, key)[bid] for key in ("price_per_mw", "volume_mw")}
+            rows["accepted_mw"] = x.accepted_mw[bid] * (1.0 if x.product in decided else np.nan)
+            about = {"product": x.product, "plant": x.plant, "unit": x.unit, "minutes": 60}
+            self._add("reserve_bids", strategy, rows, time_utc=hours.times[bid], **about)
+
+    def add_reserve_day(self, strategy: str, evaluation: Evaluation, energy_given_up: float) -> None:
+        income = float(evaluation.settlement.reserve_income.sum())
+        self._add("reserve_days", strategy, {"income": income, "energy_given_up": energy_given_up})
 
     def add_flags(self, strategy: str | None, flags: tuple[str, ...]) -> None:
         self.flags += [f"{strategy}: {flag}" if strategy else flag for flag in flags]

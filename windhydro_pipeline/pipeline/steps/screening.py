@@ -125,6 +125,8 @@ class Screen:
         value = rows.value
         if kind == "water_value":
             yield np.abs(value) > 1e6, "which no MWh is worth", True
+        elif kind.startswith("reserve_"):
+            yield (value < 0) | (value > 1e6), "which no reserve auction gives", unit == "MW"
         elif unit == "price":
             yield from self._price_faults(kind, rows, history["spot_price"])
         elif unit == "m/s":

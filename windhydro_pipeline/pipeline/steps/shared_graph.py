@@ -1,5 +1,6 @@
 """The steps that all models share, and exactly what each of them reads."""
 
+from windhydro_pipeline.forecast import SpotSettings
 from windhydro_pipeline.forecast.days_off import market_countries
 from windhydro_pipeline.forecast.spot_design import regressor_names
 from windhydro_pipeline.pipeline.steps import shared_steps
@@ -11,12 +12,15 @@ from windhydro_pipeline.project.project import Project
 _SCORED_DAYS = 7  # forecasts are scored this far ahead, or as far as a model looks
 
 
+def spot_settings(project: Project) -> SpotSettings:
+    own, market = project.forecast.spot, project.market
+    holidays = market_countries(market.timezone, market.zone) if own.holidays is None else own.holidays
+    return own.model_copy(update={"holidays": holidays})
+
+
 def shared_graph(project: Project, names: SeriesNames) -> list[Step]:
     farms = [farm for settings in project.models.values() for farm in settings.farms]
     forecast, spot = project.forecast, names.given("spot_price", "price_forecast")
-    holidays = forecast.spot.holidays
-    if holidays is None:
-        holidays = market_countries(project.market.timezone, project.market.zone)
     horizons = [getattr(settings, "horizon_days", None) or 1 for settings in project.models.values()]
     return [
         Step(
@@ -35,7 +39,7 @@ def shared_graph(project: Project, names: SeriesNames) -> list[Step]:
             group="forecasts",
             description="The model of the spot price: one row per parameter or diagnostic.",
             compute=shared_steps.spot_model,
-            settings=forecast.spot.model_copy(update={"holidays": holidays}),
+            settings=spot_settings(project),
             version="2",
             known=spot + regressor_names(project.inputs),
             window_days=forecast.spot.window_days,

@@ -8,7 +8,7 @@ import sys
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from typing import Any, Literal
 
@@ -99,6 +99,10 @@ class Step:
     locked: bool = False
     # It is computed for a week's first day, from all the history known then, and serves the week's days.
     weekly: bool = False
+    # The local time on the day before at which it is planned, if that is not the project's.
+    at: time | None = None
+    # Its bids bind: once this time on the day before has passed, those made before it stand for good.
+    gate: time | None = None
     # What is flagged on a day whatever the result, such as a service that was down.
     flags: Mapping[date, tuple[str, ...]] = field(default_factory=dict)
     # Its files, from its payload. A plan's are those of `plan_files`.
@@ -117,6 +121,11 @@ class Step:
     @property
     def issues_bids(self) -> bool:
         return self.model is not None and not self.after_the_day
+
+    @property
+    def is_plan(self) -> bool:
+        """Whether those are a model's bids for energy."""
+        return self.name == f"{self.model}_plan"
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,7 +205,7 @@ class Job:
             if count:
                 flags.append(f"{count} missing periods of {name} were filled in for planning")
         for name in series if self.inputs.fallback and not self.step.weekly else ():
-            if kind_of(name).known is not Known.MEASURED:
+            if kind_of(name).known not in (Known.MEASURED, Known.RESERVE):
                 series[name], count = fill_gaps(series[name], _FALLBACK_GAP_MINUTES)
                 flags += [f"{FALLBACK}: gaps in {name} are filled by a straight line"] * bool(count)
         return replace(self.inputs, known=replace(self.inputs.known, series=series)), flags
