@@ -31,8 +31,8 @@ def reserve_flags(portfolio: Portfolio, state: State, schedule: Schedule) -> tup
                     dict.fromkeys(product.name for product, _, mw in sales if mw[short].any())
                 )
                 flags.append(
-                    f"{name} is up to {short_mw.max():.1f} MW short of its {word} reserve ({products}) from {hours}; "
-                    "report that to the system operator"
+                    f"{name} is up to {short_mw.max():.1f} MW short of its {word} reserve ({products}) "
+                    f"from {hours}; report that to the system operator"
                 )
     return tuple(flags)
 

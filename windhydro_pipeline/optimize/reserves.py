@@ -1,6 +1,6 @@
 """Reserve that plants hold beside their output, such that all of it can be delivered together."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,16 +16,16 @@ from windhydro_pipeline.portfolio.reserve import DOWN, UP
 
 
 class Source(NamedTuple):
-    """Where a product can come from. One that needs a running unit names the unit, if the plant has several."""
+    """Where a product can come from. One that needs a running unit names it, if the plant has units."""
 
     product: str
     plant: str
     unit: str | None
 
 
-def sources(portfolio: Portfolio, products: list[str]) -> dict[Source, float]:
+def sources(portfolio: Portfolio, products: Sequence[str]) -> dict[Source, float]:
     """Each with the MW that it is prequalified for."""
-    found = {}
+    found: dict[Source, float] = {}
     for product in products:
         for name, plant in portfolio.movable.items():
             whole_mw = dict[str, float](plant.prequalified_mw.items()).get(product)

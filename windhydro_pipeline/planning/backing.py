@@ -124,7 +124,7 @@ def _station(limits: Limits, name: str, plant: HydroPlant, sales: Sales, state: 
 
 
 def _units(limits: Limits, name: str, plant: HydroPlant, sales: Sales, state: State) -> Floats:
-    """Reserve from running units lies on the unit that is named, or else on the widest that are in service."""
+    """Reserve from running units lies on the unit that is named, or else on the widest in service."""
     allowed_mw, ranges_mw = limits.unit_mw[name].copy(), unit_ranges_mw(limits.portfolio, name, state)
     low_mw, high_mw = np.maximum(allowed_mw[0], ranges_mw[:, :1]), np.minimum(allowed_mw[1], ranges_mw[:, 1:])
     names, used = list(plant.units), np.zeros(low_mw.shape, dtype=bool)
@@ -143,9 +143,9 @@ def _units(limits: Limits, name: str, plant: HydroPlant, sales: Sales, state: St
             mw, used[k] = mw - taken_mw, used[k] | (taken_mw > _NOISE)
             low_mw[k] += taken_mw * product.goes(DOWN)
             high_mw[k] -= taken_mw * product.goes(UP)
-    for k, unit in enumerate(plant.units.values()):
+    for k, machine in enumerate(plant.units.values()):
         # A range that lies wholly in a forbidden zone reaches down to the edge of that.
-        for bottom, top in unit.forbidden_mw:
+        for bottom, top in machine.forbidden_mw:
             low_mw[k] = np.where(
                 (low_mw[k] > 0.99 * bottom) & (high_mw[k] < 1.01 * top), 0.99 * bottom, low_mw[k]
             )

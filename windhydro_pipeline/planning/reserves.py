@@ -80,7 +80,7 @@ def reserve_income(offers: Sequence[ReserveOffer], grid: TimeGrid) -> dict[str, 
 def accepted(
     offers: Sequence[ReserveOffer], most_mw: Floats, price_per_mw: Floats, by_price: bool
 ) -> list[ReserveOffer]:
-    """One product's offers when so much is taken, the cheapest first; `by_price`, only those at or under it."""
+    """One product's offers when so much is taken, the cheapest first; `by_price`, none above the price."""
     price, volume_mw = np.array([(offer.price_per_mw, offer.volume_mw) for offer in offers]).swapaxes(0, 1)
     volume_mw, order = (
         volume_mw * ((price <= price_per_mw + 1e-9) | (not by_price)),

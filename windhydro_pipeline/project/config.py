@@ -288,7 +288,7 @@ def _members(
     if None in members or len(members) != len(names):
         return None
     chosen["waterways"] = {name: way for name, way in plants["waterways"].items() if way}
-    return Portfolio.model_construct(None, market=market, **chosen).select(names)
+    return Portfolio.model_construct(None, market=market, reserves={}, **chosen).select(names)
 
 
 def _check_model_inputs(

@@ -174,7 +174,7 @@ def bid_late(
     sold_mw: Floats,
     premium: Floats,
 ) -> list[ReserveOffer]:
-    """What the cleared volumes and the reserve in `portfolio` leave for the later auctions. It costs nothing."""
+    """What the cleared volumes and the reserve in `portfolio` leave for the later auctions, at no cost."""
     names = [name for name in portfolio.reserves if not is_early(portfolio, name)]
     if not sources(portfolio, names):
         return []
@@ -204,7 +204,7 @@ def foresee(
     if not sources(portfolio, list(portfolio.reserves)):
         return []
     day = Day(portfolio, happened, state, settings)
-    auctions = {
+    auctions: dict[str, Auctions] = {
         name: Auctions.on(series, portfolio.product(name), hours_of(day.grid)) for name in portfolio.reserves
     }
     case = _central(day, happened)

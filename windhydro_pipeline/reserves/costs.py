@@ -23,7 +23,7 @@ def price_quantiles(fan: Fan) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class StationCost:
-    """A station or a unit whose water has a value: its outputs, what an hour at each costs, and the prices."""
+    """A station or a unit whose water has a value: its outputs, what each costs, and the prices."""
 
     power_mw: Floats
     cost: Floats
@@ -45,17 +45,16 @@ class StationCost:
             )
             power_mw = power_mw.clip(max=plant.units[unit].max_power_mw or np.inf)
         hull = [k for k in upper_hull(flow_m3s, power_mw) if k <= power_mw.argmax()]
-        machines = [plant.units[unit]] if unit else list(plant.units.values()) or [plant]
-        start_cost = min(machine.start_cost + machine.stop_cost for machine in machines)
+        machines = [x for key, x in plant.units.items() if unit in (key, None)]
+        start_cost = min(machine.start_cost + machine.stop_cost for machine in machines or (plant,))
         return cls(power_mw[hull], per_mwh * plant.mw_per_m3s * flow_m3s[hull], start_cost, price)
 
     def lost(self, sold_mw: Mapping[Product, Floats]) -> Floats:
         """The margin that is lost by holding so much; cases x hours, like the MW."""
 
         def held(side: int, spinning: bool = False) -> Floats:
-            return sum(mw * (p.goes(side) and (p.running or not spinning)) for p, mw in sold_mw.items())[
-                :, None
-            ]
+            shares = [p.goes(side) and (p.running or not spinning) for p in sold_mw]
+            return np.tensordot(shares, list(sold_mw.values()), 1)[:, None]
 
         runs = (held(UP, True) + held(DOWN)) > 1e-9
         low_mw = np.maximum(self.power_mw[0] + held(DOWN, True), held(DOWN))
@@ -78,7 +77,7 @@ class StationCost:
 
 @dataclass(frozen=True, eq=False)
 class StoreCost:
-    """A store's margin on a MW in each hour in which it would sell or buy. Each side has half of a cycle's."""
+    """A store's margin on a MW in each hour in which it would sell or buy: half of a cycle's each."""
 
     store: PumpedStorage
     per_mw: Mapping[int, Floats]

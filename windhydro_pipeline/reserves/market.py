@@ -104,8 +104,8 @@ def cleared(
             found += accepted(own, np.nan_to_num(sold_mw), np.nan_to_num(price), by_price=False)
             if (over_mw := np.nan_to_num(sold_mw) - sum(x.volume_mw for x in own)).max() > 1e-3:
                 flags.append(
-                    f"reserve_sold.{name} is {over_mw.max():g} MW above the bid at {hours.label(int(over_mw.argmax()))}, "
-                    "and that is not held; add it as a restriction with its product"
+                    f"reserve_sold.{name} is {over_mw.max():g} MW above the bid at "
+                    f"{hours.label(int(over_mw.argmax()))}, and that is not held; add it as a restriction"
                 )
         elif (has_come := has_result(series, name, hours)) or is_over:
             flags += [f"{name} has no result, so nothing counts as sold"] * (is_bid and not has_come)

@@ -76,6 +76,6 @@ def refuse_capacity_price(table: Table, file_name: str, column: Column, wanted: 
     is_capacity = re.search("fcr|capacity|reserve", said) or (beside and re.search("frr", said))
     if "wh" not in said and (is_nucs or is_capacity or re.search("nucs|capacity", squashed(file_name))):
         raise InputError(
-            f"{shown(column.label)} looks like a price of reserve capacity, and {wanted.kind} is one of energy; "
+            f"{shown(column.label)} looks like a price of reserve capacity, not of energy; "
             "read it as reserve_price.PRODUCT, or if it is for energy, set unit: EUR/MWh"
         )

@@ -12,7 +12,6 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError, WindhydroError
 from windhydro_pipeline.evaluate.water import mean_water_price, state_after
 from windhydro_pipeline.models import get_model
-from windhydro_pipeline.models.model import ModelSettings
 from windhydro_pipeline.pipeline.steps.conditions import (
     complete,
     expected_conditions,
@@ -76,7 +75,7 @@ class ModelDay:
             raise WindhydroError(
                 f"a worker has another version of {self.setup.name}; install the same windhydro"
             )
-        self.settings: ModelSettings = self.setup.settings
+        self.settings: Any = self.setup.settings
         seen = View(self.setup, [self.inputs.day], self.inputs.cutoff.timezone).visible()
         self.portfolio = seen.model_copy(update={"market": self.inputs.market})
         if "min_volume_hm3" in self.model.keeps and not self.setup.carried:

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import WindhydroError
 from windhydro_pipeline.exchange.reserve_files import reserve_files
 from windhydro_pipeline.forecast import SpotSettings, fit_spot
@@ -178,7 +179,7 @@ def foreseen_with_reserves(day: ModelDay, happened: Scenarios, state: State, str
     )
 
 
-def late_offers(day: ModelDay, plan: Plan, state: State, spot_price: Any) -> list[ReserveOffer]:
+def late_offers(day: ModelDay, plan: Plan, state: State, spot_price: Floats) -> list[ReserveOffer]:
     """What the plan's cleared volumes and its reserve leave, by what was known when it was made."""
     from windhydro_pipeline.reserves.bidding import bid_late
 
