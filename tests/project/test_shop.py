@@ -15,13 +15,16 @@ model:
   reservoir:
     Side: {vol_head: {ref: 0, x: [0, 4], y: [200, 204]}, start_vol: 1}
     Upper:
-      {vol_head: {ref: 0, x: [0, 10, 12], y: [100, 110, 111]}, lrl: 101, hrl: 110, start_head: 105, start_vol: 0,
-       inflow: {2025-01-01 00:00:00: 7, 2025-01-02 00:00:00: 9}, energy_value_input: 40, tactical_limit_min: 3}
+      {vol_head: {ref: 0, x: [0, 10, 12], y: [100, 110, 111]}, lrl: 101, hrl: 110, start_head: 105,
+       start_vol: 0, inflow: {2025-01-01 00:00:00: 7, 2025-01-02 00:00:00: 9}, energy_value_input: 40,
+       tactical_limit_min: 3}
     Lower: {vol_head: {ref: 0, x: [0, 5], y: [10, 15]}, start_head: 12}
   plant:
     Plant: {outlet_line: 11, main_loss: [0.001], penstock_loss: [0.002, 0.003], time_delay: 20}
   generator:
-    "=G1": {penstock: 2, p_min: 10, p_max: 30, startcost: 90, turb_eff_curves: [{ref: 90, x: [10, 40], y: [85, 92]}]}
+    "=G1":
+      {penstock: 2, p_min: 10, p_max: 30, startcost: 90,
+       turb_eff_curves: [{ref: 90, x: [10, 40], y: [85, 92]}]}
   pump:
     Pump: {p_max: 20, turb_eff_curves: [{ref: 83, x: [20], y: [88]}, {ref: 103, x: [10], y: [88]}]}
   gate: {Hatch: {max_discharge: 3, time_delay: 45}, Weir: {}}

@@ -1,4 +1,4 @@
-"""Stations of several units, waterways, pumps and batteries, against brute force and values worked by hand."""
+"""Units, waterways, pumps and batteries in the portfolio model."""
 
 import numpy as np
 import pytest

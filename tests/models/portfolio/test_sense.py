@@ -12,7 +12,7 @@ from tests.models.portfolio.cases import FARM, planned, random_fan, settled, sol
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.evaluate.stress import bearable_loss, stress
 from windhydro_pipeline.models.portfolio import MODEL, Connection, Settings
-from windhydro_pipeline.planning import Fan, Scenarios, State
+from windhydro_pipeline.planning import Fan, Outcome, Scenarios, State
 from windhydro_pipeline.portfolio import Market, Portfolio, PumpedStorage
 
 VALUES = {"end_condition": "water_values", "horizon_days": 2, "gap": 0.005}
@@ -200,3 +200,20 @@ def test_a_plan_from_python_checks_its_settings_and_keeps_to_its_plants():
     assert list(
         settled(firm, plan, fan, fan.take([0]), plants=["a"], **VALUES).operation.schedule.output_mw
     ) == ["a"]
+
+
+def test_no_lake_is_bypassed_at_a_loss_to_meet_a_volume():
+    portfolio = Portfolio(
+        hydro_plants={
+            "lake": lake(40, downstream="below"),
+            "below": hydro(((0, 0), (60, 6)), max_volume_hm3=0, start_volume_hm3=0),
+        }
+    )
+    grid, settings = grid_of(24), Settings(plants=["lake", "below"], **VALUES)
+    scenarios, state = Scenarios.of(Fan.of(grid, 200)), State.initial(portfolio)
+    plan = MODEL.audited_plan(portfolio, scenarios, state, settings, "curve")
+    more = replace(plan.bids, volumes_mw=tuple(mw + 2 for mw in plan.bids.volumes_mw))
+    outcome = Outcome(actual=scenarios.point)
+    day = MODEL.evaluate(portfolio, replace(plan, bids=more), scenarios, outcome, state, settings)
+    assert day.operation.schedule.hydro["lake"].spill_m3s.max() < 1e-6
+    assert day.settlement.delivered_mw == pytest.approx(np.full(24, 63))

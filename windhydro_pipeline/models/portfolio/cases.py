@@ -61,8 +61,15 @@ class Case:
         really = np.minimum(self.imbalance_earns, [surplus, -spot - spread])
         if np.all(self.honest):
             return really
-        usual = 10.0 + float(np.abs(without_spikes(self.outlook_price)).max())
-        return np.where(self.honest, really, np.minimum(self.imbalance_earns, usual) - _FORBIDDING * usual)
+        forbidding = self.forbidding
+        return np.where(
+            self.honest, really, np.minimum(self.imbalance_earns, forbidding / _FORBIDDING) - forbidding
+        )
+
+    @property
+    def forbidding(self) -> float:
+        """What a MWh of imbalance is charged where it is no choice."""
+        return _FORBIDDING * (10.0 + float(np.abs(without_spikes(self.outlook_price)).max()))
 
 
 class Expectations:

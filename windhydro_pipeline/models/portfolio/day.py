@@ -237,6 +237,7 @@ class Day:
     def calm(self, cost_per_mw: float) -> None:
         """From now on, a plant that has no `change_cost_per_mw` pays this for a move. Call it once."""
         names = [name for name, plant in self.portfolio.movable.items() if not plant.change_cost_per_mw]
+        self.pricing.is_run = True
         add_calm(self.model, names, self.state)
         self.problem.add(self.model)
         self._calm = self.problem.columns([mw for n in names for mw in self.model.calm[n].moved_mw.values()])

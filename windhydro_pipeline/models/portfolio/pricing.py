@@ -71,6 +71,8 @@ class Pricing:
             self._later = problem.columns(ends)
         self._reference = np.zeros(len(self._later))
         self.penalised = np.concatenate([self.excess, self._breach])
+        # Whether the schedule is one to run, and not only a step towards the bids.
+        self.is_run = False
         self._ends: tuple[bytes, Floats, float, EndPrices] | None = None
 
     def _river(self, block: pyo.Block, steps: Steps, early: float) -> tuple[Steps, dict[str, np.ndarray]]:
@@ -123,6 +125,8 @@ class Pricing:
                 costs[flows[name]] -= waste_costs(
                     prices, name, steps, price < self.fee + self._production_fee
                 )
+        if self.is_run and premium is not None:
+            self._charge_bypass(costs, case)
         off_target = np.array([[prices.above[n], -prices.below[n]] for n in targets.level]).reshape(-1, 2).T
         if premium is not None:
             in_band = SIDES * (worth + premium) - self.settings.end_band_cost * worth - _TIE_PER_MWH
@@ -143,6 +147,16 @@ class Pricing:
         else:
             costs[self._one] = self._offset - prices.value(targets.far_mwh)
         return costs
+
+    def _charge_bypass(self, costs: Floats, case: Case) -> None:
+        """Volumes come before levels, but not before waste: spill for the plants below must pay in money."""
+        portfolio, (grid, flows) = self.limits.portfolio, self._rivers[0]
+        for name, plant in portfolio.hydro_plants.items():
+            if plant.stores and plant.has_station and plant.spill_target:
+                below = portfolio.mwh_per_hm3(plant.spill_target)
+                # Under its own turbines' share, so that a full lake does not run against the order instead.
+                mwh_per_hm3 = min(below, 0.5 * max(portfolio.mwh_per_hm3(name) - below, 0.0))
+                costs[flows[name][1]] -= case.forbidding * mwh_per_hm3 * HM3_PER_M3S_HOUR * step_hours(grid)
 
     def in_money(self, case: Case, objective: float) -> float:
         """The last firm solution's objective, with water off its targets at the water's price."""
