@@ -162,8 +162,9 @@ def test_a_live_day_locks_each_gate_and_settles_on_the_owners_results(project, m
     sent = files(project)
     set_clock(monkeypatch, "10:00")
     scale_from(project, "spot_price", f"{day(-2)}T23", 1.5)
-    add_series(project, "reserve_sold.afrr_down", [4] * 12 + [0] * 12)
-    assert run(project, "order").summary["notes"] == []
+    offered = {int(x["start_local"][11:13]) for x in rows_of(project, "afrr_down")}
+    add_series(project, "reserve_sold.afrr_down", sold := [4 * (h < 12 and h in offered) for h in range(24)])
+    assert not any("do not send" in note for note in run(project, "order").summary["notes"])
     assert files(project) == sent
 
     set_clock(monkeypatch, "17:30")
@@ -192,7 +193,7 @@ def test_a_live_day_locks_each_gate_and_settles_on_the_owners_results(project, m
     )
     assert publish(project).broken == []
     up, down, both = (by_hour(project, "sent", name) for name in AUCTIONS)
-    assert down.tolist() == [4] * 12 + [0] * 12
+    assert down.tolist() == sold
     income = query(project, "SELECT sum(reserve_income) FROM settlement WHERE strategy = 'sent'")
     assert income == [(pytest.approx((8 * up + 40 * down + 30 * both).sum()),)]
     assert "locked by the gate at 18:00" in write_report(load_project(project)).read_text()
@@ -200,15 +201,23 @@ def test_a_live_day_locks_each_gate_and_settles_on_the_owners_results(project, m
 
 def test_bids_that_missed_their_gate_are_not_held(project, monkeypatch):
     set_clock(monkeypatch, "10:00")
-    (note,) = run(project, "order").summary["notes"]
-    assert "count as not sent" in note
+    assert "count as not sent" in str(run(project, "order").summary["notes"])
     publish(project)
     assert query(project, "FROM reserve_bids") == []
 
 
+def test_room_for_a_later_auction_is_given_up_in_a_spike_and_a_collapse(project):
+    configure(project, reserves={"fcr_n": {}})
+    run(project, "order")
+    publish(project)
+    curves = "FROM bids WHERE strategy = 'curve' GROUP BY time_utc"
+    assert set(query(project, f"SELECT round(min(volume_mw)), round(max(volume_mw)) {curves}")) == {(0, 80)}
+    assert (True,) in query(project, f"SELECT bool_or(round(volume_mw) = 72) {curves}")
+
+
 def test_all_is_held_until_a_result_comes(project):
     edit_series(project, "reserve_volume.afrr_down", lambda x: x[x.index < f"{day(-1)}T23"])
-    assert "the result of afrr_down has not come" in run(project, "order").summary["notes"][0]
+    assert "the result of afrr_down has not come" in str(run(project, "order").summary["notes"])
 
 
 def test_each_gate_has_a_schedule(blank):

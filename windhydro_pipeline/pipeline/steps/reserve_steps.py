@@ -157,16 +157,21 @@ def in_time(
 
 def planned_with_reserves(day: ModelDay, state: State, strategy: str) -> Plan:
     """The plan that holds what the early auctions took, and the room that is kept for the later ones."""
+    from windhydro_pipeline.reserves.room import given_up_where_dear
+
     inputs, plants, hours = day.inputs, day.portfolio, hours_of(day.scenarios.grid)
     offers, flags = offers_in(inputs.payload(RESERVE_BIDS), strategy), list[str]()
     early = [offer for offer in offers if is_early(plants, offer.product)]
-    room = [offer for offer in offers if offer not in early]
+    # The base under blocks sells at any price, and so could not give its room up again.
+    room = [offer for offer in offers if offer not in early and strategy == "curve"]
     if early and (made_at := computed_at(inputs, RESERVE_BIDS)) < inputs.market.gate(inputs.day):
         early, flags = in_time(plants, early, made_at, inputs.known, hours)
     sold, more = cleared(plants, early, inputs.known, hours, is_over=False)
     held = holding(plants, sold + room, hours)
     plan = day.model.audited_plan(held, day.scenarios, state, day.settings, strategy)
-    return replace(plan, reserves=tuple(sold), flags=(*flags, *more, *plan.flags))
+    known = holding(plants.known_at(inputs.cutoff.planned_at, hours.timezone), sold, hours)
+    bids = given_up_where_dear(plan.bids, day.settings.applied_to(known), room, day.scenarios, state)
+    return replace(plan, bids=bids, reserves=tuple(sold), flags=(*flags, *more, *plan.flags))
 
 
 def foreseen_with_reserves(day: ModelDay, happened: Scenarios, state: State, strategy: str) -> Plan:
