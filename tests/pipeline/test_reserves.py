@@ -220,6 +220,21 @@ def test_all_is_held_until_a_result_comes(project):
     assert "the result of afrr_down has not come" in str(run(project, "order").summary["notes"])
 
 
+def test_a_battery_has_the_power_and_the_charge_for_what_it_sells(project):
+    battery = {"power_mw": 10, "capacity_mwh": 15, "round_trip_efficiency": 0.81, "start_mwh": 8}
+    battery["prequalified_mw"] = dict.fromkeys(AUCTIONS, 10)
+    configure(project, batteries={"bess": battery}, models__portfolio__plants=["bess"])
+    refresh(project, [DAY])
+    assert publish(project).broken == []
+    up, down, both = (by_hour(project, "curve", name) for name in AUCTIONS)
+    operated = "FROM dispatch WHERE strategy = 'curve' AND stage = 'operated' ORDER BY time_utc"
+    mw, mwh = np.transpose(query(project, f"SELECT power_mw, 15 * stored_share {operated}"))
+    assert (down + both).sum() > 100
+    assert (np.maximum(mw + up, down - mw) + 1.34 * both <= 10 + 1e-4).all()
+    assert (0.9 * mwh >= up + both - 1e-4).all()
+    assert (15 - mwh >= 0.9 * (down + both) - 1e-4).all()
+
+
 def test_each_gate_has_a_schedule(blank):
     schedules = build_definitions(load_project(blank)).schedules
     assert {x.name: x.cron_schedule for x in schedules} == {

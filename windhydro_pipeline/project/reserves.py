@@ -40,15 +40,16 @@ def check_reserves(
         document.complain(
             ("reserves",), "are bid before the model water_value has planned; take the cuts from seasonal"
         )
-    plants = portfolio.select(settings.plants if settings else ()).movable.values()
+    plants = portfolio.select(settings.plants if settings else ())
+    units = [unit for plant in plants.hydro_plants.values() for unit in plant.units.values()]
+    approved = [x.prequalified_mw for x in plants.movable.values()] + [x.prequalified_mw for x in units]
     for name, own in portfolio.reserves.items():
         key = ("reserves", name)
         if lacking := [x for kind in ("price", "volume") if (x := f"reserve_{kind}.{name}") not in inputs]:
             document.complain(key, f"needs {' and '.join(lacking)} under inputs")
         if own.gate_closure is None and not portfolio.market.zone.upper().startswith(_NORDIC):
             document.complain(key, "needs gate_closure, as the presets are those of the Nordic zones")
-        owners = [x for plant in plants for x in (plant, *getattr(plant, "units", {}).values())]
-        if settings and not any(x.prequalified_mw.get(name) for x in owners):
+        if settings and not any(mw.get(name) for mw in approved):
             document.complain(key, f"no plant of {MODEL} has prequalified_mw for it")
     if (gate := first_gate(portfolio, early=True)) and planning.state == "carried":
         at = bidding_time(gate)
