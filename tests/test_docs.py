@@ -1,9 +1,12 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
+import yaml
 
 from windhydro_pipeline.pipeline.publishing import daily_tables
+from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.project.config import load_project
 
 CHECKOUT = Path(__file__).parents[1]
@@ -34,3 +37,9 @@ def test_links_lead_somewhere():
         (page, link) for page in PAGES for link in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
     ]
     assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_example_river_has_the_power_that_its_page_gives():
+    portfolio = Portfolio(**yaml.safe_load(first_listing("rivers.md", "yaml")))
+    power_mw = portfolio.hydro_plants["lake"].loading.power_mw(np.array([[32.0, 32], [0, 18]]), 200.0)
+    assert power_mw[0] == pytest.approx([58.6, 57.9], abs=0.05)
