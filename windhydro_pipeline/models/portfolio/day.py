@@ -24,13 +24,13 @@ from windhydro_pipeline.models.portfolio.off_curve import Hold, OffCurve
 from windhydro_pipeline.models.portfolio.pricing import SIDES, Pricing
 from windhydro_pipeline.models.portfolio.settings import Settings
 from windhydro_pipeline.optimize.diagnose import explain_river
-from windhydro_pipeline.optimize.dive import dive
+from windhydro_pipeline.optimize.highs.dive import dive
 from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.highs.programme import relative_gap
 from windhydro_pipeline.optimize.horizon_end import missed_targets
 from windhydro_pipeline.optimize.pump import storage_flows
 from windhydro_pipeline.optimize.river import river_flows
-from windhydro_pipeline.optimize.units import Units
+from windhydro_pipeline.optimize.units.commitment import Units
 from windhydro_pipeline.planning import Scenarios, Schedule, SolveResult, State, WaterwayFlows, WindFlows
 from windhydro_pipeline.planning.limits import PowerLimits
 from windhydro_pipeline.planning.reach import day_limits

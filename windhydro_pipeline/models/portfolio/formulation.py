@@ -10,7 +10,6 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.portfolio.horizon import Horizon, LaterDays
 from windhydro_pipeline.optimize.calm import add_moves
 from windhydro_pipeline.optimize.connections import add_connections
-from windhydro_pipeline.optimize.envelope import add_envelope
 from windhydro_pipeline.optimize.horizon_end import (
     SIDES,
     add_end_value,
@@ -24,7 +23,8 @@ from windhydro_pipeline.optimize.pump_units import add_storage_commitment
 from windhydro_pipeline.optimize.river import add_river
 from windhydro_pipeline.optimize.station import Station, add_station, add_switching
 from windhydro_pipeline.optimize.turbine import add_segment_order, add_turbine, concave_hull, is_concave
-from windhydro_pipeline.optimize.units import add_units
+from windhydro_pipeline.optimize.units.commitment import add_units
+from windhydro_pipeline.optimize.units.envelope import add_envelope
 from windhydro_pipeline.planning import Limits, State
 from windhydro_pipeline.planning.stretches import Steps, step_hours
 from windhydro_pipeline.planning.transit import earlier_hm3

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from windhydro_pipeline.models.portfolio.blocks import plan_blocks
+from windhydro_pipeline.models.portfolio.blocks.order import plan_blocks
 from windhydro_pipeline.models.portfolio.cases import Expectations
 from windhydro_pipeline.models.portfolio.curves import plan_curves
 from windhydro_pipeline.models.portfolio.day import Day

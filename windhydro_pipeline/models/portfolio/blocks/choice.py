@@ -7,7 +7,7 @@ import numpy as np
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InfeasibleError
-from windhydro_pipeline.models.portfolio.block_schedules import Candidate, Paths, Scheduler
+from windhydro_pipeline.models.portfolio.blocks.schedules import Candidate, Paths, Scheduler
 from windhydro_pipeline.planning import Fan
 from windhydro_pipeline.portfolio import Rules
 

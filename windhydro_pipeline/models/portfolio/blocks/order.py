@@ -8,9 +8,9 @@ import numpy as np
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InfeasibleError
-from windhydro_pipeline.models.portfolio.block_choice import choose, in_lots
-from windhydro_pipeline.models.portfolio.block_groups import group_days
-from windhydro_pipeline.models.portfolio.block_schedules import Paths, Scheduler
+from windhydro_pipeline.models.portfolio.blocks.choice import choose, in_lots
+from windhydro_pipeline.models.portfolio.blocks.groups import group_days
+from windhydro_pipeline.models.portfolio.blocks.schedules import Paths, Scheduler
 from windhydro_pipeline.models.portfolio.cases import Case, Expectations
 from windhydro_pipeline.models.portfolio.day import CENTS_PER_MW, Day
 from windhydro_pipeline.models.portfolio.marginal import MarginalCost

@@ -1,0 +1,1 @@
+"""The strategy `blocks`: whole schedules in exclusive groups."""
