@@ -61,7 +61,8 @@ def plan_blocks(day: Day, scenarios: Scenarios) -> Plan:
         candidates = [base, *(offer.candidate for offer in offers)]
         blocks += offered
         schedules += [scheduler.schedule(offer.candidate) for offer in offers]
-        gap = max(gap, *(candidate.gap for candidate in candidates))
+        # Not the base's, which is not chosen for money.
+        gap += max((offer.candidate.gap for offer in offers), default=0.0)
         paths = Paths(full.spot_price, scheduler.factors(full.spot_price), full.probability)
         values = scheduler.values(candidates, paths)
         groups.append((group, own.portfolio, *_expected_gain(offered, values, paths)))
@@ -79,10 +80,11 @@ def plan_blocks(day: Day, scenarios: Scenarios) -> Plan:
     result, schedule = day.solve_calmly(any_repair=day.is_large), day.schedule(central)
     if day.settings.risk is not None:
         flags = (*flags, "risk limits curve alone; these blocks are chosen for expected surplus")
+    gap = max(gap / max(abs(result.objective), 1.0), result.gap)
     return Plan(
         bids,
         schedule,
-        SolveResult.of(result.objective, max(gap, result.gap), 0.0, gap_open=bool(gap) or result.gap_open),
+        SolveResult.of(result.objective, gap, 0.0, gap_open=gap > day.settings.gap + 1e-9),
         recourse=recourse,
         details={"water_premium": margin.premium, "rounding_mw": np.array([rounding_mw])},
         tables=group_table(groups) | offer_table(bids) | margin_table(day, margin, schedule),

@@ -41,6 +41,7 @@ class Candidate:
     cash: float
     water: float
     solution: Floats
+    # How much more the best one may earn, in money.
     gap: float = 0.0
 
 
@@ -162,7 +163,7 @@ class Scheduler:
         day.set_volumes(least_mw, most_mw)
         if exact:
             result = day.solve(min(day.settings.gap, _GAP), any_repair=True)
-            gap = result.gap if result.gap_open else 0.0
+            gap = result.gap * max(abs(result.objective), 1.0) if result.gap_open else 0.0
         else:
             problem.solve(relax=True)
         solution = problem.solution[: len(costs)]
