@@ -235,6 +235,21 @@ def test_a_battery_has_the_power_and_the_charge_for_what_it_sells(project):
     assert (15 - mwh >= 0.9 * (down + both) - 1e-4).all()
 
 
+def test_a_plant_without_a_lake_bids_only_its_own_water_and_asks_for_what_it_spills(project):
+    falls = hydro(((0, 0), (80, 20)), max_volume_hm3=0, start_volume_hm3=0, inflow_m3s=24)
+    falls = falls.model_dump(mode="json", exclude_defaults=True) | {
+        "prequalified_mw": dict.fromkeys(AUCTIONS, 20)
+    }
+    lake = {"hydro_plants__=lake__downstream": "falls", "hydro_plants__=lake__prequalified_mw": {}}
+    configure(project, hydro_plants__falls=falls, models__portfolio__plants=["=lake", "falls"], **lake)
+    scale_from(project, "reserve_price.mfrr_up", "2000", 30)
+    refresh(project, [DAY])
+    publish(project)
+    assert max(sum(by_hour(project, "curve", name) for name in AUCTIONS)) == 6
+    assert np.median([float(row["price_per_mw"]) for row in rows_of(project, "mfrr_up")]) > 10
+    assert query(project, "SELECT message FROM flags WHERE strategy IS NOT NULL") == []
+
+
 def test_each_gate_has_a_schedule(blank):
     schedules = build_definitions(load_project(blank)).schedules
     assert {x.name: x.cron_schedule for x in schedules} == {

@@ -51,6 +51,9 @@ def _short_mw(limits: Limits, state: State, schedule: Schedule, name: str, sales
     else:
         own, plant = limits.hydro[name], portfolio.hydro_plants[name]
         room_mw = own.max_mw - mw if side == UP else mw - own.min_mw
+        if side == UP and not plant.stores:
+            spare_m3s = schedule.hydro[name].spill_m3s - plant.min_spill_m3s
+            room_mw = np.minimum(room_mw, plant.full_load_mw_per_m3s * spare_m3s)
         spins_mw = (room_mw if side == UP else mw - own.least_mw) * ((mw > 0) | (own.least_mw == 0))
         if plant.units:
             each_mw = np.array([flows.power_mw for flows in schedule.units[name].values()])

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.optimize.station import running
 from windhydro_pipeline.planning import Limits, State
-from windhydro_pipeline.planning.backing import hm3_per_mwh, unit_ranges_mw
+from windhydro_pipeline.planning.backing import hm3_per_mwh, sure_mw, unit_ranges_mw
 from windhydro_pipeline.planning.reserves import hour_of
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.portfolio.reserve import DOWN, UP
@@ -49,7 +49,12 @@ def sources(portfolio: Portfolio, products: Sequence[str]) -> dict[Source, float
 
 
 def add_reserves(
-    part: pyo.Block, plants: pyo.Block, limits: Limits, state: State, most_mw: Mapping[Source, float]
+    part: pyo.Block,
+    plants: pyo.Block,
+    limits: Limits,
+    state: State,
+    most_mw: Mapping[Source, float],
+    inflow_m3s: Mapping[str, Floats],
 ) -> None:
     """Give `part` `reserve_mw`, by the place of each source and by hour.
 
@@ -94,7 +99,16 @@ def add_reserves(
         top_mw = np.minimum(
             own.max_mw, plant.curve_points(state.volume_hm3[name])[1].max()
         ) - limits.slack_mw(name)
+        own_water_mw = sure_mw(limits, state, name, inflow_m3s[name])
         for t in grid.steps:
+            if not plant.stores or portfolio.upstream(name):
+                needs = goes[DOWN] + goes[UP] * (not plant.stores)
+                yield held(name, t, needs) <= max(float(own_water_mw[t]) - own.least_mw, 0.0)
+            if not plant.stores:
+                # Upward reserve is water that it spills.
+                yield held(name, t, goes[UP]) <= plant.full_load_mw_per_m3s * (
+                    plants.river.spill_m3s[name, t] - float(own.min_spill_m3s[t])
+                )
             mw, high_mw = block.power_mw[t], max(float(top_mw[t]), float(own.min_mw[t]))
             yield mw + held(name, t, goes[UP]) <= high_mw
             yield mw - held(name, t, goes[DOWN]) >= float(own.min_mw[t])

@@ -42,20 +42,31 @@ def hm3_per_mwh(plant: HydroPlant) -> float:
     )
 
 
+def sure_mw(limits: Limits, state: State, name: str, inflow_m3s: Floats) -> Floats:
+    """What a plant could give all day on its own water, as the auction may stop the plants above it."""
+    own, plant = limits.hydro[name], limits.portfolio.hydro_plants[name]
+    spare_hm3 = max(state.volume_hm3[name] - float(own.min_volume_hm3.max()), 0.0)
+    flow_m3s = inflow_m3s - own.min_spill_m3s + spare_hm3 / (limits.grid.hm3_per_m3s * limits.grid.size)
+    return np.interp(flow_m3s, *plant.curve_points(state.volume_hm3[name]), left=0.0)
+
+
 def unit_ranges_mw(portfolio: Portfolio, name: str, state: State) -> Floats:
-    """Each unit's least and most, as the day starts, whatever the others do: units x 2."""
+    """Each unit's least and most, as the day starts, whatever the others do: units x 2.
+
+    It is the widest range without a forbidden zone, so that no activation ends in one.
+    """
     table = portfolio.hydro_plants[name].loading
     points = table.at(np.atleast_1d(portfolio.gross_head_m(name, state.volume_hm3)))
-    running = (table.zone >= 0) & points.possible
-    together = running.sum(axis=0)
-    return np.array(
-        [
-            (1.005 * mw[on].min(), 0.995 * mw[on & (together == together[on].max())].max())
-            if on.any()
-            else (0.0, 0.0)
-            for mw, on in zip(points.power_mw[:, 0], running, strict=True)
+    together, found = ((table.zone >= 0) & points.possible).sum(axis=0), []
+    for mw, zones, possible in zip(
+        points.power_mw[:, 0], table.zone, np.broadcast_to(points.possible, table.zone.shape), strict=True
+    ):
+        within = [(zones == zone) & possible for zone in np.unique(zones[(zones >= 0) & possible])]
+        ranges = [
+            (1.005 * mw[on].min(), 0.995 * mw[on & (together == together[on].max())].max()) for on in within
         ]
-    )
+        found.append(max(ranges, key=lambda x: x[1] - x[0], default=(0.0, 0.0)))
+    return np.array(found)
 
 
 def backed(limits: Limits, state: State) -> Limits:
@@ -109,9 +120,14 @@ def _station(limits: Limits, name: str, plant: HydroPlant, sales: Sales, state: 
         own.min_volume_hm3,
     )
     changes = {"min_mw": least_mw, "max_mw": most_mw, "min_volume_hm3": floor_hm3}
+    if not plant.stores:
+        # Without a lake, upward reserve is water that passes the turbines by.
+        up_m3s = total(sales, lambda p: p.goes(UP)) * own.can_run / plant.full_load_mw_per_m3s
+        changes["min_spill_m3s"] = np.minimum(own.min_spill_m3s + up_m3s, own.max_spill_m3s)
     if plant.units:
-        limits = replace(limits, unit_mw={**limits.unit_mw, name: _units(limits, name, plant, sales, state)})
-        return limits.with_hydro(name, **changes)
+        unit_mw = _units(limits, name, plant, sales, state)
+        changes["min_mw"] = np.maximum(least_mw, np.minimum(unit_mw[0].sum(axis=0), most_mw))
+        return replace(limits, unit_mw={**limits.unit_mw, name: unit_mw}).with_hydro(name, **changes)
     low_m3s, high_m3s = plant.discharge_for([least_mw, most_mw], volume_hm3)
     high_m3s = np.minimum(
         own.max_discharge_m3s, np.where(most_mw < own.max_mw, high_m3s * (most_mw > 0), np.inf)
@@ -143,12 +159,6 @@ def _units(limits: Limits, name: str, plant: HydroPlant, sales: Sales, state: St
             mw, used[k] = mw - taken_mw, used[k] | (taken_mw > _NOISE)
             low_mw[k] += taken_mw * product.goes(DOWN)
             high_mw[k] -= taken_mw * product.goes(UP)
-    for k, machine in enumerate(plant.units.values()):
-        # A range that lies wholly in a forbidden zone reaches down to the edge of that.
-        for bottom, top in machine.forbidden_mw:
-            low_mw[k] = np.where(
-                (low_mw[k] > 0.99 * bottom) & (high_mw[k] < 1.01 * top), 0.99 * bottom, low_mw[k]
-            )
     return np.where(used, [low_mw, np.maximum(high_mw, 1.005 * low_mw)], allowed_mw)
 
 

@@ -51,6 +51,12 @@ def check_reserves(
             document.complain(key, "needs gate_closure, as the presets are those of the Nordic zones")
         if settings and not any(mw.get(name) for mw in approved):
             document.complain(key, f"no plant of {MODEL} has prequalified_mw for it")
+        for store, plant in plants.pumped_storage.items():
+            if plant.min_pump_unit_mw and plant.prequalified_mw.get(name) and name == "mfrr_down":
+                document.complain(
+                    key,
+                    f"the pumps of {store} cannot run at a part of a bid; do not prequalify it",
+                )
     if (gate := first_gate(portfolio, early=True)) and planning.state == "carried":
         at = bidding_time(gate)
         if planning.lag_minutes > 60 * at.hour + at.minute:

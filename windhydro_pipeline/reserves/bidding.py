@@ -34,7 +34,7 @@ class _Allocation:
         self.listed, self.hours = list(self.most_mw), hours_of(day.grid)
         self._slices = {name: auction.slices() for name, auction in auctions.items()}
         part = day.model.reserves = pyo.Block()
-        add_reserves(part, day.model, day.limits, day.state, self.most_mw)
+        add_reserves(part, day.model, day.limits, day.state, self.most_mw, day.inflow_m3s)
         count = max(len(widths) for widths, _ in self._slices.values())
         part.slice_mw = pyo.Var(
             range(len(self.listed)), range(count), self.hours.steps, domain=pyo.NonNegativeReals
@@ -112,13 +112,12 @@ def bid_early(
         if store := portfolio.pumped_storage.get(name):
             costs[name, unit] = StoreCost.of(store, scenarios.full)
         else:
-            # A pond's value can be a target's penalty, and a river without a lake has none.
-            worth = per_unit.get(name, 0.0) / portfolio.mwh_per_hm3(name)
+            # A river without a lake has no value, and a pond's can be a target's penalty.
             worth = (
-                worth
-                if name not in day.horizon.targets.level
-                else min(worth, 1.5 * water_price(central.spot_price))
+                per_unit.get(name, 0.0) / portfolio.mwh_per_hm3(name) * portfolio.hydro_plants[name].stores
             )
+            if name in day.horizon.targets.level:
+                worth = min(worth, 1.5 * water_price(central.spot_price))
             costs[name, unit] = StationCost.of(portfolio, name, unit, state, worth + fees, price)
 
     day.set_firm(central)

@@ -8,6 +8,7 @@ import numpy as np
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.portfolio.marginal import RUN_HOURS
 from windhydro_pipeline.planning import Fan, State
+from windhydro_pipeline.planning.backing import unit_ranges_mw
 from windhydro_pipeline.portfolio import Portfolio, PumpedStorage
 from windhydro_pipeline.portfolio.loading import upper_hull
 from windhydro_pipeline.portfolio.reserve import DOWN, UP, Product
@@ -29,6 +30,8 @@ class StationCost:
     cost: Floats
     start_cost: float
     price: Floats
+    # Where reserve from running machines can lie.
+    range_mw: Floats
 
     @classmethod
     def of(
@@ -47,7 +50,10 @@ class StationCost:
         hull = [k for k in upper_hull(flow_m3s, power_mw) if k <= power_mw.argmax()]
         machines = [x for key, x in plant.units.items() if unit in (key, None)]
         start_cost = min(machine.start_cost + machine.stop_cost for machine in machines or (plant,))
-        return cls(power_mw[hull], per_mwh * plant.mw_per_m3s * flow_m3s[hull], start_cost, price)
+        range_mw = power_mw[hull][[0, -1]]
+        if unit:
+            range_mw = unit_ranges_mw(portfolio, name, state)[list(plant.units).index(unit)]
+        return cls(power_mw[hull], per_mwh * plant.mw_per_m3s * flow_m3s[hull], start_cost, price, range_mw)
 
     def lost(self, sold_mw: Mapping[Product, Floats]) -> Floats:
         """The margin that is lost by holding so much; cases x hours, like the MW."""
@@ -57,8 +63,8 @@ class StationCost:
             return np.tensordot(shares, list(sold_mw.values()), 1)[:, None]
 
         runs = (held(UP, True) + held(DOWN)) > 1e-9
-        low_mw = np.maximum(self.power_mw[0] + held(DOWN, True), held(DOWN))
-        high_mw = self.power_mw[-1] - held(UP)
+        low_mw = np.maximum(np.where(runs, self.range_mw[0], self.power_mw[0]) + held(DOWN, True), held(DOWN))
+        high_mw = np.where(runs, self.range_mw[1], self.power_mw[-1]) - held(UP)
         margins = self.price[..., None] * self.power_mw - self.cost
         free, mw = (
             margins.max(axis=-1),

@@ -49,8 +49,4 @@ def given_up_where_dear(
 
 def _range_mw(limits: Limits) -> Floats:
     """The least and the most that the hydro plants may give together."""
-    found = np.zeros((2, limits.grid.size))
-    for name, own in limits.hydro.items():
-        low_mw, high_mw = limits.unit_mw[name].sum(axis=1) if name in limits.unit_mw else (0.0, np.inf)
-        found += np.maximum(own.min_mw, low_mw), np.minimum(own.max_mw, high_mw)
-    return found
+    return np.sum([(own.min_mw, own.max_mw) for own in limits.hydro.values()], axis=0)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.builders import grid_of, hydro
+from tests.models.portfolio.test_rivers import station
 from windhydro_pipeline.models.portfolio import MODEL, Settings
 from windhydro_pipeline.planning import Fan, Outcome, Scenarios, State
 from windhydro_pipeline.portfolio import Portfolio
@@ -42,6 +43,25 @@ def test_a_unit_runs_where_its_product_needs_it(sold, low_mw, high_mw):
     operation = operated(SPOT - 30)
     assert operation.schedule.output_mw["lake"].min() == pytest.approx(low_mw, abs=1e-3)
     assert operation.flags == ()
+
+
+def test_a_unit_keeps_its_reserve_clear_of_its_forbidden_zone_at_every_price():
+    sold = {"reserve_up_mw": 10, "product": "afrr_up", "unit": "G1"}
+    plan, operated = planned(Portfolio(hydro_plants={"lake": station(505, restrictions=[sold])}), "lake")
+    assert plan.bids.clear(np.full(24, -500)).min() >= 48
+    operation = operated(SPOT)
+    assert operation.schedule.units["lake"]["G1"].power_mw.min() >= 48
+    assert operation.schedule.units["lake"]["G1"].power_mw.max() <= 60
+    assert operation.flags == ()
+
+
+def test_a_plant_without_a_lake_spills_its_upward_reserve():
+    sold = {"reserve_up_mw": 4, "product": "mfrr_up"}
+    falls = hydro(max_volume_hm3=0, start_volume_hm3=0, inflow_m3s=24, restrictions=[sold])
+    plan, operated = planned(Portfolio(hydro_plants={"falls": falls}), "falls")
+    assert plan.bids.clear(np.full(24, 4000)) == pytest.approx(np.full(24, 8))
+    assert (operation := operated(SPOT)).flags == ()
+    assert operation.schedule.hydro["falls"].spill_m3s == pytest.approx(np.full(24, 8))
 
 
 def test_a_store_keeps_the_charge_for_its_product():

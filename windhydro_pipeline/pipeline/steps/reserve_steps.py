@@ -19,7 +19,7 @@ from windhydro_pipeline.pipeline.steps.step import DayInputs, Result, day_seed
 from windhydro_pipeline.planning import Fan, Plan, Scenarios, State
 from windhydro_pipeline.planning.reserves import ReserveOffer, holding, hours_of
 from windhydro_pipeline.portfolio import Market, Portfolio
-from windhydro_pipeline.reserves.market import cleared, has_result, is_early
+from windhydro_pipeline.reserves.market import Auctions, cleared, has_result, is_early
 from windhydro_pipeline.scenarios.spot_paths import spot_paths
 from windhydro_pipeline.store.record import Header, Record, decode
 from windhydro_pipeline.timeseries import History, TimeGrid
@@ -69,6 +69,8 @@ def early_bids(inputs: DayInputs, setup: ReserveSetup) -> Result:
     for name in plants.reserves:
         if not len(known[f"reserve_price.{name}"].during(hours.start - np.timedelta64(7, "D"), hours.start)):
             day.flags.append(f"reserve_price.{name} has no value from the last week")
+        elif not Auctions.before(known, plants.product(name), hours).most_mw.any():
+            day.flags.append(f"no {name} is bid, as max_share of the zone's volume is under min_bid_mw")
     products = [name for name in plants.reserves if is_early(plants, name)]
     return bids_result(day, RESERVE_BIDS, offers, products, setup.sent, setup.sender)
 
