@@ -13,7 +13,7 @@ from windhydro_pipeline.models.portfolio.settings import Settings
 from windhydro_pipeline.optimize.highs.garbage import without_garbage_collection
 from windhydro_pipeline.optimize.reserves import add_reserves, sources
 from windhydro_pipeline.planning import Scenarios, State
-from windhydro_pipeline.planning.reserves import ReserveOffer, hours_of
+from windhydro_pipeline.planning.reserves import ReserveOffer, hour_of, hours_of
 from windhydro_pipeline.planning.targets import water_price
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.reserves.costs import StationCost, StoreCost, price_quantiles
@@ -24,6 +24,8 @@ _GAP = 1e-4
 # Charging a store only to hold more reserve has a price too, as that trade must clear whatever it costs.
 _SHIFT_PER_MWH = 3.0
 _ROUNDS = 2
+# What a missed MWh costs in the late bids, in multiples of all that it could earn.
+_MISSED = 10.0
 
 
 class _Allocation:
@@ -178,20 +180,18 @@ def bid_late(
     if not sources(portfolio, names):
         return []
     day, expected = Day(portfolio, scenarios, state, settings), Expectations(portfolio, scenarios.full)
-    allocation, case = (
-        _Allocation(day, _past(portfolio, names, scenarios)),
-        expected.case(spot_price, expected.mean_wind_mw),
-    )
-    day.set_recourse(
-        case, premium if len(premium) == len(day.horizon.targets.level) else day.margin(case).premium, sold_mw
-    )
-    # No capacity price is a reason to miss a volume by more than must be.
+    case, excess = expected.case(spot_price, expected.mean_wind_mw), day.pricing.excess
+    premium = premium if len(premium) == len(day.horizon.targets.level) else day.margin(case).premium
+    day.set_recourse(case, premium, sold_mw)
     day.solve_or_explain(any_repair=day.is_large)
-    excess = day.pricing.excess
-    day.problem.set_bounds(excess, 0.0, day.problem.values(excess) + 1e-6)
-    volume_mw = allocation.best_mw(
-        [allocation.auctions[source.product].price_per_mw for source in allocation.listed], roughly=True
-    )
+    unavoidable_mw = day.problem.values(excess)
+    # No capacity price is a reason to miss a volume by more than must be.
+    allocation = _Allocation(day, _past(portfolio, names, scenarios))
+    prices = [allocation.auctions[source.product].price_per_mw for source in allocation.listed]
+    day.problem.set_costs(excess, -_MISSED * (case.forbidding + np.max(prices)))
+    volume_mw = allocation.best_mw(prices, roughly=True)
+    missed_mw = (day.problem.values(excess) - unavoidable_mw).reshape(2, -1).max(axis=0)
+    volume_mw *= np.bincount(hour_of(day.grid), missed_mw > day.rules.lot_mw) == 0
     return allocation.offers(list(0 * volume_mw), volume_mw)
 
 

@@ -1,5 +1,7 @@
 """Reserve that is sold is backed at every price that can clear."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,8 @@ from tests.models.portfolio.test_rivers import station
 from windhydro_pipeline.models.portfolio import MODEL, Settings
 from windhydro_pipeline.planning import Fan, Outcome, Scenarios, State
 from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.reserves.bidding import bid_late
+from windhydro_pipeline.timeseries import History, Series
 
 PRICES = (-500, 0, 30, 54, 56, 100, 4000)
 GRID, SPOT = grid_of(24), 40 + 25 * np.sin(np.arange(24) / 4)
@@ -62,6 +66,21 @@ def test_a_plant_without_a_lake_spills_its_upward_reserve():
     assert plan.bids.clear(np.full(24, 4000)) == pytest.approx(np.full(24, 8))
     assert (operation := operated(SPOT)).flags == ()
     assert operation.schedule.hydro["falls"].spill_m3s == pytest.approx(np.full(24, 8))
+
+
+def test_late_bids_leave_out_the_hours_whose_volume_leaves_no_range():
+    lake = station(
+        505, g1={"prequalified_mw": {"fcr_n": 4}}, restrictions=[{"unit": "G2", "max_power_mw": 0}]
+    )
+    portfolio = Portfolio(hydro_plants={"lake": lake}, reserves={"fcr_n": {}})
+    past = GRID.part(-24, 0)
+    series = {
+        f"reserve_{kind}.fcr_n": Series.from_grid(past, np.full(24, 500.0)) for kind in ("price", "volume")
+    }
+    scenarios = replace(Scenarios.of(Fan.of(GRID, SPOT)), history=History(series))
+    settings, sold_mw = Settings(end_condition="water_values", horizon_days=1), np.repeat([0.0, 30, 60], 8)
+    (offer,) = bid_late(portfolio, scenarios, State.initial(portfolio), settings, SPOT, sold_mw, np.zeros(0))
+    assert offer.volume_mw.tolist() == [0] * 16 + [4] * 8
 
 
 def test_a_store_keeps_the_charge_for_its_product():

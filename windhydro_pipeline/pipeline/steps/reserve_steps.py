@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.errors import WindhydroError
+from windhydro_pipeline.errors import InfeasibleError, WindhydroError
 from windhydro_pipeline.exchange.reserve_files import reserve_files
 from windhydro_pipeline.forecast import SpotSettings, fit_spot
 from windhydro_pipeline.pipeline.steps.conditions import expected_conditions
@@ -200,7 +200,12 @@ def with_all_results(day: ModelDay, plan: Plan, state: State) -> tuple[Plan, lis
     """A backtest's plan with the early auctions' final results, and the later auctions bid and cleared."""
     plants, real, hours = day.portfolio, day.inputs.real, hours_of(plan.bids.grid)
     early, flags = cleared(plants, plan.reserves, real, hours, is_over=True)
-    offers = late_offers(day, replace(plan, reserves=tuple(early)), state, day.outcome.actual.spot_price[0])
+    try:
+        offers = late_offers(
+            day, replace(plan, reserves=tuple(early)), state, day.outcome.actual.spot_price[0]
+        )
+    except InfeasibleError as error:
+        offers, flags = [], [*flags, f"no reserve is bid after the auction: {error}"]
     late, more = cleared(plants, offers, real, hours, is_over=True)
     return replace(plan, reserves=(*early, *late)), flags + more
 
@@ -220,8 +225,9 @@ def energy_given_up(day: ModelDay, plan: Plan, state: State) -> float:
     if not any(offer.accepted_mw.any() for offer in plan.reserves):
         return 0.0
     happened = day.outcome.foreseen(day.inputs.known, day.scenarios.seed)
-    free, held = (
-        energy_margin(plants, happened, state, day.settings)
-        for plants in (day.portfolio, holding(day.portfolio, plan.reserves, happened.grid))
-    )
+    both = day.portfolio, holding(day.portfolio, plan.reserves, happened.grid)
+    try:
+        free, held = (energy_margin(plants, happened, state, day.settings) for plants in both)
+    except InfeasibleError:  # the real day broke a limit, and has flagged that
+        return np.nan
     return free - held
