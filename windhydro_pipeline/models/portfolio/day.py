@@ -234,6 +234,10 @@ class Day:
             ]
         )
 
+    @property
+    def stores_hold_reserve(self) -> bool:
+        return any(x.product for store in self.portfolio.pumped_storage.values() for x in store.restrictions)
+
     def calm(self, cost_per_mw: float) -> None:
         """From now on, a plant that has no `change_cost_per_mw` pays this for a move. Call it once."""
         names = [name for name, plant in self.portfolio.movable.items() if not plant.change_cost_per_mw]
@@ -378,6 +382,8 @@ class Day:
     def solve_step(self, step: int) -> None:
         """Solve the LP for a step that is about to be run, in which no store is to run at less than a lot."""
         problem, now = self.problem, slice(step, step + 1)
+        # A store with reserve has no slack, and must not count on burning power later to stay within it.
+        now = slice(step, None) if self.stores_hold_reserve else now
         self.solve_held(now)
         machines = np.concatenate([self.pumps, self.turbines])[step :: self.grid.size]
         for _ in machines:

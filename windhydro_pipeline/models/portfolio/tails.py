@@ -17,7 +17,7 @@ from windhydro_pipeline.planning import Bids
 
 _DAY_SOLVES, _WINDOW_SOLVES = 16, 3
 # A shortfall costs a fifth more than the spike pays. So if a spike lasts all day after all, what was really
-# there pays for about four times as much that was not.
+# there pays for about four times as much that was not. A store that holds reserve has nothing to bet with.
 _OVERSOLD = 4.0
 # A spike begins at twice the day's dearest expected price, a collapse at half its cheapest, and each so much
 # further out. A whole day often moves by less, and a store would then sell what it holds several times over.
@@ -70,7 +70,7 @@ def beyond(
                 spikes.append(Step(price, np.where(window, step.net_mw, edge.sold_mw)))
     if side > 0:
         steps += purchases_withdrawn(day, dearest or edge.case, edge.sold_mw, pumped_mw)
-    return steps + _within_reason(spikes, whole_mw, side)
+    return steps + _within_reason(spikes, whole_mw, side, 0.0 if day.stores_hold_reserve else _OVERSOLD)
 
 
 def purchases_withdrawn(day: Day, dearest: Case, sold_mw: Floats, pump_mw: Floats) -> list[Step]:
@@ -114,7 +114,7 @@ def _windows(day: Day, mw: Floats) -> list[Bools]:
     return [np.searchsorted(firsts, hour, "right") == k + 1 for k in range(len(firsts))]
 
 
-def _within_reason(spikes: list[Step], whole_mw: Floats, side: int) -> list[Step]:
+def _within_reason(spikes: list[Step], whole_mw: Floats, side: int, oversold: float) -> list[Step]:
     """The spikes' steps, cut so that a day that spikes from end to end does little harm.
 
     Withdrawing a purchase from a spike, or a sale from a collapse, is never cut.
@@ -124,7 +124,7 @@ def _within_reason(spikes: list[Step], whole_mw: Floats, side: int) -> list[Step
     free_mw = np.maximum(side * whole_mw, 0.0)
     more_mw = (np.array([side * step.net_mw for step in spikes]) - free_mw).clip(0)
     there = max(float(free_mw.sum()), float(more_mw.sum(axis=1).max()) / 2)
-    share = min(_OVERSOLD * there / max(float(more_mw.max(axis=0).sum()), NOISE_MW), 1.0)
+    share = min(oversold * there / max(float(more_mw.max(axis=0).sum()), NOISE_MW), 1.0)
     most_mw = free_mw + share * more_mw.max(axis=0)
     return [replace(step, net_mw=side * np.minimum(side * step.net_mw, most_mw)) for step in spikes]
 
