@@ -233,6 +233,8 @@ def test_a_battery_has_the_power_and_the_charge_for_what_it_sells(project):
     assert (np.maximum(mw + up, down - mw) + 1.34 * both <= 10 + 1e-4).all()
     assert (0.9 * mwh >= up + both - 1e-4).all()
     assert (15 - mwh >= 0.9 * (down + both) - 1e-4).all()
+    assert query(project, "SELECT message FROM flags WHERE strategy IS NOT NULL") == []
+    assert "do not send" not in str(run(project, "order").summary["notes"])
 
 
 def test_a_plant_without_a_lake_bids_only_its_own_water_and_asks_for_what_it_spills(project):

@@ -135,7 +135,8 @@ class _Plants:
     def profit(self, sold_mw: Floats, price: Floats) -> float:
         programme, hours, rules = self.programme, self.grid.hours, self.rules
         spread = _SPREAD * np.abs(price) + _SPREAD_PER_MWH + rules.imbalance_fee_per_mwh
-        earns = np.concatenate([price - spread, -price - spread])
+        # A shortfall is never paid, or sending nothing would charge a store for its reserve in the collapse.
+        earns = np.concatenate([price - spread, np.minimum(-price - spread, 0.0)])
         # Imbalance is no choice, even where it would pay. What there must be is put where it costs least.
         programme.set_costs(self._imbalance, hours * (np.minimum(earns, self._usual) - 3 * self._usual))
         programme.set_row_bounds(self._delivery, sold_mw, sold_mw)
