@@ -185,6 +185,8 @@ class Model(Generic[S]):
 
     def _require_sound(self, portfolio: Portfolio, settings: S, strategy: str) -> None:
         """The checks that a project's configuration gets."""
+        if not portfolio.wind_farms:  # no misspelling: the same settings may plan the plants without wind
+            settings = settings.model_copy(update={"farms": ()})
         named, there = (
             (*settings.plants, *settings.farms),
             [n for kind in KINDS for n in getattr(portfolio, kind)],

@@ -187,6 +187,7 @@ def _binary_sheets(path: Path, start: bytes, as_shown: bool) -> list[Sheet]:
             return [Sheet.of(enumerate(_parquet_rows(path)))]
         if start.startswith(b"PK"):
             is_xlsx, spanned, unpacked = _look_into(path)
+            check_cells(0 if is_xlsx and as_shown else spanned)
             # The fast reader fills the rectangle around all cells, so one that strays can cost gigabytes.
             if is_xlsx and (as_shown or spanned > unpacked):
                 from windhydro_pipeline.ingest.text.workbook import sheets_as_shown
