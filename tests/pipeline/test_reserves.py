@@ -6,6 +6,7 @@ from datetime import datetime
 from xml.etree import ElementTree
 from zoneinfo import ZoneInfo
 
+import dagster as dg
 import numpy as np
 import pytest
 
@@ -253,8 +254,14 @@ def test_a_plant_without_a_lake_bids_only_its_own_water_and_asks_for_what_it_spi
 
 
 def test_each_gate_has_a_schedule(blank):
-    schedules = build_definitions(load_project(blank)).schedules
-    assert {x.name: x.cron_schedule for x in schedules} == {
+    definitions = build_definitions(load_project(blank))
+    morning = datetime.fromisoformat(f"{day(-1)}T07:00").replace(tzinfo=ZoneInfo(ZONE))
+    context = dg.build_schedule_context(
+        scheduled_execution_time=morning, repository_def=definitions.get_repository_def()
+    )
+    (request,) = definitions.get_schedule_def("make_reserve_bids").evaluate_tick(context).run_requests
+    assert (request.partition_key, request.asset_selection) == (str(DAY), [dg.AssetKey("reserve_bids")])
+    assert {x.name: x.cron_schedule for x in definitions.schedules} == {
         "plan_tomorrow": "0 10 * * *",
         "make_reserve_bids": "0 7 * * *",
         "make_late_reserve_bids": "30 17 * * *",

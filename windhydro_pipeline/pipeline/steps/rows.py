@@ -60,7 +60,8 @@ class Rows:
         steps = int((grid.end - grid.start) / MINUTE) // plan.schedule.grid.minutes
         self._add_dispatch(strategy, "planned", plan.schedule, steps)
         late = (f"stopped before proving the gap asked for, at {plan.solve.gap:.2%}",)
-        self.add_flags(strategy, plan.flags + (late if plan.solve.gap_open else ()))
+        is_said = any("proven gap" in flag for flag in plan.flags)
+        self.add_flags(strategy, plan.flags + (late if plan.solve.gap_open and not is_said else ()))
         self._add_own(strategy, plan.tables)
 
     def add_evaluation(self, strategy: str, evaluation: Evaluation, state: State) -> None:
