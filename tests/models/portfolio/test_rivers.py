@@ -11,7 +11,8 @@ from tests.models.portfolio.cases import planned, random_fan, settled, sold_mw
 from windhydro_pipeline.evaluate.audit import audit_schedule
 from windhydro_pipeline.models import get_model
 from windhydro_pipeline.models.keys import refusals
-from windhydro_pipeline.planning import Fan, State
+from windhydro_pipeline.models.portfolio import MODEL, Settings, search
+from windhydro_pipeline.planning import Fan, Scenarios, State
 from windhydro_pipeline.portfolio import HydroPlant, Portfolio
 from windhydro_pipeline.store.payloads import dump_plan, load_plan
 
@@ -295,3 +296,17 @@ def test_a_papers_model_refuses_by_name_what_it_cannot_keep(model):
     assert all(
         key in said for key in ("units", "spill_to", "without a station", "waterways gate", "max_flow_change")
     )
+
+
+def test_a_rough_solve_that_goes_astray_gives_way_to_an_exact_one(monkeypatch):
+    def astray(day, stack):
+        stack.solution = np.zeros(stack.column_count)
+        return np.zeros((2, 6))
+
+    portfolio, settings = Portfolio(hydro_plants={"lake": station()}), Settings(max_integers=0, **VALUES)
+    given = Scenarios.of(Fan.of(grid_of(6), [[70], [90]])), State.initial(portfolio), settings, "curve"
+    exact = MODEL.plan(portfolio, *given)
+    monkeypatch.setattr(search, "LARGE_COLUMNS", 0)
+    monkeypatch.setattr(search, "solve_roughly", astray)
+    assert MODEL.plan(portfolio, *given).solve.objective == pytest.approx(exact.solve.objective)
+    assert exact.solve.objective > 10_000

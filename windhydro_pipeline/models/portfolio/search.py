@@ -20,6 +20,8 @@ from windhydro_pipeline.optimize.risk import RiskLimit
 
 # From this many columns on, a first-order method is tried before the interior point method.
 LARGE_COLUMNS = 100_000
+# A gap beyond this is not that of the envelopes, but of a rough solve that went astray.
+_TOO_ROUGH = 0.05
 _REFITS = 2
 
 
@@ -91,14 +93,17 @@ class Search:
 
     def _through_envelopes(self, smooth: Day) -> None:
         """Too many commitments to branch on: the curves come from the stations' envelopes."""
-        stack, prices = Stack(smooth, self.auction), None
-        if stack.column_count >= LARGE_COLUMNS:
-            prices = solve_roughly(smooth, stack)
-        if prices is None:
-            self._solve(stack)
-            prices = stack.duals(stack.links).reshape(len(self.auction.cases), -1)
+        stack = Stack(smooth, self.auction)
+        if stack.column_count >= LARGE_COLUMNS and (prices := solve_roughly(smooth, stack)) is not None:
+            self._dispatch(stack.volumes_mw())
+            self.bound = lagrangian_bound(self.day, self.auction, prices)
+            if self.gap <= _TOO_ROUGH:
+                return
+            stack = Stack(smooth, self.auction)
+        self._solve(stack)
+        prices = stack.duals(stack.links).reshape(len(self.auction.cases), -1)
         self._dispatch(stack.volumes_mw())
-        self.bound = lagrangian_bound(self.day, self.auction, prices)
+        self.bound = min(self.bound, lagrangian_bound(self.day, self.auction, prices))
 
     def _try_roughly(self) -> None:
         stack = Stack(self.day, self.auction)
