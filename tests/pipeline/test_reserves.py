@@ -259,7 +259,7 @@ def test_each_gate_has_a_schedule(blank):
     context = dg.build_schedule_context(
         scheduled_execution_time=morning, repository_def=definitions.get_repository_def()
     )
-    (request,) = definitions.get_schedule_def("make_reserve_bids").evaluate_tick(context).run_requests
+    (request,) = definitions.resolve_schedule_def("make_reserve_bids").evaluate_tick(context).run_requests
     assert (request.partition_key, request.asset_selection) == (str(DAY), [dg.AssetKey("reserve_bids")])
     assert {x.name: x.cron_schedule for x in definitions.schedules} == {
         "plan_tomorrow": "0 10 * * *",
