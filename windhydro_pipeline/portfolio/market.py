@@ -93,9 +93,10 @@ class Market(Rules):
                 rules |= change.model_dump(exclude_unset=True, exclude={"since"})
         return Market(**rules) if self.change_days() else self
 
-    def gate(self, day: date) -> datetime:
-        """When the auction for a delivery day closes."""
-        return datetime.combine(day - timedelta(1), self.on(day).gate_closure, ZoneInfo(self.timezone))
+    def gate(self, day: date, closure: time | None = None) -> datetime:
+        """When the day-ahead auction for a delivery day closes, or another that has this `closure`."""
+        closure = self.on(day).gate_closure if closure is None else closure
+        return datetime.combine(day - timedelta(1), closure, ZoneInfo(self.timezone))
 
     def change_days(self) -> list[date]:
         """The days on which any rule changes, as configured or by default, in order."""

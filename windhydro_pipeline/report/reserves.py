@@ -1,7 +1,6 @@
 """Reserves on the page: a day's bids by gate, and what they earned in the backtest."""
 
-from datetime import UTC, date, datetime, timedelta
-from zoneinfo import ZoneInfo
+from datetime import UTC, date, datetime
 
 import pandas as pd
 
@@ -41,7 +40,7 @@ def _bids(project: Project, day: date, title: str, record: Record) -> Section:
     if header.status != "done":
         return Section(title, [f"None yet: {header.message}"])
     closes = min(project.portfolio.product(name).gate_closure for name in payload["products"])
-    gate = datetime.combine(day - timedelta(1), closes, ZoneInfo(zone))
+    gate = project.market.gate(day, closes)
     if datetime.fromisoformat(header.computed_at).replace(tzinfo=UTC) >= gate:
         status = f"They were made after the gate closed at {closes:%H:%M}."
     elif standing_order.now() >= gate:

@@ -13,6 +13,7 @@ from windhydro_pipeline.pipeline.desk.sent_steps import (
     sent_order,
     sent_settlement,
 )
+from windhydro_pipeline.pipeline.steps.model_graph import PLANNING_RULES
 from windhydro_pipeline.pipeline.steps.reserve_steps import files_of_bids
 from windhydro_pipeline.pipeline.steps.series_names import SeriesNames
 from windhydro_pipeline.pipeline.steps.step import Step
@@ -21,10 +22,6 @@ from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.project.reserves import bidding_time, first_gate
 from windhydro_pipeline.store.locks import Locks
 from windhydro_pipeline.timeseries.kinds import INTRADAY, split_name
-
-_RULES = tuple(
-    name for name in Market.model_fields if name not in ("changes", "gate_closure", "max_stress_loss")
-)
 
 
 def live_steps(project: Project, steps: Mapping[str, Step]) -> dict[str, Step]:
@@ -44,7 +41,7 @@ def live_steps(project: Project, steps: Mapping[str, Step]) -> dict[str, Step]:
         "group": "live",
         "settings": Today(portfolio=portfolio, overrule=project.bidding.overrule, restrictions=restrictions),
         "known": series(but=("production", "wind_forecast_update", *INTRADAY)),
-        "rules": _RULES,
+        "rules": PLANNING_RULES,
         "horizon_days": max(step.horizon_days for step in steps.values()),
         "seeded": True,
         "locked": True,
@@ -116,7 +113,7 @@ def _order_step(project: Project, steps: Mapping[str, Step], model: str, strateg
         compute=order,
         render=files_of_order,
         settings=setup,
-        rules=(*_RULES, "gate_closure", "max_stress_loss"),
+        rules=(*PLANNING_RULES, "gate_closure", "max_stress_loss"),
         version="2",
         # All that the plan stands on, for their flags.
         needs=(*(name for name in steps if name in above(plan)), plan.name),

@@ -8,7 +8,6 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
-from zoneinfo import ZoneInfo
 
 from windhydro_pipeline.digest import digest, digest_of
 from windhydro_pipeline.errors import InputError
@@ -89,7 +88,7 @@ class Ledger:
         """Whether these are bids that were made before a gate that has closed, and so count as sent."""
         if step.gate is None or entry is None or entry.status != "done":
             return False
-        gate = datetime.combine(entry.day - timedelta(1), step.gate, ZoneInfo(self.project.market.timezone))
+        gate = self.project.market.gate(entry.day, step.gate)
         with self.store.lock:
             current = self.store.current(step.name, entry.day) or entry
             made_at = datetime.fromisoformat(decode(self.store.path(current)).header.computed_at)

@@ -25,7 +25,7 @@ from windhydro_pipeline.project.project import Project
 from windhydro_pipeline.project.reserves import bidding_time, first_gate
 from windhydro_pipeline.project.seasonal import takers
 
-_ALL_RULES = tuple(
+PLANNING_RULES = tuple(
     name for name in Market.model_fields if name not in ("changes", "gate_closure", "max_stress_loss")
 )
 
@@ -66,7 +66,7 @@ def model_graph(project: Project, names: SeriesNames, name: str) -> list[Step]:
         "settings": setup,
         "version": model.version,
         "known": known,
-        "rules": _ALL_RULES + ("gate_closure",) * bool(auctions),
+        "rules": PLANNING_RULES + ("gate_closure",) * bool(auctions),
     }
     common |= {"seeded": True, "check": "audit", "model": name}
     common |= {"horizon_days": model.forecast_days(settings)}

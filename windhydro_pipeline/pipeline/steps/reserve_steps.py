@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -143,11 +142,10 @@ def in_time(
     plants: Portfolio, offers: Sequence[ReserveOffer], made_at: datetime, series: History, hours: TimeGrid
 ) -> tuple[list[ReserveOffer], list[str]]:
     """Of a live day's offers, those that were made before their gate or of which some is said to be sold."""
-    eve, zone = hours.day - timedelta(1), ZoneInfo(hours.timezone)
     missed = [
         name
         for name in dict.fromkeys(offer.product for offer in offers if offer.volume_mw.any())
-        if made_at >= datetime.combine(eve, plants.product(name).gate_closure, zone)
+        if made_at >= plants.market.gate(hours.day, plants.product(name).gate_closure)
         and np.isnan(series[f"reserve_sold.{name}"].on(hours)).all()
     ]
     flag = (
