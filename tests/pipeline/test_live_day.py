@@ -34,6 +34,8 @@ from windhydro_pipeline.pipeline.engine.workers import InProcess
 from windhydro_pipeline.pipeline.restoring import restore_files
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.report.page import write_report
+from windhydro_pipeline.store.payloads import load_fan
+from windhydro_pipeline.store.record import decode
 
 ORDER = "portfolio.curve.order.csv"
 FEES = {"market__imbalance_fee_per_mwh": 1.15, "market__production_fee_per_mwh": 2}
@@ -200,10 +202,12 @@ def test_the_cleared_schedule_meets_the_volumes_from_the_latest_level_and_foreca
 
     first = schedule()
     assert first["Auction sold MW"].to_numpy() == pytest.approx(cleared_mw(project), abs=1e-5)
-    # All that is off is power that was bought, while the dam stands, for a store that has no more room.
-    fills = first["lake end storage MWh"][::-1].cummax() > 603 - 1e-3
-    off = first.assign(fills=fills)[first["All plants imbalance MW"].abs() > 1e-3]
-    assert ((off["All plants imbalance MW"] > 0) & (off["dam power MW"] == 0) & off.fills).all()
+    # All that is off is wind beyond what the order's scenarios expected, and half a lot of rounding.
+    (stored,) = (project / "output" / "partitions" / "scenarios").rglob(f"*{DAY}*")
+    (share,) = load_fan(decode(stored.read_bytes(), payload=True).payload["full"]).wind_mw.values()
+    more_mw = 0.352 * series(project, "wind_forecast") - 352 * share.mean(axis=0)
+    off_mw = first["All plants imbalance MW"].to_numpy()
+    assert off_mw.min() > -1e-3 and (off_mw.cumsum() <= (more_mw.clip(0) + 0.05).cumsum()).all()
 
     add_series(project, "reservoir_level.dam", [5] * 15 + [8], day(-1))  # measured in the afternoon
     edit_series(project, "wind_forecast", lambda rows: rows.assign(value=rows.value / 2))

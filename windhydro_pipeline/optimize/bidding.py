@@ -1,6 +1,6 @@
 """A bid curve for each period as the first stage of a stochastic plan."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,31 +9,37 @@ from scipy import sparse
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.optimize.highs.programme import Programme
-from windhydro_pipeline.planning import Fan
+
+_RUNGS = 32
 
 
-def price_points(fan: Fan, count: int, steps: Collection[float] = (), tick: float = 0.01) -> list[Floats]:
-    """The prices at which each period's curve may bend: `count` quantiles, from the lowest to the highest.
+def price_points(
+    quantiles: Floats, steps: Sequence[Sequence[float]], tick: float, stepped: bool
+) -> list[Floats]:
+    """Where each period's curve may bend: at its column of `quantiles`, and at the `steps` among them.
 
-    Each of `steps` that lies between those is a point too, and so is the price a tick below it.
+    The quantiles move to a ladder that all periods share, since the exchange's sheet has one row of prices.
+    A step also needs the price a tick below it, unless the curve is `stepped` anyway.
     """
-    levels = np.linspace(0, 1, count) if count > 1 else [0.5]
-    quantiles = np.array([fan.quantile(fan.spot_price, level) for level in levels]).T
-    sides = np.round([price - below for price in steps for below in (tick, 0.0)], 10)
-    return [np.unique([*own, *sides[(sides > own[0]) & (sides < own[-1])]]) for own in quantiles]
+    ladder = np.unique(quantiles)
+    if len(ladder) > _RUNGS:
+        ladder = np.quantile(ladder, np.linspace(0, 1, _RUNGS))
+        quantiles = ladder[np.abs(quantiles[..., None] - ladder).argmin(axis=-1)]
+    if stepped or len(ladder) == _RUNGS:
+        quantiles = np.floor(quantiles / tick + 1e-6) * tick
+    points = []
+    for own, at in zip(quantiles.T, map(np.array, steps), strict=True):
+        at = at if stepped else np.append(at, at - tick)
+        points.append(np.unique(np.round([*own, *at[(at > own[0]) & (at < own[-1])]], 10)))
+    return points
 
 
-def jumps(points: Floats, tick: float) -> Floats:
-    """Where a curve that cannot slope takes each point's volume but the first: halfway there, on a tick."""
-    return np.ceil((points[1:] + points[:-1]) / 2 / tick - 1e-6) * tick
-
-
-def places(points: Sequence[Floats], spot_price: Floats, tick: float | None = None) -> list[Floats]:
-    """By period and scenario: where among the points the price falls. With a `tick`, the curves jump."""
+def places(points: Sequence[Floats], spot_price: Floats, stepped: bool) -> list[Floats]:
+    """By period and scenario: where among the points the price falls. A `stepped` curve jumps at each."""
     by_period = zip(points, spot_price.T, strict=True)
-    if tick is None:
-        return [np.interp(spot, prices, np.arange(len(prices))) for prices, spot in by_period]
-    return [1.0 * jumps(prices, tick).searchsorted(spot + tick / 2) for prices, spot in by_period]
+    if stepped:
+        return [(prices.searchsorted(spot + 1e-9) - 1.0).clip(0) for prices, spot in by_period]
+    return [np.interp(spot, prices, np.arange(len(prices))) for prices, spot in by_period]
 
 
 def nearest_curves(

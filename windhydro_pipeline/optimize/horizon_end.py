@@ -9,11 +9,12 @@ import pyomo.environ as pyo
 from windhydro_pipeline.arrays import Bools, Floats
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.optimize.highs.problem import Problem
-from windhydro_pipeline.planning import Cut
+from windhydro_pipeline.planning import Cut, State
 from windhydro_pipeline.planning.stretches import Steps, step_hours
 from windhydro_pipeline.planning.targets import ABOVE, BELOW, WORTH_A_FLAG_MWH, EndPrices, Targets
 from windhydro_pipeline.planning.transit import arrival_minutes
 from windhydro_pipeline.planning.water_values import WaterValue
+from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.portfolio.river import Route
 from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 
@@ -136,3 +137,30 @@ def _require_volumes(cuts: Sequence[Cut], reservoirs: Collection[str]) -> None:
             f"the cuts value the water in {', '.join(missing)}, which this model does not plan; "
             "add to its plants every reservoir that water_value plans"
         )
+
+
+def cuts_without(
+    portfolio: Portfolio, given: Mapping[str, WaterValue], state: State, fee: float
+) -> tuple[Cut, ...]:
+    """The state's cuts with the reservoirs that have a given value held at their levels.
+
+    Water above such a reservoir keeps what the cuts give it on the way there, and then has the given value.
+    """
+    named, volume_hm3 = valued_reservoirs(state.cuts), state.volume_hm3
+    if not set(named) - set(given):
+        return ()
+    courses = {name: portfolio.course(name) for name in named if name in portfolio.hydro_plants}
+    ends = {name: next((n for n in course if n in given), "") for name, course in courses.items()}
+    cuts = []
+    for cut in state.cuts:
+        old = cut.slope_per_hm3
+        new = {name: slope for name, slope in old.items() if name not in given}
+        for name in new:
+            if (end := ends.get(name, "")) in old:
+                new[name] += given[end].marginal(volume_hm3[end]) - old[end]
+        for name in filter(courses.__contains__, new):
+            own_mwh = portfolio.mwh_per_hm3(name) - (portfolio.mwh_per_hm3(ends[name]) if ends[name] else 0.0)
+            new[name] = max(new[name] - fee * own_mwh, min(new[name], 0.0))
+        moved = sum((x - new.get(n, 0.0)) * volume_hm3[n] for n, x in old.items() if x != new.get(n))
+        cuts.append(Cut(intercept=cut.intercept + moved, slope_per_hm3=new))
+    return tuple(cuts)

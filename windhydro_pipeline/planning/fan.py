@@ -100,3 +100,21 @@ class Fan:
         spot, up, down, imbalance = (change(getattr(self, name)) for name in PRICES)
         wind = {farm: change(paths) for farm, paths in self.wind_mw.items()}
         return Fan(grid, probability, spot, up, down, imbalance, wind)
+
+
+def with_prices_like(reduced: Fan, full: Fan) -> Fan:
+    """The reduced fan with each period's spot prices moved to the full fan's mean and standard deviation.
+
+    Otherwise the chance errors of a few scenarios' means would decide in which periods the plants run.
+    No price leaves the full fan's range.
+    """
+    (mean, deviation), (full_mean, full_deviation) = _moments(reduced), _moments(full)
+    stretch = np.divide(full_deviation, deviation, out=np.ones_like(mean), where=deviation > 1e-9)
+    moved = reduced.spot_price + (full_mean - mean) + (stretch - 1) * (reduced.spot_price - mean)
+    shift = np.clip(moved, full.spot_price.min(axis=0), full.spot_price.max(axis=0)) - reduced.spot_price
+    return replace(reduced, **{name: getattr(reduced, name) + shift for name in PRICES})
+
+
+def _moments(fan: Fan) -> tuple[Floats, Floats]:
+    mean = fan.probability @ fan.spot_price
+    return mean, np.sqrt(fan.probability @ (fan.spot_price - mean) ** 2)

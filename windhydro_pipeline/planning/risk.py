@@ -1,11 +1,13 @@
 """Limits on the risk of a plan's profit: expected downside risk (Abreu et al. (30) to (32)) and CVaR."""
 
+from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
+from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.portfolio import Spec
 
 
@@ -71,3 +73,17 @@ def cvar(profit: ArrayLike, probability: ArrayLike, confidence: float) -> float:
     order = profits.argsort()
     reached = np.minimum(np.asarray(probability, dtype=float)[order].cumsum(), 1 - confidence)
     return float(np.diff(reached, prepend=0.0) @ profits[order] / reached[-1])
+
+
+@dataclass(frozen=True)
+class RiskCap:
+    """A risk limit in numbers."""
+
+    limit: RiskLimit
+    target: float
+    most: float
+
+    def excess(self, profit: Floats, probability: Floats) -> float:
+        """How far the risk is above the cap, beyond the solver's noise."""
+        noise = 1e-6 * max(1.0, abs(self.target))
+        return max(0.0, self.limit.risk(profit, probability, self.target) - self.most - noise)

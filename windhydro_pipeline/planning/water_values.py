@@ -178,3 +178,38 @@ def _todays_value(
         )
     covered = begun.on(day)
     return max(float(np.nanmean(covered) if np.isfinite(covered).any() else begun.value[-1]), 0.0)
+
+
+def transit_values(portfolio: Portfolio, per_hm3: Mapping[str, float]) -> dict[tuple[str, str | None], float]:
+    """Water keeps the value of the reservoir that it left until it is in the next that has one."""
+    values, per_mwh = {}, dict[str, float]()
+    for name in portfolio.river_order():
+        if name in per_hm3:
+            per_mwh[name] = per_hm3[name] / max(portfolio.mwh_per_hm3(name), 1e-9)
+        below = portfolio.course(name)[1:]
+        valued = next((n for n in below if n in per_hm3), None)
+        if below and (name in per_mwh or valued == below[0]):
+            there, rest_mwh = (per_hm3[valued], portfolio.mwh_per_hm3(valued)) if valued else (0.0, 0.0)
+            values[name] = there + per_mwh.get(name, 0.0) * (portfolio.mwh_per_hm3(below[0]) - rest_mwh)
+            values[name] = min(values[name], per_hm3.get(name, np.inf))
+            per_mwh.setdefault(below[0], per_mwh.get(name, 0.0))
+    river = portfolio.river
+    found: dict[tuple[str, str | None], float] = {}
+    for way in river.routes:
+        if way.target is not None and way.target in per_hm3:
+            before = np.inf if way.pumped else per_hm3.get(way.source, np.inf)
+            found[way.source, way.target] = min(per_hm3[way.target], before)
+    return found | {(name, river.below(name)): value for name, value in values.items()}
+
+
+def inconsistent_values(portfolio: Portfolio) -> list[str]:
+    """Water must not gain by being let past a turbine."""
+    per_hm3 = {n: p.value_points()[1] * portfolio.mwh_per_hm3(n) for n, p in portfolio.hydro_plants.items()}
+    return [
+        f"by their water_value_per_mwh, a hm³ is worth at most {values.max():,.0f} in {name} and at least "
+        f"{per_hm3[below].min():,.0f} in {below} below it, so spilling it would pay; "
+        "raise the one or lower the other"
+        for name, values in per_hm3.items()
+        for below in portfolio.course(name)[1:]
+        if len(values) and len(per_hm3[below]) and values.max() < per_hm3[below].min()
+    ]

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
-from windhydro_pipeline.models.portfolio.marginal import NOISE_MW, Step
-from windhydro_pipeline.models.portfolio.tails import with_steps
 from windhydro_pipeline.planning import Bids, Limits, Scenarios, State
+from windhydro_pipeline.planning.curve_steps import NOISE_MW, Step, with_steps
 from windhydro_pipeline.planning.reserves import ReserveOffer, holding, hour_of, hours_of
 from windhydro_pipeline.planning.runnable import Runnable
 from windhydro_pipeline.portfolio import Portfolio

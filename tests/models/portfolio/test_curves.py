@@ -10,8 +10,8 @@ from tests.models.portfolio.cases import FARM, LAKE, MIX, RIVER, planned, random
 from windhydro_pipeline.errors import InfeasibleError, InputError
 from windhydro_pipeline.evaluate.audit import audit_schedule
 from windhydro_pipeline.models.portfolio import MODEL, Settings, search
-from windhydro_pipeline.models.portfolio.cases import with_prices_like
 from windhydro_pipeline.planning import Cut, Fan, Scenarios, State
+from windhydro_pipeline.planning.fan import with_prices_like
 from windhydro_pipeline.planning.risk import cvar, downside_risk
 from windhydro_pipeline.portfolio import Market, Portfolio
 

@@ -299,14 +299,14 @@ def test_a_papers_model_refuses_by_name_what_it_cannot_keep(model):
 
 
 def test_a_rough_solve_that_goes_astray_gives_way_to_an_exact_one(monkeypatch):
-    def astray(day, stack):
-        stack.solution = np.zeros(stack.column_count)
-        return np.zeros((2, 6))
+    def astray(auction, sold_mw):
+        return [np.zeros(len(points)) for points in auction.points]
 
     portfolio, settings = Portfolio(hydro_plants={"lake": station()}), Settings(max_integers=0, **VALUES)
     given = Scenarios.of(Fan.of(grid_of(6), [[70], [90]])), State.initial(portfolio), settings, "curve"
     exact = MODEL.plan(portfolio, *given)
     monkeypatch.setattr(search, "LARGE_COLUMNS", 0)
-    monkeypatch.setattr(search, "solve_roughly", astray)
+    monkeypatch.setattr(search.Auction, "fitted", astray)
+    monkeypatch.setattr(search.Rough, "improved", lambda _: None)
     assert MODEL.plan(portfolio, *given).solve.objective == pytest.approx(exact.solve.objective)
     assert exact.solve.objective > 10_000

@@ -11,6 +11,7 @@ from tests.builders import grid_of, hydro
 from tests.models.portfolio.cases import FARM, planned, random_fan, settled, sold_mw
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.evaluate.stress import bearable_loss, stress
+from windhydro_pipeline.exchange.rules import MAX_POINTS
 from windhydro_pipeline.models.portfolio import MODEL, Connection, Settings
 from windhydro_pipeline.planning import Fan, Outcome, Scenarios, State
 from windhydro_pipeline.portfolio import Market, Portfolio, PumpedStorage
@@ -75,14 +76,13 @@ def test_orders_keep_the_rules_of_sense(firm, seed, periods, strategy):
     plan = planned(firm, fan, strategy, **VALUES)
     curve, size, plants = replace(plan, bids=plan.bids.without_blocks()), fan.grid.size, firm.hydro_plants
     wind_mw = fan.wind_mw["farm"].mean(axis=0) * len(firm.wind_farms)
-    windiest_mw = fan.wind_mw["farm"].max(axis=0) * len(firm.wind_farms)
     store_mw, below_mw = 20 * len(firm.pumped_storage), 15 * ("below" in plants)
 
     # Stored water is not sold for less than it is worth, and nothing at a price below zero.
     assert sold_mw(curve, -1).max() <= 1e-3
     if "lake" in plants:
-        cheap_mw = sold_mw(curve, 0.8 * plants["lake"].water_value_per_mwh)
-        assert (cheap_mw <= windiest_mw + store_mw + below_mw + 0.1).all()
+        cheap_mw = sold_mw(curve, 0.95 * plants["lake"].water_value_per_mwh)
+        assert (cheap_mw <= wind_mw + store_mw + below_mw + 0.1).all()
     # Nothing is bought for more than it can fetch.
     assert sold_mw(curve, 1.2 * fan.spot_price.max() + 11).min() >= -0.1
     # What can run at a profit is offered.
@@ -122,6 +122,43 @@ def test_a_pond_holds_the_water_of_its_lake_and_both_step_at_its_value(periods):
     plan = planned(firm, random_fan(1, 10, *periods, mean_price=55), **VALUES)
     assert [sold_mw(plan, price).max() for price in (-500, 54.99)] == pytest.approx([0, 0], abs=1e-3)
     assert [sold_mw(plan, price).min() for price in (55, 4000)] == pytest.approx([75, 75], abs=1e-3)
+
+
+def sampled(firm, full, count=8):
+    """The plan on a few of many paths, as the pipeline makes it."""
+    kept = full.take(np.arange(count), np.full(count, 1 / count))
+    scenarios = replace(Scenarios.of(full), reduced=kept)
+    return MODEL.audited_plan(firm, scenarios, State.initial(firm), Settings(**VALUES), "curve")
+
+
+def test_a_spike_in_one_scenario_does_not_sell_the_lake_cheaply_to_feed_the_plant_below():
+    """In the first path 40, and 300 two hours later below, would pay for water that is worth 55."""
+    firm = Portfolio(
+        hydro_plants={"lake": lake(55, downstream="below", delay_minutes=120), "below": below(0)}
+    )
+    paths = np.full((4, 8), [[40.0], [60.0], [62.0], [70.0]])
+    paths[0, 4] = 300
+    plan = planned(firm, Fan.of(grid_of(8), paths), **VALUES)
+    assert sold_mw(plan, 54).max() <= 15 + 1e-3 and sold_mw(plan, 60).min() >= 60 - 1e-3
+
+
+@pytest.mark.parametrize("farms", [{}, FARM])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_store_can_deliver_a_day_that_is_cheap_or_dear_throughout(seed, farms):
+    firm = Portfolio(pumped_storage={"store": store(30)}, wind_farms=farms)
+    full = random_fan(seed, 200, 24, mean_price=50)
+    plan, wind_mw = sampled(firm, full), full.wind_mw["farm"].mean(axis=0) * len(farms)
+    for level in (0.1, 0.5, 0.9):
+        mw = plan.bids.clear(full.quantile(full.spot_price, level)) - wind_mw
+        level_mwh = 30 - np.cumsum(np.where(mw > 0, mw / 0.9, mw * 0.9))
+        assert level_mwh.min() > -0.01 and level_mwh.max() < 60.01
+        assert np.abs(mw).sum() > 60
+
+
+def test_an_order_in_quarters_fits_the_exchanges_sheet():
+    firm = Portfolio(hydro_plants={"lake": lake(55, 15)}, pumped_storage={"store": store(30)})
+    plan = sampled(firm, random_fan(0, 200, 96, 15, mean_price=50), count=3)
+    assert len(np.unique(np.concatenate(plan.bids.prices))) <= MAX_POINTS
 
 
 def test_a_purchase_is_withdrawn_at_the_cost_of_the_shortfall_that_it_avoids():

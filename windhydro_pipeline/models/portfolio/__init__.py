@@ -3,15 +3,16 @@
 from windhydro_pipeline.deferred import Deferred
 from windhydro_pipeline.models.keys import COMMITMENT, RAMPS, RIVERS, START_COSTS
 from windhydro_pipeline.models.model import Model
-from windhydro_pipeline.models.portfolio.settings import Settings, check, hints, inconsistent_values, offered
+from windhydro_pipeline.models.portfolio.settings import Settings, check, hints, offered
 from windhydro_pipeline.models.portfolio.tables import TABLES
+from windhydro_pipeline.planning.water_values import inconsistent_values
 from windhydro_pipeline.portfolio import Connection
 from windhydro_pipeline.portfolio.restriction import KINDS
 
 MODEL = Model(
     name="portfolio",
     description="One bid curve a period for all cascades, pumped storage and wind farms",
-    version="4",
+    version="5",
     settings=Settings,
     strategies=offered,
     default_strategy="curve",

@@ -1,7 +1,7 @@
 """What the plants know when they are dispatched: the spot prices and the wind, never a regulating price."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,6 @@ import numpy as np
 from windhydro_pipeline.arrays import Bools, Floats
 from windhydro_pipeline.evaluate.settlement import imbalance_prices
 from windhydro_pipeline.planning import Fan, Limits
-from windhydro_pipeline.planning.fan import PRICES
 from windhydro_pipeline.planning.targets import without_spikes
 from windhydro_pipeline.portfolio import Portfolio
 
@@ -17,8 +16,8 @@ from windhydro_pipeline.portfolio import Portfolio
 _SPREAD, _SPREAD_PER_MWH = 0.2, 10.0
 # Where it is no choice, it costs this many times the day's usual prices: volumes come before end levels.
 _FORBIDDING = 5.0
-# Prices above this quantile are not counted on.
-_PLAUSIBLE = 0.96
+# A cheap day has each period's price at this quantile, and a dear day at the opposite one.
+RARE = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +36,8 @@ class Case:
     wind_error_mw: Floats
     outlook_price: Floats
     honest: Bools | bool = False
+    # A deficit (1), or a surplus (-1), that is as good as forbidden even then.
+    strict: int = 0
 
     @property
     def price_scale(self) -> float:
@@ -59,6 +60,8 @@ class Case:
         # While power has a price, nobody pays to be rid of it.
         surplus = np.where(spot > 0, np.maximum(spot - spread, 0.0), spot - spread)
         really = np.minimum(self.imbalance_earns, [surplus, -spot - spread])
+        if self.strict:
+            really[int(self.strict > 0)] -= self.forbidding
         if np.all(self.honest):
             return really
         forbidding = self.forbidding
@@ -110,9 +113,10 @@ class Expectations:
             for s in range(len(fan))
         ]
 
-    def dearest(self) -> Case:
-        """The highest prices that are plausible, with the expected wind."""
-        return self.case(self._full.quantile(self._full.spot_price, _PLAUSIBLE), self.mean_wind_mw)
+    def extreme(self, side: int) -> Case:
+        """A day that is dear (1) or cheap (-1) throughout, with the expected wind."""
+        level = RARE if side < 0 else 1 - RARE
+        return self.case(self._full.quantile(self._full.spot_price, level), self.mean_wind_mw)
 
     def wind_after(self, farm: str, seen_mw: Floats) -> Floats:
         """A farm's wind so far, followed by what the latest error lets one expect for the rest of the day."""
@@ -121,21 +125,3 @@ class Expectations:
         persistence = np.clip(covariance[1:] / max(covariance[0], 1e-9), 0.0, 1.0)
         later_mw = mean_mw[now + 1 :] + persistence * (seen_mw[now] - mean_mw[now])
         return np.concatenate([seen_mw, np.clip(later_mw, 0.0, self._capacity_mw[farm][now + 1 :])])
-
-
-def with_prices_like(reduced: Fan, full: Fan) -> Fan:
-    """The reduced fan with each period's spot prices moved to the full fan's mean and standard deviation.
-
-    Otherwise the chance errors of a few scenarios' means would decide in which periods the plants run.
-    No price leaves the full fan's range.
-    """
-    (mean, deviation), (full_mean, full_deviation) = _moments(reduced), _moments(full)
-    stretch = np.divide(full_deviation, deviation, out=np.ones_like(mean), where=deviation > 1e-9)
-    moved = reduced.spot_price + (full_mean - mean) + (stretch - 1) * (reduced.spot_price - mean)
-    shift = np.clip(moved, full.spot_price.min(axis=0), full.spot_price.max(axis=0)) - reduced.spot_price
-    return replace(reduced, **{name: getattr(reduced, name) + shift for name in PRICES})
-
-
-def _moments(fan: Fan) -> tuple[Floats, Floats]:
-    mean = fan.probability @ fan.spot_price
-    return mean, np.sqrt(fan.probability @ (fan.spot_price - mean) ** 2)

@@ -4,36 +4,47 @@ import numpy as np
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.portfolio.day import Day
+from windhydro_pipeline.models.portfolio.pricing import SIDES
 from windhydro_pipeline.models.portfolio.stack import Auction, Stack, best_curves_at
 from windhydro_pipeline.optimize.highs.programme import Programme
 
 _ITERATIONS = 2000
 
 
-def solve_roughly(day: Day, stack: Stack) -> Floats | None:
-    """Leave a rough solution in `stack`, and return the duals of `auction_clears`, scenarios x periods.
+class Rough:
+    """Each scenario trades freely. No curves beat `bound`, and `volumes_mw` are nearest to the trades."""
 
-    The method starts from zero, so the problem is shifted to put zero at the primal and dual solutions in
-    which each scenario trades freely. Penalised columns that those do not use are left out, as their costs
-    would set the step size. On the Skellefte river this takes the gap from percents to hundredths of one.
-    """
-    lp = stack.arrays()
-    rows, columns = lp.matrix.shape
-    start, duals = _each_scenario_alone(day, stack.auction)
-    start, duals = np.pad(start, (columns - len(start), 0)), np.pad(duals, (rows - len(duals), 0))
-    lower, upper = lp.lower - start, lp.upper - start
-    penalised = stack.copies_of(day.pricing.penalised)
-    unused = penalised[(start[penalised] <= 0) & (lp.cost[penalised] < 0)]
-    upper[unused] = lower[unused]
-    profit = lp.cost - lp.matrix.T @ (duals * (lp.row_lower == lp.row_upper))
-    # As a minimisation: in a maximisation, the duals' sign depends on why the method stopped.
-    shifted = Programme(maximize=False)
-    shifted.add_columns(-profit * (lower < upper), lower, upper)
-    shifted.add_rows(lp.matrix, lp.row_lower - lp.matrix @ start, lp.row_upper - lp.matrix @ start)
-    if not shifted.solve_roughly(_ITERATIONS):
-        return None
-    stack.solution = start + shifted.solution
-    return -shifted.duals(stack.links).reshape(len(stack.auction.cases), -1)
+    def __init__(self, day: Day, auction: Auction) -> None:
+        self.day, self.auction, self.bound, solutions, duals = day, auction, 0.0, [], []
+        for case, probability in zip(auction.cases, auction.probability, strict=True):
+            day.set_recourse(case, auction.premium)
+            self.bound += probability * day.solve_relaxed(case)
+            solutions.append(day.problem.solution)
+            duals.append(probability * day.problem.duals())
+        self.volumes_mw = auction.fitted(SIDES[:, 0] @ np.array(solutions)[:, day.trade.reshape(2, -1)])
+        self._start, self._duals = np.concatenate([*self.volumes_mw, *solutions]), np.concatenate(duals)
+
+    def improved(self) -> tuple[list[Floats], Floats] | None:
+        """Better curves as a rule, and the duals of `auction_clears`, scenarios x periods.
+
+        The method starts from zero, so the problem is shifted to put zero at the free trades and their fit.
+        Penalised columns that those do not use are left out, as their costs would set the step size.
+        """
+        stack, start = Stack(self.day, self.auction), self._start
+        lp, duals = stack.arrays(), np.pad(self._duals, (stack.row_count - len(self._duals), 0))
+        lower, upper = lp.lower - start, lp.upper - start
+        penalised = stack.copies_of(self.day.pricing.penalised)
+        unused = penalised[(start[penalised] <= 0) & (lp.cost[penalised] < 0)]
+        upper[unused] = lower[unused]
+        profit = lp.cost - lp.matrix.T @ (duals * (lp.row_lower == lp.row_upper))
+        # As a minimisation: in a maximisation, the duals' sign depends on why the method stopped.
+        shifted = Programme(maximize=False)
+        shifted.add_columns(-profit * (lower < upper), lower, upper)
+        shifted.add_rows(lp.matrix, lp.row_lower - lp.matrix @ start, lp.row_upper - lp.matrix @ start)
+        if not shifted.solve_roughly(_ITERATIONS):
+            return None
+        stack.solution = start + shifted.solution
+        return stack.volumes_mw(), -shifted.duals(stack.links).reshape(len(stack.auction.cases), -1)
 
 
 def lagrangian_bound(day: Day, auction: Auction, price_per_mw: Floats) -> float:
@@ -44,15 +55,5 @@ def lagrangian_bound(day: Day, auction: Auction, price_per_mw: Floats) -> float:
         if probability > 0:
             day.set_recourse(case, auction.premium)
             day.charge_sales(price / probability)
-            bound += float(probability) * day.problem.solve(relax=True).objective
+            bound += float(probability) * day.solve_relaxed(case)
     return bound
-
-
-def _each_scenario_alone(day: Day, auction: Auction) -> tuple[Floats, Floats]:
-    solutions, duals = [], []
-    for case, probability in zip(auction.cases, auction.probability, strict=True):
-        day.set_recourse(case, auction.premium)
-        day.solve_or_explain(relax=True)
-        solutions.append(day.problem.solution)
-        duals.append(probability * day.problem.duals())
-    return np.concatenate(solutions), np.concatenate(duals)

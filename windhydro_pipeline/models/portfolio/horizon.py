@@ -8,12 +8,12 @@ import numpy as np
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.forecast.later_days import LaterPrices, later_prices
 from windhydro_pipeline.models.portfolio.settings import Settings
-from windhydro_pipeline.optimize.horizon_end import marginal_values, valued_reservoirs
+from windhydro_pipeline.optimize.horizon_end import cuts_without, marginal_values
 from windhydro_pipeline.planning import Cut, Limits, Scenarios, State
 from windhydro_pipeline.planning.reach import day_limits
 from windhydro_pipeline.planning.stretches import Stretches, by_price
 from windhydro_pipeline.planning.targets import Targets, last_weeks_price
-from windhydro_pipeline.planning.water_values import WaterValue, given_values, mindful_of
+from windhydro_pipeline.planning.water_values import WaterValue, given_values, mindful_of, transit_values
 from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.timeseries import TimeGrid
 
@@ -61,7 +61,7 @@ class Horizon:
         if settings.end_condition == "water_values":
             others = marginal_values(state.cuts, state.volume_hm3) if state.cuts else {}
             given, flags = given_values(portfolio, scenarios.history, grid, state, others, fee)
-        cuts = () if settings.end_condition == "targets" else _without(portfolio, given, state, fee)
+        cuts = () if settings.end_condition == "targets" else cuts_without(portfolio, given, state, fee)
         per_hm3 = marginal_values(cuts, volumes) if cuts or settings.end_condition == "cuts" else {}
         per_hm3 |= {name: value.marginal(volumes[name]) for name, value in given.items()}
         open_ended = [
@@ -78,7 +78,7 @@ class Horizon:
             )
             later, limits, inflow_m3s, price = _later_days(ahead, scenarios, state, settings)
         targets = Targets.of(limits, state, inflow_m3s, price, levels)
-        transit = _transit_values(portfolio, per_hm3)
+        transit = transit_values(portfolio, per_hm3)
         if (
             settings.days_seen > 1
             and (alone := portfolio.select(n for n in portfolio.hydro_plants if n not in rivers)).hydro_plants
@@ -94,57 +94,6 @@ class Horizon:
     def goes_on(self, name: str) -> bool:
         """Whether a plant is planned over the later days."""
         return self.later is not None and name in {**self.later.limits.hydro, **self.later.limits.storage}
-
-
-def _without(
-    portfolio: Portfolio, given: Mapping[str, WaterValue], state: State, fee: float
-) -> tuple[Cut, ...]:
-    """The state's cuts with the reservoirs that have a given value held at their levels.
-
-    Water above such a reservoir keeps what the cuts give it on the way there, and then has the given value.
-    """
-    named, volume_hm3 = valued_reservoirs(state.cuts), state.volume_hm3
-    if not set(named) - set(given):
-        return ()
-    courses = {name: portfolio.course(name) for name in named if name in portfolio.hydro_plants}
-    ends = {name: next((n for n in course if n in given), "") for name, course in courses.items()}
-    cuts = []
-    for cut in state.cuts:
-        old = cut.slope_per_hm3
-        new = {name: slope for name, slope in old.items() if name not in given}
-        for name in new:
-            if (end := ends.get(name, "")) in old:
-                new[name] += given[end].marginal(volume_hm3[end]) - old[end]
-        for name in filter(courses.__contains__, new):
-            own_mwh = portfolio.mwh_per_hm3(name) - (portfolio.mwh_per_hm3(ends[name]) if ends[name] else 0.0)
-            new[name] = max(new[name] - fee * own_mwh, min(new[name], 0.0))
-        moved = sum((x - new.get(n, 0.0)) * volume_hm3[n] for n, x in old.items() if x != new.get(n))
-        cuts.append(Cut(intercept=cut.intercept + moved, slope_per_hm3=new))
-    return tuple(cuts)
-
-
-def _transit_values(
-    portfolio: Portfolio, per_hm3: Mapping[str, float]
-) -> dict[tuple[str, str | None], float]:
-    """Water keeps the value of the reservoir that it left until it is in the next that has one."""
-    values, per_mwh = {}, dict[str, float]()
-    for name in portfolio.river_order():
-        if name in per_hm3:
-            per_mwh[name] = per_hm3[name] / max(portfolio.mwh_per_hm3(name), 1e-9)
-        below = portfolio.course(name)[1:]
-        valued = next((n for n in below if n in per_hm3), None)
-        if below and (name in per_mwh or valued == below[0]):
-            there, rest_mwh = (per_hm3[valued], portfolio.mwh_per_hm3(valued)) if valued else (0.0, 0.0)
-            values[name] = there + per_mwh.get(name, 0.0) * (portfolio.mwh_per_hm3(below[0]) - rest_mwh)
-            values[name] = min(values[name], per_hm3.get(name, np.inf))
-            per_mwh.setdefault(below[0], per_mwh.get(name, 0.0))
-    river = portfolio.river
-    found: dict[tuple[str, str | None], float] = {}
-    for way in river.routes:
-        if way.target is not None and way.target in per_hm3:
-            before = np.inf if way.pumped else per_hm3.get(way.source, np.inf)
-            found[way.source, way.target] = min(per_hm3[way.target], before)
-    return found | {(name, river.below(name)): value for name, value in values.items()}
 
 
 def _later_inflows(portfolio: Portfolio, scenarios: Scenarios, hours: TimeGrid) -> dict[str, Floats]:

@@ -17,20 +17,12 @@ from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.models.portfolio.cases import Case
 from windhydro_pipeline.models.portfolio.day import Day
 from windhydro_pipeline.models.portfolio.pricing import SIDES
+from windhydro_pipeline.planning.curve_steps import NOISE_MW, Step
 
 # A price that no scenario foresaw is taken to last this long, so a start must pay for itself within it.
 RUN_HOURS = 4.0
-NOISE_MW = 1e-4
 # Too little to move a step by a tick, and enough to share scarce energy evenly among the periods.
 _EVEN_PER_MWH = 1e-3
-
-
-@dataclass(frozen=True, eq=False)
-class Step:
-    """Between `price` and a tick below it, the volumes go to `net_mw`: on the way up, or on the way down."""
-
-    price: float
-    net_mw: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +55,7 @@ class MarginalCost:
         self.day.set_recourse(replace(case, honest=~window), self.premium, sold_mw)
         self.day.solve_or_explain(relax=True)
         with suppress(InfeasibleError), self.day.problem.bounds_restored():
-            self.day.solve_held(slice(None))
+            self.day.solve_held()
         return np.where(window, self.day.net_mw(), sold_mw)
 
     def steps(
@@ -149,7 +141,7 @@ class MarginalCost:
         objective = problem.solve(relax=True).objective
         if day.wastes():
             with suppress(InfeasibleError), problem.bounds_restored():
-                objective = day.solve_held(slice(None))
+                objective = day.solve_held()
         net_mw = np.clip(SIDES[:, 0] @ problem.values(day.trade).reshape(2, -1), low_mw, high_mw)
         mwh = hours * float(net_mw[window].sum())
         evenness = self._even * float(problem.values(self._peak).sum())

@@ -2,7 +2,7 @@
 
 The relaxation of all scenarios goes to an interior point method, or if large first to a first-order one with
 a Lagrangian bound. While the gap is open, the curves are refitted to the scenarios' commitments, and then
-HiGHS branches if there are at most `max_integers`.
+HiGHS branches if there are at most `max_integers`. With more, the curves come from the stations' envelopes.
 """
 
 from contextlib import suppress
@@ -13,30 +13,18 @@ import numpy as np
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InfeasibleError, SolverError
 from windhydro_pipeline.models.portfolio.day import Day
-from windhydro_pipeline.models.portfolio.first_order import lagrangian_bound, solve_roughly
+from windhydro_pipeline.models.portfolio.first_order import Rough, lagrangian_bound
 from windhydro_pipeline.models.portfolio.stack import Auction, Stack
 from windhydro_pipeline.optimize.highs.programme import relative_gap
-from windhydro_pipeline.optimize.risk import RiskLimit
+from windhydro_pipeline.planning import Bids, Schedule
+from windhydro_pipeline.planning.curve_steps import NOISE_MW
+from windhydro_pipeline.planning.risk import RiskCap
 
 # From this many columns on, a first-order method is tried before the interior point method.
-LARGE_COLUMNS = 100_000
-# A gap beyond this is not that of the envelopes, but of a rough solve that went astray.
-_TOO_ROUGH = 0.05
+LARGE_COLUMNS = 60_000
+# The bounds on the envelopes' curves are loose, so those are solved exactly only beyond this many gaps.
+_ROUGH_ENOUGH = 4
 _REFITS = 2
-
-
-@dataclass(frozen=True)
-class RiskCap:
-    """A risk limit in numbers."""
-
-    limit: RiskLimit
-    target: float
-    most: float
-
-    def excess(self, profit: Floats, probability: Floats) -> float:
-        """How far the risk is above the cap, beyond the solver's noise."""
-        noise = 1e-6 * max(1.0, abs(self.target))
-        return max(0.0, self.limit.risk(profit, probability, self.target) - self.most - noise)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +34,10 @@ class Candidate:
     volumes_mw: list[Floats]
     solutions: list[Floats]
     profit: Floats
+
+
+def _is_large(day: Day, auction: Auction) -> bool:
+    return day.problem.column_count * len(auction.cases) >= LARGE_COLUMNS
 
 
 class Search:
@@ -64,9 +56,10 @@ class Search:
         if smooth is not None and smooth is not day:
             self._through_envelopes(smooth)
             return
-        if cap is None and day.problem.column_count * len(auction.probability) >= LARGE_COLUMNS:
-            self._try_roughly()
-            if self._candidates and self.closed:
+        if cap is None and _is_large(day, auction) and (rough := Rough(day, auction).improved()):
+            self._dispatch(rough[0])
+            self.bound = lagrangian_bound(day, auction, rough[1])
+            if self.closed:
                 return
         stack = self._stack()
         self.cap = self._solve(stack)
@@ -91,25 +84,52 @@ class Search:
     def closed(self) -> bool:
         return self.gap <= self.day.settings.gap + 1e-7 and not self._excess(self.best)
 
-    def _through_envelopes(self, smooth: Day) -> None:
-        """Too many commitments to branch on: the curves come from the stations' envelopes."""
-        stack = Stack(smooth, self.auction)
-        if stack.column_count >= LARGE_COLUMNS and (prices := solve_roughly(smooth, stack)) is not None:
-            self._dispatch(stack.volumes_mw())
-            self.bound = lagrangian_bound(self.day, self.auction, prices)
-            if self.gap <= _TOO_ROUGH:
-                return
-            stack = Stack(smooth, self.auction)
-        self._solve(stack)
-        prices = stack.duals(stack.links).reshape(len(self.auction.cases), -1)
-        self._dispatch(stack.volumes_mw())
-        self.bound = min(self.bound, lagrangian_bound(self.day, self.auction, prices))
+    def outcomes(self, bids: Bids, count: int) -> tuple[tuple[Schedule, ...], Floats]:
+        """The schedules and profits of the first cases under the finished curves."""
+        day, auction, best, schedules = self.day, self.auction, self.best, []
+        sold_mw, profit = auction.cleared_mw(bids), best.profit.copy()
+        differs = np.abs(sold_mw - auction.cleared_mw(auction.bids(day.grid, best.volumes_mw))) > NOISE_MW
+        for s, case in enumerate(auction.cases):
+            if best.solutions and (s >= count or not differs[s].any()):
+                day.problem.solution = best.solutions[s]
+            else:
+                day.set_recourse(case, auction.premium, sold_mw[s])
+                day.resume(case)
+                profit[s] = day.solve_or_explain(
+                    day.settings.gap / 2, relax=s >= count, any_repair=True
+                ).objective
+            schedules += [day.schedule(case)] if s < count else []
+        if not best.solutions:  # the envelopes' profits stood in for these
+            self.best = replace(best, profit=profit)
+        return tuple(schedules), profit[:count]
 
-    def _try_roughly(self) -> None:
-        stack = Stack(self.day, self.auction)
-        if (prices := solve_roughly(self.day, stack)) is not None:
-            self._dispatch(stack.volumes_mw())
-            self.bound = lagrangian_bound(self.day, self.auction, prices)
+    def _through_envelopes(self, smooth: Day) -> None:
+        """Where foresight is worth little, the curves nearest to each scenario's own trades will do."""
+        auction, gap = self.auction, self.day.settings.gap
+        if _is_large(smooth, auction):
+            rough = Rough(smooth, auction)
+            self._relaxed(smooth, rough.volumes_mw)
+            prices = np.zeros((len(auction.cases), smooth.grid.size))
+            if relative_gap(self.objective, rough.bound) > gap / 2 and (better := rough.improved()):
+                self._relaxed(smooth, better[0])
+                prices = better[1]
+            self.bound = lagrangian_bound(self.day, auction, prices)
+            if prices.any() and self.bound > rough.bound:  # prices that went astray are worse than none
+                self.bound = min(self.bound, lagrangian_bound(self.day, auction, 0 * prices))
+            if self.gap <= _ROUGH_ENOUGH * gap:
+                return
+        self._solve(stack := Stack(smooth, auction))
+        self._relaxed(smooth, stack.volumes_mw())
+        prices = stack.duals(stack.links).reshape(len(auction.cases), -1)
+        self.bound = min(self.bound, lagrangian_bound(self.day, auction, prices))
+
+    def _relaxed(self, smooth: Day, volumes_mw: list[Floats]) -> None:
+        auction, profit = self.auction, []
+        sold_mw = auction.cleared_mw(auction.bids(smooth.grid, volumes_mw))
+        for case, mw in zip(auction.cases, sold_mw, strict=True):
+            smooth.set_recourse(case, auction.premium, mw)
+            profit.append(smooth.solve_relaxed(case))
+        self._consider(Candidate(volumes_mw, [], np.array(profit)))
 
     def _refit(self, stack: Stack) -> None:
         """Hold each scenario's commitment and modes, and fit the curves to those."""
@@ -166,8 +186,7 @@ class Search:
 
     def _dispatch(self, volumes_mw: list[Floats]) -> None:
         day, auction = self.day, self.auction
-        bids, solutions, profit = auction.bids(day.grid, volumes_mw), [], []
-        cleared_mw = bids.clear_each(np.array([case.spot_price for case in auction.cases]))
+        cleared_mw, solutions, profit = auction.cleared_mw(auction.bids(day.grid, volumes_mw)), [], []
         for case, sold_mw in zip(auction.cases, cleared_mw, strict=True):
             day.set_recourse(case, auction.premium, sold_mw)
             result = day.solve_or_explain(day.settings.gap / 2, any_repair=True)

@@ -113,19 +113,6 @@ def check(portfolio: Portfolio, settings: Settings) -> list[str]:
     return problems
 
 
-def inconsistent_values(portfolio: Portfolio) -> list[str]:
-    """Water must not gain by being let past a turbine."""
-    per_hm3 = {n: p.value_points()[1] * portfolio.mwh_per_hm3(n) for n, p in portfolio.hydro_plants.items()}
-    return [
-        f"by their water_value_per_mwh, a hm³ is worth at most {values.max():,.0f} in {name} and at least "
-        f"{per_hm3[below].min():,.0f} in {below} below it, so spilling it would pay; "
-        "raise the one or lower the other"
-        for name, values in per_hm3.items()
-        for below in portfolio.course(name)[1:]
-        if len(values) and len(per_hm3[below]) and values.max() < per_hm3[below].min()
-    ]
-
-
 def offered(settings: Settings) -> tuple[str, ...]:
     """`blocks` runs only if it is named."""
     return ("curve", *["blocks"] * bool(settings.strategies), "separate", "perfect_foresight")

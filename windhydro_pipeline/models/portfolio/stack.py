@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
+from scipy.optimize import isotonic_regression
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.models.portfolio.cases import Case
 from windhydro_pipeline.models.portfolio.day import Day
-from windhydro_pipeline.optimize.bidding import add_bid_curves, jumps, places
+from windhydro_pipeline.optimize.bidding import add_bid_curves, places
 from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.highs.programme import MAX_VARIABLES
 from windhydro_pipeline.optimize.risk import RiskLimit, add_risk
@@ -25,7 +26,7 @@ from windhydro_pipeline.timeseries import TimeGrid
 class Auction:
     """The cases to bid for, the water's premium at each target, and the prices and bounds of the curves.
 
-    Curves with `stepped` volumes jump between their points, for plants that cannot run at every output.
+    For plants that cannot run at every output, the curves jump at their points and are level between them.
     """
 
     cases: Sequence[Case]
@@ -40,19 +41,31 @@ class Auction:
     @property
     def places(self) -> list[Floats]:
         spot_price = np.array([case.spot_price for case in self.cases])
-        return places(self.points, spot_price, self.tick if self.runnable.has_gaps else None)
+        return places(self.points, spot_price, self.runnable.has_gaps)
+
+    def fitted(self, sold_mw: Floats) -> list[Floats]:
+        """The rising curves that are nearest to these volumes, cases x periods."""
+        curves = []
+        for t, (points, place) in enumerate(zip(self.points, self.places, strict=True)):
+            at = np.arange(len(points))
+            weights = (1 - np.abs(place - at[:, None])).clip(0) * self.probability
+            seen = (total := weights.sum(axis=1)) > 0
+            mw = isotonic_regression(weights[seen] @ sold_mw[:, t] / total[seen], weights=total[seen]).x
+            curves.append(np.interp(at, at[seen], mw).round(5).clip(self.least_mw[t], self.most_mw[t]))
+        return curves
+
+    def cleared_mw(self, bids: Bids) -> Floats:
+        return bids.clear_each(np.array([case.spot_price for case in self.cases]))
 
     def bids(self, grid: TimeGrid, volumes_mw: Sequence[Floats]) -> Bids:
         if not self.runnable.has_gaps:
             return Bids(grid, tuple(self.points), tuple(volumes_mw))
         prices, volumes = [], []
         for points, mw in zip(self.points, volumes_mw, strict=True):
-            at = jumps(points, self.tick)
-            own, kept = np.unique(
-                np.round([points[0], *np.ravel([at - self.tick, at], "F"), points[-1]], 10), return_index=True
-            )
+            both = np.ravel([points - self.tick, points], "F")[1:]
+            own, kept = np.unique(np.round(both, 10), return_index=True)
             prices.append(own)
-            volumes.append(np.repeat(mw, 2)[kept])
+            volumes.append(np.repeat(mw, 2)[:-1][kept])
         return self.runnable.nearest(Bids(grid, tuple(prices), tuple(volumes)))
 
 

@@ -10,18 +10,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from windhydro_pipeline.arrays import Bools, Floats
+from windhydro_pipeline.models.portfolio.asking import purchases_withdrawn
 from windhydro_pipeline.models.portfolio.cases import Case
 from windhydro_pipeline.models.portfolio.day import Day
-from windhydro_pipeline.models.portfolio.marginal import NOISE_MW, RUN_HOURS, MarginalCost, Step
-from windhydro_pipeline.planning import Bids
+from windhydro_pipeline.models.portfolio.marginal import RUN_HOURS, MarginalCost
+from windhydro_pipeline.planning.curve_steps import NOISE_MW, Step
 
-_DAY_SOLVES, _WINDOW_SOLVES = 16, 3
+_DAY_SOLVES, _WINDOW_SOLVES = 16, {1: 3, -1: 0}
 # A shortfall costs a fifth more than the spike pays. So if a spike lasts all day after all, what was really
 # there pays for about four times as much that was not. A store that holds reserve has nothing to bet with.
 _OVERSOLD = 4.0
-# A spike begins at twice the day's dearest expected price, a collapse at half its cheapest, and each so much
-# further out. A whole day often moves by less, and a store would then sell what it holds several times over.
-_SPIKE, _SPIKE_PER_MWH = {1: 1.0, -1: 0.5}, 10.0
+# A spike begins at twice the day's dearest expected price, a collapse below zero, and each so much further
+# out. A whole day often moves by less, and a store would then trade what it holds several times over.
+_SPIKE_PER_MWH = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +33,10 @@ class Position:
     sold_mw: Floats
 
 
-def beyond(
-    cost: MarginalCost, edge: Position, usual: Position, side: int, dearest: Case | None = None
-) -> list[Step]:
+def beyond(cost: MarginalCost, edge: Position, usual: Position, side: int) -> list[Step]:
     """The steps above (`side` 1) or below (-1) the volumes at the `edge` of the plausible prices.
 
-    A spike comes on a day that is otherwise as `usual`. `dearest` is what a purchase may count on.
+    A spike comes on a day that is otherwise as `usual`.
     """
     day, everything = cost.day, np.ones(cost.day.grid.size, dtype=bool)
     from_mw = cost.deliverable_mw(edge.case, edge.sold_mw, everything)
@@ -60,48 +59,19 @@ def beyond(
         )
 
     utmost = float((side * usual.case.spot_price).max())
-    spike = utmost + _SPIKE[side] * abs(utmost) + _SPIKE_PER_MWH
+    spike = max(utmost + (side > 0) * abs(utmost), 0.0) + _SPIKE_PER_MWH
     spikes = []
     for window in _windows(day, edge.sold_mw - others_mw):
         if (side * (bound_mw - whole_mw))[window].max() > NOISE_MW:
             start_mw = cost.deliverable_mw(usual.case, np.where(window, edge.sold_mw, usual.sold_mw), window)
-            for step in cost.steps(usual.case, start_mw, window, side, _WINDOW_SOLVES, side * withdrawn_mw):
-                price = side * max(side * step.price, spike)
+            for step in cost.steps(
+                usual.case, start_mw, window, side, _WINDOW_SOLVES[side], side * withdrawn_mw
+            ):
+                price = side * max(side * step.price_in(0), spike)
                 spikes.append(Step(price, np.where(window, step.net_mw, edge.sold_mw)))
     if side > 0:
-        steps += purchases_withdrawn(day, dearest or edge.case, edge.sold_mw, pumped_mw)
+        steps += purchases_withdrawn(day, edge.case, edge.sold_mw, pumped_mw)
     return steps + _within_reason(spikes, whole_mw, side, 0.0 if day.stores_hold_reserve else _OVERSOLD)
-
-
-def purchases_withdrawn(day: Day, dearest: Case, sold_mw: Floats, pump_mw: Floats) -> list[Step]:
-    """No store pays more than the shortfall would cost that it avoids, at the dearest plausible prices."""
-    shortfall, steps = -float(replace(dearest, honest=True).excess_earns[1].min()), []
-    prices = [store.resale_price(shortfall) for store in day.portfolio.pumped_storage.values()]
-    for k in np.argsort(prices):
-        sold_mw = sold_mw + pump_mw[k]
-        steps.append(
-            Step(day.rules.tick_up(prices[k]), sold_mw if prices[k] < max(prices) else sold_mw.clip(0))
-        )
-    return steps
-
-
-def sales_withdrawn(day: Day, central: Case, premium: Floats) -> list[Step]:
-    """Below its running cost, a plant sells only what it must, or what makes room at a forecast price."""
-    rules, portfolio = day.rules, day.portfolio
-    costs = [store.turbine_cost_per_mwh for store in portfolio.pumped_storage.values()]
-    running = rules.least_wind_price(0.0) + (0.0 if portfolio.hydro_plants else min(costs, default=0.0))
-    day.firm_mw(central, central.spot_price, premium)
-    planned_mw = np.where(central.spot_price < running, day.generated_mw(), 0.0)
-    day.firm_mw(central, rules.price_floor, premium)
-    must_mw = day.generated_mw(stores=False) + sum(own.min_mw.clip(0) for own in day.limits.storage.values())
-    farms = {
-        name: rules.least_wind_price(farm.support_per_mwh) for name, farm in portfolio.wind_farms.items()
-    }
-    steps = []
-    for price in sorted({running, *farms.values()}):
-        paid_mw = sum(day.limits.wind[name].max_mw for name, least in farms.items() if least < price)
-        steps.append(Step(rules.tick_up(price), np.round(np.maximum(must_mw, planned_mw) + paid_mw, 5)))
-    return steps
 
 
 def _windows(day: Day, mw: Floats) -> list[Bools]:
@@ -127,29 +97,3 @@ def _within_reason(spikes: list[Step], whole_mw: Floats, side: int, oversold: fl
     share = min(oversold * there / max(float(more_mw.max(axis=0).sum()), NOISE_MW), 1.0)
     most_mw = free_mw + share * more_mw.max(axis=0)
     return [replace(step, net_mw=side * np.minimum(side * step.net_mw, most_mw)) for step in spikes]
-
-
-def with_steps(bids: Bids, steps: list[Step], side: int, tick: float) -> Bids:
-    """The curves with these steps. One that lies within a curve's own prices moves to just beyond them."""
-    curves = []
-    for t, own in enumerate(zip(bids.prices, bids.volumes_mw, strict=True)):
-        prices, volumes = (list(side * x[::side]) for x in own)
-        if np.isnan(prices[0]):
-            prices = [-np.inf]
-        # Mirrored, a step down is a step up whose far end is a tick further.
-        for far, mw in sorted((side * s.price + tick * (side < 0), side * s.net_mw[t]) for s in steps):
-            if mw <= volumes[-1] + NOISE_MW:
-                continue
-            if far > prices[-1] + 1.5 * tick:
-                prices += [far - tick, far]
-                volumes += [volumes[-1], mw]
-            elif len(prices) > len(own[0]) and far < prices[-1] + tick / 2:
-                volumes[-1] = mw
-            else:
-                prices.append(prices[-1] + tick)
-                volumes.append(mw)
-        kept = np.isfinite(prices)
-        found = np.round(np.array(prices)[kept], 10), np.array(volumes)[kept]
-        curves.append([side * x[::side] + 0.0 for x in found] if kept.any() else own)
-    prices_by_period, volumes_by_period = zip(*curves, strict=True)
-    return replace(bids, prices=prices_by_period, volumes_mw=volumes_by_period)

@@ -8,6 +8,7 @@ import numpy as np
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InfeasibleError
+from windhydro_pipeline.models.portfolio.asking import purchases_withdrawn, sales_withdrawn
 from windhydro_pipeline.models.portfolio.blocks.choice import choose, in_lots
 from windhydro_pipeline.models.portfolio.blocks.groups import group_days
 from windhydro_pipeline.models.portfolio.blocks.schedules import Paths, Scheduler
@@ -15,14 +16,9 @@ from windhydro_pipeline.models.portfolio.cases import Case, Expectations
 from windhydro_pipeline.models.portfolio.day import CENTS_PER_MW, Day
 from windhydro_pipeline.models.portfolio.marginal import MarginalCost
 from windhydro_pipeline.models.portfolio.tables import group_table, margin_table, offer_table
-from windhydro_pipeline.models.portfolio.tails import (
-    Position,
-    beyond,
-    purchases_withdrawn,
-    sales_withdrawn,
-    with_steps,
-)
+from windhydro_pipeline.models.portfolio.tails import Position, beyond
 from windhydro_pipeline.planning import Bids, Block, Plan, Scenarios, Schedule, SolveResult, WindFlows
+from windhydro_pipeline.planning.curve_steps import with_steps
 from windhydro_pipeline.planning.runnable import Runnable
 
 
@@ -133,7 +129,7 @@ def _curves(
     """
     tick, usual = day.rules.price_tick, Position(central, base_mw)
     pump_mw = np.reshape([flows.pump_mw for flows in base.storage.values()], (-1, day.grid.size))
-    steps = sales_withdrawn(day, central, premium)
+    steps = sales_withdrawn(day, expected.extreme(-1), central, premium)
     cost = MarginalCost(day, premium)
     with day.problem.bounds_restored():
         # More pumping is the blocks' to offer.
@@ -146,6 +142,6 @@ def _curves(
     top_mw = day.most_mw - sum(
         np.max([b.volume_mw.clip(0) for b in blocks if b.group == g], 0) for g in groups
     )
-    steps = purchases_withdrawn(day, expected.dearest(), base_mw, pump_mw)
+    steps = purchases_withdrawn(day, expected.extreme(1), base_mw, pump_mw)
     steps = [replace(step, net_mw=np.minimum(step.net_mw, top_mw)) for step in steps]
     return Runnable.of(day.limits, day.state, central.wind_mw).nearest(with_steps(bids, steps, 1, tick))

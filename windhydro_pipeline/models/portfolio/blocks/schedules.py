@@ -162,7 +162,7 @@ class Scheduler:
         problem.set_costs(np.arange(len(costs)), costs)
         day.set_volumes(least_mw, most_mw)
         if exact:
-            result = day.solve(min(day.settings.gap, _GAP), any_repair=True)
+            result = day.solve(min(day.settings.gap, _GAP), any_repair=day.is_large)
             gap = result.gap * max(abs(result.objective), 1.0) if result.gap_open else 0.0
         else:
             problem.solve(relax=True)
