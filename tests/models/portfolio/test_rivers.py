@@ -12,6 +12,8 @@ from windhydro_pipeline.evaluate.audit import audit_schedule
 from windhydro_pipeline.models import get_model
 from windhydro_pipeline.models.keys import refusals
 from windhydro_pipeline.models.portfolio import MODEL, Settings, search
+from windhydro_pipeline.models.portfolio.cases import Expectations
+from windhydro_pipeline.models.portfolio.day import Day
 from windhydro_pipeline.planning import Fan, Scenarios, State
 from windhydro_pipeline.portfolio import HydroPlant, Portfolio
 from windhydro_pipeline.store.payloads import dump_plan, load_plan
@@ -310,3 +312,17 @@ def test_a_rough_solve_that_goes_astray_gives_way_to_an_exact_one(monkeypatch):
     monkeypatch.setattr(search.Rough, "improved", lambda _: None)
     assert MODEL.plan(portfolio, *given).solve.objective == pytest.approx(exact.solve.objective)
     assert exact.solve.objective > 10_000
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rounded_commitment_meets_volumes_that_lie_between_the_points_of_an_uneven_curve(seed):
+    uneven = ((5, 12.4), (9, 24.4), (12, 29.9), (22, 59.8), (26, 69.1), (31, 82.9), (37, 96.2))
+    lake = hydro(uneven, max_volume_hm3=250, start_volume_hm3=170, water_value_per_mwh=55, start_cost=400)
+    portfolio, fan = Portfolio(hydro_plants={"lake": lake}), Fan.of(grid_of(96, 15), 60)
+    scenarios, state = Scenarios.of(fan), State.initial(portfolio)
+    day = Day(portfolio, scenarios, state, Settings(**VALUES))
+    (case,) = Expectations(portfolio, fan).cases(fan)
+    sold_mw = np.random.default_rng(seed).uniform(13, 96, 96)
+    day.set_recourse(case, day.margin(case).premium, sold_mw)
+    day.solve(any_repair=True)
+    assert day.schedule(case).net_mw == pytest.approx(sold_mw, abs=1e-4)

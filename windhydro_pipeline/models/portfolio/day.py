@@ -27,6 +27,8 @@ from windhydro_pipeline.portfolio import Portfolio
 from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 
 _NOISE_M3S = 1e-3
+# A schedule has several roundings, which together are to cost no more than the gap.
+_CARE = 5
 # What moving a set point by a MW must gain, once the volumes are sold. No operator does it for less.
 CENTS_PER_MW = 0.05
 
@@ -75,6 +77,8 @@ class Day(Dispatch):
         )
         self.pricing = Pricing(self.problem, self.limits, self.horizon, settings)
         self.trade = self.pricing.trade
+        turnover = self.grid.hours * float(np.abs(scenarios.point.spot_price[0]) @ self.most_mw)
+        self.tolerance = settings.gap * turnover / _CARE
         self._bases: dict[Case, object] = {}
         self._calm = np.empty(0, dtype=np.int32)
         self._heads: tuple[np.ndarray, Floats, Floats] = self._calm, np.empty(0), np.empty(0)
@@ -107,7 +111,7 @@ class Day(Dispatch):
 
     def for_curves(self, central: Case, scenarios: int) -> "Day":
         """This day, or its smooth one if the scenarios have too many integers to branch on."""
-        if len(self.integers) * scenarios <= self.settings.max_integers or self.settings.risk is not None:
+        if self.integer_count * scenarios <= self.settings.max_integers or self.settings.risk is not None:
             return self
         smooth = Day(self.portfolio, self._scenarios, self.state, self.settings, smooth=True)
         smooth.margin(central)

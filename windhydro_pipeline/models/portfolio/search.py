@@ -20,8 +20,9 @@ from windhydro_pipeline.planning import Bids, Schedule
 from windhydro_pipeline.planning.curve_steps import NOISE_MW
 from windhydro_pipeline.planning.risk import RiskCap
 
-# From this many columns on, a first-order method is tried before the interior point method.
-LARGE_COLUMNS = 60_000
+# From this many columns on, a first-order method is tried before the interior point method, which on
+# envelopes is slow from a share of that.
+LARGE_COLUMNS, _ENVELOPES_SHARE = 100_000, 0.6
 # The bounds on the envelopes' curves are loose, so those are solved exactly only beyond this many gaps.
 _ROUGH_ENOUGH = 4
 _REFITS = 2
@@ -34,10 +35,6 @@ class Candidate:
     volumes_mw: list[Floats]
     solutions: list[Floats]
     profit: Floats
-
-
-def _is_large(day: Day, auction: Auction) -> bool:
-    return day.problem.column_count * len(auction.cases) >= LARGE_COLUMNS
 
 
 class Search:
@@ -56,7 +53,8 @@ class Search:
         if smooth is not None and smooth is not day:
             self._through_envelopes(smooth)
             return
-        if cap is None and _is_large(day, auction) and (rough := Rough(day, auction).improved()):
+        is_large = day.problem.column_count * len(auction.cases) >= LARGE_COLUMNS
+        if cap is None and is_large and (rough := Rough(day, auction).improved()):
             self._dispatch(rough[0])
             self.bound = lagrangian_bound(day, auction, rough[1])
             if self.closed:
@@ -89,6 +87,8 @@ class Search:
         day, auction, best, schedules = self.day, self.auction, self.best, []
         sold_mw, profit = auction.cleared_mw(bids), best.profit.copy()
         differs = np.abs(sold_mw - auction.cleared_mw(auction.bids(day.grid, best.volumes_mw))) > NOISE_MW
+        # Nobody runs these schedules, so only gross errors in their commitment are worth the time to mend.
+        tolerance, day.tolerance = day.tolerance, 5 * day.tolerance
         for s, case in enumerate(auction.cases):
             if best.solutions and (s >= count or not differs[s].any()):
                 day.problem.solution = best.solutions[s]
@@ -99,6 +99,7 @@ class Search:
                     day.settings.gap / 2, relax=s >= count, any_repair=True
                 ).objective
             schedules += [day.schedule(case)] if s < count else []
+        day.tolerance = tolerance
         if not best.solutions:  # the envelopes' profits stood in for these
             self.best = replace(best, profit=profit)
         return tuple(schedules), profit[:count]
@@ -106,7 +107,7 @@ class Search:
     def _through_envelopes(self, smooth: Day) -> None:
         """Where foresight is worth little, the curves nearest to each scenario's own trades will do."""
         auction, gap = self.auction, self.day.settings.gap
-        if _is_large(smooth, auction):
+        if smooth.problem.column_count * len(auction.cases) >= _ENVELOPES_SHARE * LARGE_COLUMNS:
             rough = Rough(smooth, auction)
             self._relaxed(smooth, rough.volumes_mw)
             prices = np.zeros((len(auction.cases), smooth.grid.size))
@@ -146,10 +147,10 @@ class Search:
         """The exact problem with all its integers, if there are few enough."""
         day, auction = self.day, self.auction
         # The stack has no one head for a station's units.
-        if day.units or len(day.integers) * len(auction.probability) > day.settings.max_integers:
+        if day.units or day.integer_count * len(auction.probability) > day.settings.max_integers:
             return
         day.make_exact()
-        if day.integer_count() * len(auction.probability) > day.settings.max_integers:
+        if day.integer_count * len(auction.probability) > day.settings.max_integers:
             return
         stack = self._stack()
         stack.make_whole()

@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -39,6 +38,9 @@ _FEW_INTEGERS, _MANY_INTEGERS = 12, 150
 class Dispatch:
     """A model from `add_plants`, solved warm again and again. Its objective is the caller's to set."""
 
+    # The money for which it is worth trying another way to round a commitment.
+    tolerance = 0.0
+
     def __init__(
         self,
         model: pyo.ConcreteModel,
@@ -56,10 +58,11 @@ class Dispatch:
             limits.grid,
         )
         self.problem = problem = Problem(model)
-        self.integers = self._integer_columns()
-        self.integer_steps = np.array(
-            [_step_of(v) for v in model.component_data_objects(pyo.Var) if v.is_integer()]
-        )
+        # The order of a curve's segments is kept by bounds, unless HiGHS branches.
+        whole = [v for v in model.component_data_objects(pyo.Var) if v.is_integer()]
+        switches = [v for v in whole if v.parent_component().local_name != "segment_full"]
+        self.integer_count, self.integers = len(whole), problem.columns(switches)
+        self.integer_steps = np.array([np.atleast_1d(v.index())[-1] for v in switches], dtype=int)
         self.off_curve, self._exact = OffCurve(problem, limits, state), False
         self.wind, self._output_mw = problem.columns(model.wind_mw), output_mw_of(model)
         self.pumps, self.turbines = (
@@ -107,9 +110,9 @@ class Dispatch:
         """Commitment is first rounded, and power off its curve ruled out by bounds. HiGHS branches only if
         that fails or, unless `any_repair` will do, if it loses more than the gap."""
         problem = self.problem
-        if len(self.integers) > _FEW_INTEGERS and not self._exact:
+        if self.integer_count > _FEW_INTEGERS and not self._exact:
             with suppress(InfeasibleError), problem.bounds_restored():
-                objective, bound = dive(problem, self.integers)
+                objective, bound = dive(problem, self.integers, self.tolerance)
                 if self.wastes():
                     self.hold_integers()
                     objective = self.solve_held()
@@ -140,7 +143,7 @@ class Dispatch:
         """Choose the commitment that is still open, whatever is off curve."""
         if self.is_large:
             with suppress(InfeasibleError):
-                dive(self.problem, self.integers)
+                dive(self.problem, self.integers, self.tolerance)
                 return
         self.problem.solve(self.gap, self.time_limit_s)
 
@@ -189,14 +192,12 @@ class Dispatch:
             forbid_waste(self.model, self.limits, self.state)
             self.problem.add(self.model)
             self._exact = True
+            self.integer_count = sum(v.is_integer() for v in self.model.component_data_objects(pyo.Var))
 
     @property
     def is_large(self) -> bool:
         """Whether branching on a day's commitment may take long."""
         return len(self.integers) > _MANY_INTEGERS
-
-    def integer_count(self) -> int:
-        return len(self._integer_columns())
 
     @property
     def stores_hold_reserve(self) -> bool:
@@ -251,13 +252,3 @@ class Dispatch:
         return self.problem.columns(
             [v for by_step in switches if by_step is not None for v in by_step.values()]
         )
-
-    def _integer_columns(self) -> np.ndarray:
-        return self.problem.columns([v for v in self.model.component_data_objects(pyo.Var) if v.is_integer()])
-
-
-def _step_of(variable: Any) -> int:
-    index = variable.index()
-    if not isinstance(index, tuple):
-        return int(index)
-    return int(index[0] if variable.parent_component().local_name == "segment_full" else index[-1])

@@ -1,4 +1,4 @@
-"""Where an LP wastes water in a way that no plant can, and the bounds that stop it."""
+"""Where an LP runs a plant in a way that it cannot run, and the bounds that stop it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,7 +8,6 @@ import pyomo.environ as pyo
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.optimize.highs.problem import Problem
-from windhydro_pipeline.optimize.turbine import is_concave
 from windhydro_pipeline.planning import Limits, State
 
 _NOISE_MW = 1e-5
@@ -26,12 +25,12 @@ class _Station:
     max_spill_m3s: Floats
 
     def in_order(self, flow_m3s: Floats) -> Floats:
-        """Flows shared out among the segments, the best first."""
+        """Flows shared out among the segments, in their order."""
         return np.clip(flow_m3s[:, None] - (self.width_m3s.cumsum() - self.width_m3s), 0, self.width_m3s)
 
 
 class OffCurve:
-    """Finds pumping while generating, and poor segments filled before good ones."""
+    """Finds pumping while generating, and segments that are filled out of order."""
 
     def __init__(self, problem: Problem, limits: Limits, state: State) -> None:
         model: pyo.ConcreteModel = problem.model
@@ -41,8 +40,8 @@ class OffCurve:
         ]
         self._stations = []
         for name, plant in limits.portfolio.hydro_plants.items():
-            flows, powers = curve = plant.curve_points(state.volume_hm3[name])
-            if model.station[name].component("segment_m3s") is not None and is_concave(curve):
+            flows, powers = plant.curve_points(state.volume_hm3[name])
+            if model.station[name].component("segment_m3s") is not None and len(flows) > 2:
                 segments = problem.columns(model.station[name].segment_m3s).reshape(-1, len(flows) - 1)
                 spill = problem.columns([model.river.spill_m3s[name, t] for t in model.river.steps])
                 most = limits.hydro[name].max_spill_m3s
@@ -62,7 +61,7 @@ class OffCurve:
         for station in self._stations:
             columns = station.segments[steps]
             flow_m3s, power_mw = solution[columns].sum(axis=1), solution[columns] @ station.slope
-            off = station.in_order(flow_m3s) @ station.slope - power_mw > _NOISE_MW
+            off = np.abs(station.in_order(flow_m3s) @ station.slope - power_mw) > _NOISE_MW
             if off.any():
                 least_m3s = flow_m3s + solution[station.spill[steps]] - station.max_spill_m3s[steps]
                 yield _one_segment_free(station, columns[off], power_mw[off], least_m3s[off])

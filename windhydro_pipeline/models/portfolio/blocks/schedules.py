@@ -148,21 +148,23 @@ class Scheduler:
         # A block's size is limited, so the base of a large river must carry more.
         least_mw = np.maximum(low_mw, np.minimum(top_mw - day.rules.max_block_mw, net_mw[0]))
         try:
-            return self._solve(costs, least_mw, day.most_mw, True)
+            return self._solve(costs, least_mw, day.most_mw, True, any_repair=True)
         except InfeasibleError:
-            return self._solve(costs, day.least_mw, day.most_mw, True)
+            return self._solve(costs, day.least_mw, day.most_mw, True, any_repair=True)
 
     def schedule(self, candidate: Candidate) -> Schedule:
         self.day.problem.solution = candidate.solution
         return self.day.schedule(self.central)
 
-    def _solve(self, costs: Floats, least_mw: Floats, most_mw: Floats, exact: bool) -> Candidate:
+    def _solve(
+        self, costs: Floats, least_mw: Floats, most_mw: Floats, exact: bool, any_repair: bool = False
+    ) -> Candidate:
         day, problem, gap = self.day, self.day.problem, 0.0
         least_mw, most_mw = least_mw - _SLACK_MW, most_mw + _SLACK_MW
         problem.set_costs(np.arange(len(costs)), costs)
         day.set_volumes(least_mw, most_mw)
         if exact:
-            result = day.solve(min(day.settings.gap, _GAP), any_repair=day.is_large)
+            result = day.solve(min(day.settings.gap, _GAP), any_repair=any_repair or day.is_large)
             gap = result.gap * max(abs(result.objective), 1.0) if result.gap_open else 0.0
         else:
             problem.solve(relax=True)
