@@ -42,6 +42,22 @@ def places(points: Sequence[Floats], spot_price: Floats, stepped: bool) -> list[
     return [np.interp(spot, prices, np.arange(len(prices))) for prices, spot in by_period]
 
 
+def fitted_curves(
+    sold_mw: Floats, weight: Floats, place: Sequence[Floats], least_mw: Floats, most_mw: Sequence[Floats]
+) -> list[Floats]:
+    """The rising curves that clear most nearly these volumes, scenarios x periods."""
+    from scipy.optimize import isotonic_regression
+
+    curves = []
+    for mw, own, least, most in zip(sold_mw.T, place, least_mw, most_mw, strict=True):
+        at = np.arange(len(most))
+        weights = (1 - np.abs(own - at[:, None])).clip(0) * weight
+        seen = (total := weights.sum(axis=1)) > 0
+        rising_mw = isotonic_regression(weights[seen] @ mw / total[seen], weights=total[seen]).x
+        curves.append(np.interp(at, at[seen], rising_mw).round(5).clip(least, most))
+    return curves
+
+
 def nearest_curves(
     volumes_mw: Sequence[Floats],
     place: Sequence[Floats],

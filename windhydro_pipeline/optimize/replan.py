@@ -41,7 +41,9 @@ class Replan:
             self._limit_rows[step].append(row)
         for station in self._stations.values():
             for part in _machines(station):
-                for key in ("ramp_up", "ramp_down", "water_used"):
+                # A ramp needs the past step's power, and so the segments that give it.
+                ramps = any(part.component(key) for key in ("ramp_up", "ramp_down"))
+                for key in ("ramp_up", "ramp_down", "water_used", *["segments_add_up"] * (not ramps)):
                     for step, row in () if (rows := part.component(key)) is None else rows.items():
                         self._limit_rows[step].append(row)
 

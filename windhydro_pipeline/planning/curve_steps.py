@@ -1,4 +1,4 @@
-"""Steps that extend bid curves beyond their own prices."""
+"""Steps in bid curves."""
 
 from dataclasses import dataclass, replace
 
@@ -45,3 +45,13 @@ def with_steps(bids: Bids, steps: list[Step], side: int, tick: float) -> Bids:
         curves.append([side * x[::side] + 0.0 for x in found] if kept.any() else own)
     prices_by_period, volumes_by_period = zip(*curves, strict=True)
     return replace(bids, prices=prices_by_period, volumes_mw=volumes_by_period)
+
+
+def with_jumps(bids: Bids, tick: float) -> Bids:
+    """The curves level from each point up to a tick below the next."""
+    prices, volumes = [], []
+    for points, mw in zip(bids.prices, bids.volumes_mw, strict=True):
+        own, kept = np.unique(np.ravel([points - tick, points], "F")[1:].round(10), return_index=True)
+        prices.append(own)
+        volumes.append(np.repeat(mw, 2)[kept])
+    return replace(bids, prices=tuple(prices), volumes_mw=tuple(volumes))

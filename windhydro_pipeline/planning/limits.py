@@ -1,6 +1,6 @@
 """What each plant may do in each step: its own limits, tightened by its restrictions."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -255,18 +255,26 @@ class Limits:
         restricted = most_mw < self.portfolio.wind_farms[farm].capacity_mw
         return np.where(restricted, np.minimum(wind_mw, most_mw), wind_mw)
 
+    @property
+    def parts(self) -> dict[str, PowerLimits]:
+        """All that gives or takes power."""
+        return {**self.hydro, **self.storage, **self.wind, **self.thermal, **self.pumps}
+
+    def binding_connections(self) -> Iterator[str]:
+        """Those that their members could overload, today or under a restriction."""
+        for key, own in self.connections.items():
+            line = self.portfolio.connections[key]
+            members = [part for name, part in self.parts.items() if line.holds(name)]
+            least_mw = sum(part.min_mw.clip(max=0) for part in members)
+            most_mw = sum(part.max_mw.clip(min=0) for part in members)
+            if line.restrictions or (most_mw > own.max_mw).any() or (least_mw < own.min_mw).any():
+                yield key
+
     def output_range_mw(self) -> tuple[Floats, Floats]:
         """The most that all plants can take and give together, water aside."""
-        parts: dict[str, PowerLimits] = {
-            **self.hydro,
-            **self.storage,
-            **self.wind,
-            **self.thermal,
-            **self.pumps,
-        }
         each = {
             name: np.array([np.maximum(-own.min_mw, 0), np.maximum(own.max_mw, 0)])
-            for name, own in parts.items()
+            for name, own in self.parts.items()
         }
         total = most = sum(each.values(), np.zeros((2, self.grid.size)))
         for name, line in self.connections.items():

@@ -48,15 +48,37 @@ class Runnable:
         return any(self.gaps_mw)
 
     def nearest(self, bids: Bids) -> Bids:
-        """The curves with every volume that lies in a gap moved to its nearer end."""
-        curves = []
-        for t, (prices, mw) in enumerate(zip(bids.prices, bids.volumes_mw, strict=True)):
-            wind_mw = sum(own[t] * ~(prices < price - 1e-9) for price, own in self.wind_mw)
-            for low, high in self.gaps_mw[t]:
-                inside = (mw - wind_mw > low) & (mw - wind_mw < high)
-                mw = np.where(inside, wind_mw + np.where(mw - wind_mw > (low + high) / 2, high, low), mw)
-            curves.append(np.maximum.accumulate(mw))
+        """The curves with every volume that lies in a gap moved to one of its ends.
+
+        Periods in a row that lie in one gap at a price keep their energy: the right number of them, also in a
+        row, take the upper end.
+        """
+        if not self.has_gaps:
+            return bids
+        every = np.unique(np.concatenate(bids.prices))
+        wind_mw = sum((np.outer(~(every < price - 1e-9), mw) for price, mw in self.wind_mw), 0.0)
+        own_mw = bids.without_blocks().clear_each(np.repeat(every[:, None], bids.grid.size, axis=1)) - wind_mw
+        ends = np.array([own_mw, own_mw])
+        for t, gaps in enumerate(self.gaps_mw):
+            for gap in gaps:
+                ends[:, (own_mw[:, t] > gap[0]) & (own_mw[:, t] < gap[1]), t] = np.c_[list(gap)]
+        moved_mw = np.array([_to_ends(*row) for row in zip(own_mw, *ends, strict=True)]) - own_mw
+        curves = (
+            np.maximum.accumulate(mw + moved_mw[every.searchsorted(prices), t])
+            for t, (prices, mw) in enumerate(zip(bids.prices, bids.volumes_mw, strict=True))
+        )
         return replace(bids, volumes_mw=tuple(curves))
+
+
+def _to_ends(mw: Floats, low_mw: Floats, high_mw: Floats) -> Floats:
+    rounded, inside = low_mw.copy(), np.flatnonzero(high_mw > low_mw)
+    breaks = (np.diff(inside) > 1) | (np.abs(np.diff(low_mw[inside])) > _NOISE_MW)
+    for run in np.split(inside, np.flatnonzero(breaks) + 1):
+        share = (mw - low_mw)[run] / (high_mw - low_mw)[run]
+        if count := round(float(share.sum())):
+            upper = run[np.convolve(share, np.ones(count), "valid").round(6).argmax() :][:count]
+            rounded[upper] = high_mw[upper]
+    return rounded
 
 
 def merged(ranges: Ranges) -> list[tuple[float, float]]:
@@ -68,6 +90,14 @@ def merged(ranges: Ranges) -> list[tuple[float, float]]:
         else:
             found.append((low, high))
     return found
+
+
+def least_together_mw(limits: Limits, state: State, name: str) -> float:
+    """The least that a station gives with all its units running."""
+    if not (plant := limits.portfolio.hydro_plants[name]).units:
+        return limits.hydro[name].least_mw
+    points = plant.loading.at(np.atleast_1d(limits.portfolio.gross_head_m(name, state.volume_hm3)))
+    return sum(mw[mw > 0].min(initial=mw.max()) for mw in points.power_mw[:, 0, points.possible[0]])
 
 
 def _modes_mw(limits: Limits, state: State, name: str) -> list[Ranges]:

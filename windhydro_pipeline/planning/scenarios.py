@@ -92,6 +92,15 @@ class Scenarios(Conditions):
         actual = Fan.of(self.grid, spot, wind, **spreads)
         return Outcome(actual=actual, inflow_m3s=inflows, load_share=self.load_share)
 
+    def later_inflows(self, portfolio: Portfolio, hours: TimeGrid) -> dict[str, Floats]:
+        """After the day: the forecast as far as it reaches, and from there on the mean of its last day."""
+        inflow_m3s = {}
+        for name, today_m3s in self.inflows(portfolio, self.grid).items():
+            forecast = self.history[f"inflow_forecast.{name}"].on(hours)
+            known = forecast[np.isfinite(forecast)]
+            inflow_m3s[name] = np.nan_to_num(forecast, nan=(known[-24:] if len(known) else today_m3s).mean())
+        return inflow_m3s
+
     def within(self, limits: Limits, *, nominal: bool = True) -> "Scenarios":
         """With each farm's wind cut to what its restrictions leave, and if `nominal` to its capacity."""
 

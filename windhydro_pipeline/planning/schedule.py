@@ -1,7 +1,8 @@
 """What the plants do, step by step. Plans and operations share this form, so one audit checks both."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -128,3 +129,12 @@ class Schedule:
         return sum(
             self.output_mw.values(), np.zeros(self.grid.size) if self.load_mw is None else -self.load_mw
         )
+
+
+def joined(whole: Schedule, parts: Sequence[Schedule]) -> Schedule:
+    """A schedule with the plants of these others added, or put in place of its own."""
+    for part in parts:
+        kinds = ("hydro", "storage", "units", "waterways")
+        flows: dict[str, Any] = {kind: {**getattr(whole, kind), **getattr(part, kind)} for kind in kinds}
+        whole = replace(whole, **flows)
+    return whole

@@ -62,9 +62,8 @@ def by_price(fine: TimeGrid, price: Floats, weight: Floats, count: int, apart: B
         loss[apart[firsts[1:]]] = np.inf
         if loss[k := int(loss.argmin())] == np.inf:
             break
-        means[k], weights[k] = (
-            np.average(means[k : k + 2], weights=weights[k : k + 2]),
-            weights[k : k + 2].sum(),
-        )
-        firsts, means, weights = (np.delete(values, k + 1) for values in (firsts, means, weights))
+        total = weights[k] + weights[k + 1]
+        means[k], weights[k] = (means[k] * weights[k] + means[k + 1] * weights[k + 1]) / total, total
+        kept = np.arange(len(firsts)) != k + 1
+        firsts, means, weights = firsts[kept], means[kept], weights[kept]
     return Stretches(fine, firsts)

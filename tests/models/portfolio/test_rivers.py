@@ -11,7 +11,7 @@ from tests.models.portfolio.cases import planned, random_fan, settled, sold_mw
 from windhydro_pipeline.evaluate.audit import audit_schedule
 from windhydro_pipeline.models import get_model
 from windhydro_pipeline.models.keys import refusals
-from windhydro_pipeline.models.portfolio import MODEL, Settings, search
+from windhydro_pipeline.models.portfolio import MODEL, Settings, first_order, search
 from windhydro_pipeline.models.portfolio.cases import Expectations
 from windhydro_pipeline.models.portfolio.day import Day
 from windhydro_pipeline.planning import Fan, Scenarios, State
@@ -301,14 +301,14 @@ def test_a_papers_model_refuses_by_name_what_it_cannot_keep(model):
 
 
 def test_a_rough_solve_that_goes_astray_gives_way_to_an_exact_one(monkeypatch):
-    def astray(auction, sold_mw):
-        return [np.zeros(len(points)) for points in auction.points]
+    def astray(*given):
+        return [np.zeros(len(most_mw)) for most_mw in given[-1]]
 
     portfolio, settings = Portfolio(hydro_plants={"lake": station()}), Settings(max_integers=0, **VALUES)
     given = Scenarios.of(Fan.of(grid_of(6), [[70], [90]])), State.initial(portfolio), settings, "curve"
     exact = MODEL.plan(portfolio, *given)
     monkeypatch.setattr(search, "LARGE_COLUMNS", 0)
-    monkeypatch.setattr(search.Auction, "fitted", astray)
+    monkeypatch.setattr(first_order, "fitted_curves", astray)
     monkeypatch.setattr(search.Rough, "improved", lambda _: None)
     assert MODEL.plan(portfolio, *given).solve.objective == pytest.approx(exact.solve.objective)
     assert exact.solve.objective > 10_000

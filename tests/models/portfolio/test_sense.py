@@ -13,7 +13,8 @@ from windhydro_pipeline.errors import InputError
 from windhydro_pipeline.evaluate.stress import bearable_loss, stress
 from windhydro_pipeline.exchange.rules import MAX_POINTS
 from windhydro_pipeline.models.portfolio import MODEL, Connection, Settings
-from windhydro_pipeline.planning import Fan, Outcome, Scenarios, State
+from windhydro_pipeline.planning import Bids, Fan, Outcome, Scenarios, State
+from windhydro_pipeline.planning.runnable import Runnable
 from windhydro_pipeline.portfolio import Market, Portfolio, PumpedStorage
 
 VALUES = {"end_condition": "water_values", "horizon_days": 2, "gap": 0.005}
@@ -153,6 +154,32 @@ def test_a_store_can_deliver_a_day_that_is_cheap_or_dear_throughout(seed, farms)
         level_mwh = 30 - np.cumsum(np.where(mw > 0, mw / 0.9, mw * 0.9))
         assert level_mwh.min() > -0.01 and level_mwh.max() < 60.01
         assert np.abs(mw).sum() > 60
+
+
+def test_no_more_is_offered_than_the_line_takes_while_a_store_saves_wind_behind_it():
+    firm = Portfolio(pumped_storage={"store": store()}, wind_farms=FARM)
+    fan = Fan.of(grid_of(4), [40, 40, 50, 50], {"farm": [90, 90, 10, 10]})
+    plan = planned(firm, fan, connections={"line": {"export_limit_mw": 60}})
+    assert sold_mw(plan, 4000).max() == pytest.approx(60, abs=1e-3)
+
+
+def test_periods_that_lie_in_a_gap_keep_their_energy_together():
+    """Two pumps of 50 MW. Six hours at 77 MW would all round to 100, and overfill the store."""
+    runnable = Runnable([[(-100, -50), (-50, 0)]] * 7, [])
+    bids = runnable.nearest(Bids.fixed(grid_of(7), [-77] * 6 + [-10]))
+    assert np.ravel(bids.volumes_mw).tolist() == [-50, -50, -50, -100, -100, -100, 0]
+
+
+@pytest.mark.parametrize("stores", [False, True])
+def test_a_station_with_a_least_load_gives_a_paid_surplus_rather_than_spill(stores):
+    size = {"max_volume_hm3": 0.01 * stores, "start_volume_hm3": 0.01 * stores, "inflow_m3s": 40}
+    firm = Portfolio(hydro_plants={"falls": hydro(((10, 5), (20, 12), (45, 23)), **size)})
+    fan = Fan.of(grid_of(4), 80)
+    plan = planned(firm, fan)
+    plan = replace(plan, bids=Bids.fixed(fan.grid, [20.8, 8 * stores, 20.8, 20.8]))
+    real = settled(firm, plan, fan, fan).operation
+    assert real.schedule.hydro["falls"].spill_m3s.max() < 1e-6
+    assert not any("re-plan" in flag for flag in real.flags)
 
 
 def test_an_order_in_quarters_fits_the_exchanges_sheet():

@@ -14,7 +14,9 @@ from windhydro_pipeline.models.portfolio.cases import Case
 from windhydro_pipeline.models.portfolio.day import Day
 from windhydro_pipeline.models.portfolio.marginal import RUN_HOURS
 from windhydro_pipeline.planning.curve_steps import NOISE_MW, Step
+from windhydro_pipeline.planning.runnable import least_together_mw
 from windhydro_pipeline.planning.water_values import POND_DAYS
+from windhydro_pipeline.portfolio import PumpedStorage
 
 # From which prices a plant may give how much.
 _Offer = list[tuple[Floats | float, Floats | float]]
@@ -34,23 +36,39 @@ def sales_withdrawn(day: Day, cheap: Case, central: Case, premium: Floats) -> li
     (planned, usual), (_, worth) = plan(central, central.spot_price), plan(cheap, cheap.spot_price)
     with day.problem.bounds_restored():
         day.problem.set_bounds(day.lifts, 0.0, 0.0)
-        (forced, kept), (must, _) = plan(cheap, running + 1), plan(cheap, rules.price_floor)
+        late = np.linspace(1.0, 1.1, day.grid.size)  # what must pass does so as late as it can
+        (forced, kept), (must, _) = plan(cheap, running + late), plan(cheap, rules.price_floor)
     offers: list[_Offer] = [
         [(rules.least_wind_price(farm.support_per_mwh), central.wind_mw[name])]
         for name, farm in day.portfolio.wind_farms.items()
     ]
-    for name, own in (*limits.hydro.items(), *limits.storage.items()):
-        if store := day.portfolio.pumped_storage.get(name):
+    asked: dict[str, float] = {}
+    for name in (*day.portfolio.river_order(), *limits.storage):
+        own, plant = limits.parts[name], day.portfolio.movable.get(name)
+        if isinstance(plant, PumpedStorage):
             # It loses little by waiting for another day, so it meets a cheap one only halfway.
             halfway = (worth[name] + usual[name]) / 2
-            ask = running + halfway / store.turbine_efficiency + store.turbine_cost_per_mwh
+            ask = running + halfway / plant.turbine_efficiency + plant.turbine_cost_per_mwh
             offer: _Offer = [(-np.inf, own.min_mw)]
+        elif name not in worth:  # it runs with the river, so more than is planned takes the water above
+            ask = min(
+                (asked.get(way.source, running) for way in day.portfolio.river.into(name)), default=running
+            )
+            offer = [(-np.inf, must[name]), (running, np.maximum(forced[name], planned[name]))]
         else:
             # Water that cannot be kept for another day could still wait for another hour.
             shifted = min(running + _per_mwh(day, name, worth), cheap.spot_price.min())
             ask = max(running + _per_mwh(day, name, kept), shifted)
-            offer = [(-np.inf, must[name]), (running, forced[name]), _least_load(day, name, ask)]
-        early = (central.spot_price < ask) & (planned[name] > forced[name].clip(0) + NOISE_MW)
+            dip, least_mw = _least_load(day, name, ask)
+            offer = [
+                (-np.inf, must[name]),
+                (running, forced[name]),
+                (dip, np.minimum(least_mw, planned[name])),
+            ]
+        asked[name], early = (
+            ask,
+            (central.spot_price < ask) & (planned[name] > forced[name].clip(0) + NOISE_MW),
+        )
         offers.append([*offer, (ask, own.max_mw), (np.where(early, central.spot_price, ask), planned[name])])
     every = np.zeros(day.grid.size)
     asks = [[(_on_ticks(day, price + every), mw) for price, mw in offer] for offer in offers]
@@ -65,9 +83,12 @@ def sales_withdrawn(day: Day, cheap: Case, central: Case, premium: Floats) -> li
 def purchases_withdrawn(day: Day, dear: Case, sold_mw: Floats, pump_mw: Floats) -> list[Step]:
     """No store pays more than the shortfall would cost that it avoids."""
     shortfall, steps = -float(replace(dear, honest=True).excess_earns[1].min()), []
-    prices = [store.resale_price(shortfall) for store in day.portfolio.pumped_storage.values()]
+    stores, lines = day.portfolio.pumped_storage, day.portfolio.connections.values()
+    prices = [store.resale_price(shortfall) for store in stores.values()]
     for k in np.argsort(prices):
-        sold_mw = sold_mw + pump_mw[k]
+        # Behind a connection, it may be storing power that has no other way out.
+        most_mw = sold_mw.clip(0) if any(line.holds(list(stores)[k]) for line in lines) else np.inf
+        sold_mw = np.minimum(sold_mw + pump_mw[k], most_mw)
         steps.append(
             Step(day.rules.tick_up(prices[k]), sold_mw if prices[k] < max(prices) else sold_mw.clip(0))
         )
@@ -83,11 +104,8 @@ def _per_mwh(day: Day, name: str, per_hm3: Mapping[str, float]) -> float:
 
 
 def _least_load(day: Day, name: str, ask: float) -> tuple[float, float]:
-    """A station may ride through a dip at its units' least loads, for the starts that this saves."""
-    plant, least_mw = day.portfolio.hydro_plants[name], day.limits.hydro[name].least_mw
-    if plant.units:
-        points = plant.loading.at(np.atleast_1d(day.portfolio.gross_head_m(name, day.state.volume_hm3)))
-        least_mw = sum(mw[mw > 0].min(initial=mw.max()) for mw in points.power_mw[:, 0, points.possible[0]])
+    """A running station may ride through a dip at its units' least loads, for the starts that this saves."""
+    plant, least_mw = day.portfolio.hydro_plants[name], least_together_mw(day.limits, day.state, name)
     saved = sum(unit.start_cost + unit.stop_cost for unit in (plant, *plant.units.values()))
     is_switched = least_mw > 0 and (bool(plant.units) or name in day.committed)
     return max(

@@ -41,7 +41,10 @@ def plan_curves(day: Day, scenarios: Scenarios) -> Plan:
     auction = _auction(day, expected, fan, scenarios.full, margin.premium, supply, asks)
     search, search_flags = _search(day, smooth, auction)
 
-    bids = middle = auction.bids(day.grid, _filled(auction, search.best.volumes_mw, supply))
+    # Of the curves that clear the same in every scenario, those nearest to marginal cost.
+    bounds = auction.least_mw, auction.most_mw
+    volumes_mw = nearest_curves(search.best.volumes_mw, auction.places, auction.supply_mw, *bounds)
+    bids = middle = auction.bids(day.grid, volumes_mw)
     cost, usual = MarginalCost(smooth, margin.premium), Position(mean, middle.clear(mean.spot_price))
     for side, k in ((1, -1), (-1, 0)):
         edge = Position(expected.extreme(side), np.array([mw[k] for mw in middle.volumes_mw]))
@@ -106,6 +109,11 @@ def _auction(
         np.where(own[:, None] < price - 1e-9, mw, np.inf).min(axis=1, initial=most)
         for own, price, mw, most in zip(points, asked, below_mw, day.most_mw, strict=True)
     ]
+    prices, given_mw = np.array([x.price for x in supply]), np.array([x.net_mw for x in supply])
+    supply_mw = [
+        np.minimum(given_mw[(prices.searchsorted(own + 1e-9) - 1).clip(0), t], most_mw[t])
+        for t, own in enumerate(points)
+    ]
     cases, weights = [replace(case, honest=True) for case in expected.cases(fan)], list(fan.probability)
     lowest, highest = (np.array([own[k] for own in points]) for k in (0, -1))
     ends = [(-1, lowest), (1, highest)]
@@ -114,16 +122,9 @@ def _auction(
     for side, price in ends * is_sample:
         cases.append(replace(expected.case(price, wind_mw), honest=True, strict=side))
         weights.append(RARE)
-    return Auction(cases, np.array(weights), premium, points, day.least_mw, most_mw, tick, runnable)
-
-
-def _filled(auction: Auction, volumes_mw: list[Floats], supply: list[Step]) -> list[Floats]:
-    """Of the curves that clear the same in every scenario, those nearest to `supply`."""
-    prices, supply_mw = np.array([s.price for s in supply]), np.array([s.net_mw for s in supply])
-    near_mw = [
-        supply_mw[(prices.searchsorted(own + 1e-9) - 1).clip(0), t] for t, own in enumerate(auction.points)
-    ]
-    return nearest_curves(volumes_mw, auction.places, near_mw, auction.least_mw, auction.most_mw)
+    return Auction(
+        cases, np.array(weights), premium, points, day.least_mw, most_mw, supply_mw, tick, runnable
+    )
 
 
 def _search(day: Day, smooth: Day, auction: Auction) -> tuple[Search, list[str]]:

@@ -20,7 +20,6 @@ from windhydro_pipeline.optimize.plants.dispatch import Dispatch
 from windhydro_pipeline.optimize.plants.model import add_calm, add_plants
 from windhydro_pipeline.planning import Scenarios, Schedule, SolveResult, State
 from windhydro_pipeline.planning.head_margin import with_head_margin
-from windhydro_pipeline.planning.limits import PowerLimits
 from windhydro_pipeline.planning.reach import day_limits
 from windhydro_pipeline.planning.targets import ABOVE, BELOW
 from windhydro_pipeline.portfolio import Portfolio
@@ -65,12 +64,6 @@ class Day(Dispatch):
         self.limits = with_head_margin(self.limits, state, self.inflow_m3s)
         self.horizon = Horizon.of(self.limits, scenarios, state, settings)
         self.committed = settings.committed(portfolio)
-        self.parts: dict[str, PowerLimits] = {
-            **self.limits.hydro,
-            **self.limits.storage,
-            **self.limits.wind,
-            **self.limits.pumps,
-        }
         self.least_mw, self.most_mw = self.limits.output_range_mw()
         super().__init__(
             self._build(smooth), self.limits, state, self.committed, settings.gap, settings.time_limit_s
@@ -179,7 +172,7 @@ class Day(Dispatch):
             for key, line in self.portfolio.connections.items():
                 if line.holds(farm):
                     others_mw = sum(
-                        x.max_mw.clip(0) for n, x in self.parts.items() if line.holds(n) and n != farm
+                        x.max_mw.clip(0) for n, x in self.limits.parts.items() if line.holds(n) and n != farm
                     )
                     mw = np.clip(self.limits.connections[key].max_mw - others_mw, 0.0, mw)
             lowest_mw.append(pays * mw)

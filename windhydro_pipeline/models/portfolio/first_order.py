@@ -6,6 +6,7 @@ from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.portfolio.day import Day
 from windhydro_pipeline.models.portfolio.pricing import SIDES
 from windhydro_pipeline.models.portfolio.stack import Auction, Stack, best_curves_at
+from windhydro_pipeline.optimize.bidding import fitted_curves
 from windhydro_pipeline.optimize.highs.programme import Programme
 
 _ITERATIONS = 2000
@@ -21,7 +22,9 @@ class Rough:
             self.bound += probability * day.solve_relaxed(case)
             solutions.append(day.problem.solution)
             duals.append(probability * day.problem.duals())
-        self.volumes_mw = auction.fitted(SIDES[:, 0] @ np.array(solutions)[:, day.trade.reshape(2, -1)])
+        sold_mw = SIDES[:, 0] @ np.array(solutions)[:, day.trade.reshape(2, -1)]
+        bounds = auction.least_mw, auction.most_mw
+        self.volumes_mw = fitted_curves(sold_mw, auction.probability, auction.places, *bounds)
         self._start, self._duals = np.concatenate([*self.volumes_mw, *solutions]), np.concatenate(duals)
 
     def improved(self) -> tuple[list[Floats], Floats] | None:

@@ -84,7 +84,7 @@ class Horizon:
             and (alone := portfolio.select(n for n in portfolio.hydro_plants if n not in rivers)).hydro_plants
         ):
             hours = TimeGrid(grid.end, 60, 24 * (settings.days_seen - 1), grid.timezone)
-            given |= mindful_of(given, Limits.of(alone, hours), _later_inflows(alone, scenarios, hours))
+            given |= mindful_of(given, Limits.of(alone, hours), scenarios.later_inflows(alone, hours))
         return cls(given, cuts, targets, later, transit, last_weeks_price(scenarios.history, grid), flags)
 
     def later_price(self, spot_price: Floats) -> Floats:
@@ -96,16 +96,6 @@ class Horizon:
         return self.later is not None and name in {**self.later.limits.hydro, **self.later.limits.storage}
 
 
-def _later_inflows(portfolio: Portfolio, scenarios: Scenarios, hours: TimeGrid) -> dict[str, Floats]:
-    """The forecast as far as it reaches, and from there on the mean of its last day."""
-    inflow_m3s = {}
-    for name, flow_m3s in scenarios.inflows(portfolio, scenarios.grid).items():
-        forecast = scenarios.history[f"inflow_forecast.{name}"].on(hours)
-        known = forecast[np.isfinite(forecast)]
-        inflow_m3s[name] = np.nan_to_num(forecast, nan=known[-24:].mean() if len(known) else flow_m3s.mean())
-    return inflow_m3s
-
-
 def _later_days(
     portfolio: Portfolio, scenarios: Scenarios, state: State, settings: Settings
 ) -> tuple[LaterDays, Limits, dict[str, Floats], Floats]:
@@ -113,7 +103,7 @@ def _later_days(
     day, point = scenarios.grid, scenarios.point
     prices = later_prices(scenarios.history, day, point.spot_price[0], settings.days_seen - 1)
     hours, expected = prices.grid, prices.given(point.spot_price[0])[0]
-    inflow_m3s, today_m3s = _later_inflows(portfolio, scenarios, hours), scenarios.inflows(portfolio, day)
+    inflow_m3s, today_m3s = scenarios.later_inflows(portfolio, hours), scenarios.inflows(portfolio, day)
     minutes = day.minutes if day.size * day.minutes % 60 else 60
     whole = TimeGrid(day.start, minutes, (day.size * day.minutes + hours.size * 60) // minutes, day.timezone)
     first = whole.size - hours.size * 60 // minutes

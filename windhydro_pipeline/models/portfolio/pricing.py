@@ -73,7 +73,7 @@ class Pricing:
         self.penalised = np.concatenate([self.excess, self._breach])
         # Whether the schedule is one to run, and not only a step towards the bids.
         self.is_run = False
-        self._ends: tuple[bytes, Floats, float, EndPrices] | None = None
+        self._ends: dict[bytes, tuple[Floats, float, EndPrices]] = {}
 
     def _river(self, block: pyo.Block, steps: Steps, early: float) -> tuple[Steps, dict[str, np.ndarray]]:
         """Break the ties of a block's water, and return each plant's columns of discharge and spill."""
@@ -126,7 +126,7 @@ class Pricing:
                     prices, name, steps, price < self.fee + self._production_fee
                 )
         if self.is_run and premium is not None:
-            self._charge_bypass(costs, case)
+            self._charge_spill(costs, case)
         off_target = np.array([[prices.above[n], -prices.below[n]] for n in targets.level]).reshape(-1, 2).T
         if premium is not None:
             in_band = SIDES * (worth + premium) - self.settings.end_band_cost * worth - _TIE_PER_MWH
@@ -148,15 +148,24 @@ class Pricing:
             costs[self._one] = self._offset - prices.value(targets.far_mwh)
         return costs
 
-    def _charge_bypass(self, costs: Floats, case: Case) -> None:
-        """Volumes come before levels, but not before waste: spill for the plants below must pay in money."""
+    def _charge_spill(self, costs: Floats, case: Case) -> None:
+        """Volumes come before levels, but not before waste: spill for the plants below must pay in money,
+        and a station that runs with the river gives a surplus that is paid."""
         portfolio, (grid, flows) = self.limits.portfolio, self._rivers[0]
-        for name, plant in portfolio.hydro_plants.items():
+        plants, per_m3s = portfolio.hydro_plants, case.forbidding * HM3_PER_M3S_HOUR * step_hours(grid)
+        for name, plant in plants.items():
+            above = sum(
+                plants[n].max_discharge_m3s for n in {way.source for way in portfolio.river.into(name)}
+            )
+            # The charge on what its turbines cannot take would hold back the plants above.
+            if not plant.stores and plant.max_discharge_m3s >= above:
+                pays = case.surplus_price > self._production_fee
+                costs[flows[name][1]] -= pays * per_m3s * plant.full_load_mw_per_m3s / HM3_PER_M3S_HOUR
             if plant.stores and plant.has_station and plant.spill_target:
                 below = portfolio.mwh_per_hm3(plant.spill_target)
                 # Under its own turbines' share, so that a full lake does not run against the order instead.
                 mwh_per_hm3 = min(below, 0.5 * max(portfolio.mwh_per_hm3(name) - below, 0.0))
-                costs[flows[name][1]] -= case.forbidding * mwh_per_hm3 * HM3_PER_M3S_HOUR * step_hours(grid)
+                costs[flows[name][1]] -= per_m3s * mwh_per_hm3
 
     def in_money(self, case: Case, objective: float) -> float:
         """The last firm solution's objective, with water off its targets at the water's price."""
@@ -175,11 +184,11 @@ class Pricing:
 
         Water that is kept pays the production fee later, so it is worth that much less.
         """
-        if self._ends is None or self._ends[0] != case.outlook_price.tobytes():
+        if (key := case.outlook_price.tobytes()) not in self._ends:
             later_price = self.horizon.later_price(case.outlook_price)
             price = (later_price if len(later_price) else case.outlook_price) - self._production_fee
             prices = self.horizon.targets.prices(
                 price, self.horizon.last_weeks_price, distant=len(later_price) > 0
             )
-            self._ends = case.outlook_price.tobytes(), later_price, water_price(price), prices
-        return self._ends[1:]
+            self._ends[key] = later_price, water_price(price), prices
+        return self._ends[key]

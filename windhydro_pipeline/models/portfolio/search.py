@@ -53,12 +53,8 @@ class Search:
         if smooth is not None and smooth is not day:
             self._through_envelopes(smooth)
             return
-        is_large = day.problem.column_count * len(auction.cases) >= LARGE_COLUMNS
-        if cap is None and is_large and (rough := Rough(day, auction).improved()):
-            self._dispatch(rough[0])
-            self.bound = lagrangian_bound(day, auction, rough[1])
-            if self.closed:
-                return
+        if cap is None and self._is_found_roughly():
+            return
         stack = self._stack()
         self.cap = self._solve(stack)
         self.bound = stack.bound
@@ -103,6 +99,24 @@ class Search:
         if not best.solutions:  # the envelopes' profits stood in for these
             self.best = replace(best, profit=profit)
         return tuple(schedules), profit[:count]
+
+    def _is_found_roughly(self) -> bool:
+        """Where all water has a value, marginal cost may earn all that foresight would."""
+        day, auction = self.day, self.auction
+        is_large = day.problem.column_count * len(auction.cases) >= LARGE_COLUMNS
+        if not (is_valued := not (day.horizon.targets.level or day.integer_count)) and not is_large:
+            return False
+        rough = Rough(day, auction)
+        self.bound = rough.bound
+        if is_valued:
+            self._dispatch(auction.supply_mw)
+            if self.gap <= day.settings.gap / 10:
+                return True
+        if is_large and (better := rough.improved()):
+            self._dispatch(better[0])
+            self.bound = min(self.bound, lagrangian_bound(day, auction, better[1]))
+            return self.closed
+        return False
 
     def _through_envelopes(self, smooth: Day) -> None:
         """Where foresight is worth little, the curves nearest to each scenario's own trades will do."""
@@ -190,6 +204,7 @@ class Search:
         cleared_mw, solutions, profit = auction.cleared_mw(auction.bids(day.grid, volumes_mw)), [], []
         for case, sold_mw in zip(auction.cases, cleared_mw, strict=True):
             day.set_recourse(case, auction.premium, sold_mw)
+            day.resume(case)
             result = day.solve_or_explain(day.settings.gap / 2, any_repair=True)
             profit.append(result.objective)
             solutions.append(day.problem.solution)

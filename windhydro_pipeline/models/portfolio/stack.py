@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
-from scipy.optimize import isotonic_regression
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import InputError
@@ -18,6 +17,7 @@ from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.highs.programme import MAX_VARIABLES
 from windhydro_pipeline.optimize.risk import RiskLimit, add_risk
 from windhydro_pipeline.planning import Bids
+from windhydro_pipeline.planning.curve_steps import with_jumps
 from windhydro_pipeline.planning.runnable import Runnable
 from windhydro_pipeline.timeseries import TimeGrid
 
@@ -35,6 +35,8 @@ class Auction:
     points: Sequence[Floats]
     least_mw: Floats
     most_mw: Sequence[Floats]
+    # What the plants would give if a point's price held all day.
+    supply_mw: list[Floats]
     tick: float
     runnable: Runnable
 
@@ -43,30 +45,12 @@ class Auction:
         spot_price = np.array([case.spot_price for case in self.cases])
         return places(self.points, spot_price, self.runnable.has_gaps)
 
-    def fitted(self, sold_mw: Floats) -> list[Floats]:
-        """The rising curves that are nearest to these volumes, cases x periods."""
-        curves = []
-        for t, (points, place) in enumerate(zip(self.points, self.places, strict=True)):
-            at = np.arange(len(points))
-            weights = (1 - np.abs(place - at[:, None])).clip(0) * self.probability
-            seen = (total := weights.sum(axis=1)) > 0
-            mw = isotonic_regression(weights[seen] @ sold_mw[:, t] / total[seen], weights=total[seen]).x
-            curves.append(np.interp(at, at[seen], mw).round(5).clip(self.least_mw[t], self.most_mw[t]))
-        return curves
-
     def cleared_mw(self, bids: Bids) -> Floats:
         return bids.clear_each(np.array([case.spot_price for case in self.cases]))
 
     def bids(self, grid: TimeGrid, volumes_mw: Sequence[Floats]) -> Bids:
-        if not self.runnable.has_gaps:
-            return Bids(grid, tuple(self.points), tuple(volumes_mw))
-        prices, volumes = [], []
-        for points, mw in zip(self.points, volumes_mw, strict=True):
-            both = np.ravel([points - self.tick, points], "F")[1:]
-            own, kept = np.unique(np.round(both, 10), return_index=True)
-            prices.append(own)
-            volumes.append(np.repeat(mw, 2)[:-1][kept])
-        return self.runnable.nearest(Bids(grid, tuple(prices), tuple(volumes)))
+        bids = Bids(grid, tuple(self.points), tuple(volumes_mw))
+        return self.runnable.nearest(with_jumps(bids, self.tick)) if self.runnable.has_gaps else bids
 
 
 class Stack(Problem):

@@ -12,7 +12,7 @@ _STRAYING = 2.5
 
 def group_days(whole: Day, scenarios: Scenarios) -> Iterator[tuple[str, Day]]:
     """Each group's name, which is that of its first plant, and the day of its plants and farms alone."""
-    lines = {key: whole.portfolio.connections[key] for key in _binding(whole)}
+    lines = {key: whole.portfolio.connections[key] for key in whole.limits.binding_connections()}
     for names in _members(whole):
         own = {key: line for key, line in lines.items() if any(map(line.holds, names))}
         portfolio = whole.portfolio.select(names).model_copy(update={"connections": own})
@@ -26,25 +26,16 @@ def group_days(whole: Day, scenarios: Scenarios) -> Iterator[tuple[str, Day]]:
         yield names[0], Day(portfolio, scenarios, state, settings)
 
 
-def _binding(day: Day) -> Iterator[str]:
-    """The connections that their members could overload, today or under a restriction."""
-    for key, own in day.limits.connections.items():
-        line = day.portfolio.connections[key]
-        members = [part for name, part in day.parts.items() if line.holds(name)]
-        least_mw = sum(part.min_mw.clip(max=0) for part in members)
-        most_mw = sum(part.max_mw.clip(min=0) for part in members)
-        if line.restrictions or (most_mw > own.max_mw).any() or (least_mw < own.min_mw).any():
-            yield key
-
-
 def _members(day: Day) -> list[list[str]]:
     """A river, a connection or the cuts tie plants together. Beyond the groups allowed, the smallest join."""
     portfolio, parts = (
         day.portfolio,
-        {n: part for n, part in day.parts.items() if n not in day.portfolio.pumps},
+        {n: part for n, part in day.limits.parts.items() if n not in day.portfolio.pumps},
     )
     ties = [*portfolio.catchments(), valued_reservoirs(day.horizon.cuts)]
-    ties += [list(filter(portfolio.connections[key].holds, parts)) for key in _binding(day)]
+    ties += [
+        list(filter(portfolio.connections[key].holds, parts)) for key in day.limits.binding_connections()
+    ]
     groups = [{name} for name in parts]
     for tie in filter(None, map(set, ties)):
         joined = set().union(*(group for group in groups if group & tie))

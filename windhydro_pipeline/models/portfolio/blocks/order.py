@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from windhydro_pipeline.models.portfolio.tails import Position, beyond
 from windhydro_pipeline.planning import Bids, Block, Plan, Scenarios, Schedule, SolveResult, WindFlows
 from windhydro_pipeline.planning.curve_steps import with_steps
 from windhydro_pipeline.planning.runnable import Runnable
+from windhydro_pipeline.planning.schedule import joined
 
 
 def plan_blocks(day: Day, scenarios: Scenarios) -> Plan:
@@ -64,8 +64,8 @@ def plan_blocks(day: Day, scenarios: Scenarios) -> Plan:
         groups.append((group, own.portfolio, *_expected_gain(offered, values, paths)))
 
     wind = Schedule(day.grid, wind={farm: WindFlows(mw, mw) for farm, mw in wind_mw.items()})
-    alone = _joined(wind, bases)
-    recourse = (alone, *(_joined(alone, [schedule]) for schedule in schedules))
+    alone = joined(wind, bases)
+    recourse = (alone, *(joined(alone, [schedule]) for schedule in schedules))
     curves = _curves(day, expected, replace(central, wind_mw=wind_mw), margin.premium, base_mw, alone, blocks)
     bids = replace(curves, blocks=tuple(blocks))
     # What rounding to lots adds is ordinary imbalance, and no reason to spill or to start a unit.
@@ -104,14 +104,6 @@ def _expected_gain(blocks: Sequence[Block], values: Floats, paths: Paths) -> tup
     taken = np.argmax([np.zeros(len(values)), *surplus], axis=0)
     gain = values[np.arange(len(values)), taken] - values[:, 0]
     return float(paths.weight @ (taken > 0)), float(paths.weight @ gain)
-
-
-def _joined(whole: Schedule, parts: Sequence[Schedule]) -> Schedule:
-    for part in parts:
-        kinds = ("hydro", "storage", "units", "waterways")
-        joined: dict[str, Any] = {kind: {**getattr(whole, kind), **getattr(part, kind)} for kind in kinds}
-        whole = replace(whole, **joined)
-    return whole
 
 
 def _curves(
