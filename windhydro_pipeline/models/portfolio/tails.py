@@ -1,6 +1,6 @@
-"""The curves beyond the scenarios' prices, up to the ceiling and down to the floor, at marginal cost.
+"""The curves beyond the plausible prices, up to the ceiling and down to the floor, at marginal cost.
 
-A price beyond its period's scenarios may mean that the whole day has moved. What is offered for that can all
+A price beyond its period's range may mean that the whole day has moved. What is offered for that can all
 be delivered together. A price far beyond those of the whole day is a spike or a collapse, which passes: a few
 hours may then take what the others were to have, and the others pay for their imbalance.
 """
