@@ -43,7 +43,11 @@ def places(points: Sequence[Floats], spot_price: Floats, stepped: bool) -> list[
 
 
 def fitted_curves(
-    sold_mw: Floats, weight: Floats, place: Sequence[Floats], least_mw: Floats, most_mw: Sequence[Floats]
+    sold_mw: Floats,
+    weight: Floats,
+    place: Sequence[Floats],
+    least_mw: Sequence[Floats],
+    most_mw: Sequence[Floats],
 ) -> list[Floats]:
     """The rising curves that clear most nearly these volumes, scenarios x periods."""
     from scipy.optimize import isotonic_regression
@@ -62,7 +66,7 @@ def nearest_curves(
     volumes_mw: Sequence[Floats],
     place: Sequence[Floats],
     near_mw: Sequence[Floats],
-    least_mw: Floats,
+    least_mw: Sequence[Floats],
     most_mw: Sequence[Floats],
 ) -> list[Floats]:
     """The curves that are nearest to `near_mw`, and clear what `volumes_mw` do at each `place`.
@@ -84,7 +88,7 @@ def nearest_curves(
     ranges = (
         (clears @ given,) * 2,
         (0.0, np.inf),
-        (np.minimum(np.repeat(least_mw, sizes), given), np.maximum(np.concatenate(most_mw), given)),
+        (np.minimum(np.concatenate(least_mw), given), np.maximum(np.concatenate(most_mw), given)),
     )
     for matrix, (low, high) in zip((clears, rises, points), ranges, strict=True):
         programme.add_rows(sparse.hstack([matrix, -matrix]), low - matrix @ near, high - matrix @ near)
@@ -97,15 +101,15 @@ def add_bid_curves(
     part: pyo.Block,
     points: Sequence[Floats],
     place: Sequence[Floats],
-    least_mw: Floats,
+    least_mw: Sequence[Floats],
     most_mw: Sequence[Floats],
 ) -> None:
     """Give `part` `offered_mw` by period and point, and the expression `cleared_mw` by scenario and period.
 
-    `place` is from `places`, and `most_mw` has the shape of `points`.
+    `place` is from `places`, and the bounds have the shape of `points`.
     """
     index = [(t, k) for t, prices in enumerate(points) for k in range(len(prices))]
-    part.offered_mw = pyo.Var(index, bounds=lambda _, t, k: (float(least_mw[t]), float(most_mw[t][k])))
+    part.offered_mw = pyo.Var(index, bounds=lambda _, t, k: (float(least_mw[t][k]), float(most_mw[t][k])))
 
     @part.Constraint([(t, k) for t, k in index if k])
     def never_falls(b: pyo.Block, t: int, k: int) -> Any:

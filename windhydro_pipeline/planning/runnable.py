@@ -23,6 +23,8 @@ class Runnable:
 
     gaps_mw: Sequence[Ranges]
     wind_mw: Sequence[tuple[float, Floats]]
+    # The same for the farms that no connection can hold back.
+    free_wind_mw: Sequence[tuple[float, Floats]] = ()
 
     @classmethod
     def of(
@@ -41,11 +43,20 @@ class Runnable:
                 )
             gaps.append([(low[1], high[0]) for low, high in pairwise(total)])
         least = portfolio.market.on(limits.grid.day).least_wind_price
-        return cls(gaps, [(least(portfolio.wind_farms[n].support_per_mwh), mw) for n, mw in wind_mw.items()])
+        farms = {n: (least(portfolio.wind_farms[n].support_per_mwh), mw) for n, mw in wind_mw.items()}
+        return cls(gaps, list(farms.values()), [farm for n, farm in farms.items() if n not in held])
 
     @property
     def has_gaps(self) -> bool:
         return any(self.gaps_mw)
+
+    def least_mw(self, points: Sequence[Floats], pumps_mw: Floats, leeway_mw: float) -> list[Floats]:
+        """By period and price: wind that pays is offered, but for what the pumps take, which is negative."""
+        paid_mw = [
+            sum((mw[t] * (own > price + 1e-9) for price, mw in self.free_wind_mw), np.zeros(len(own)))
+            for t, own in enumerate(points)
+        ]
+        return [low + (mw - leeway_mw).clip(0) for low, mw in zip(pumps_mw, paid_mw, strict=True)]
 
     def nearest(self, bids: Bids) -> Bids:
         """The curves with every volume that lies in a gap moved to one of its ends.

@@ -88,7 +88,7 @@ def test_orders_keep_the_rules_of_sense(firm, seed, periods, strategy):
     assert sold_mw(curve, 1.2 * fan.spot_price.max() + 11).min() >= -0.1
     # What can run at a profit is offered.
     calmest_mw = fan.wind_mw["farm"].min(axis=0) * len(firm.wind_farms)
-    assert (sold_mw(curve, 1) >= calmest_mw - store_mw - 0.1).all()
+    assert (sold_mw(curve, 1) >= wind_mw - store_mw - 0.1).all()
     if strategy == "curve":
         assert (sold_mw(plan, 4000) >= calmest_mw + 60 * ("lake" in plants) - 0.1).all()
         if len(firm.movable) == 1 and store_mw and not firm.wind_farms:

@@ -41,7 +41,6 @@ def plan_curves(day: Day, scenarios: Scenarios) -> Plan:
     auction = _auction(day, expected, fan, scenarios.full, margin.premium, supply, asks)
     search, search_flags = _search(day, smooth, auction)
 
-    # Of the curves that clear the same in every scenario, those nearest to marginal cost.
     bounds = auction.least_mw, auction.most_mw
     volumes_mw = nearest_curves(search.best.volumes_mw, auction.places, auction.supply_mw, *bounds)
     bids = middle = auction.bids(day.grid, volumes_mw)
@@ -109,6 +108,8 @@ def _auction(
         np.where(own[:, None] < price - 1e-9, mw, np.inf).min(axis=1, initial=most)
         for own, price, mw, most in zip(points, asked, below_mw, day.most_mw, strict=True)
     ]
+    offered_mw = runnable.least_mw(points, day.least_mw, settings.deviation_limit_mw)
+    least_mw = list(map(np.minimum, offered_mw, most_mw))
     prices, given_mw = np.array([x.price for x in supply]), np.array([x.net_mw for x in supply])
     supply_mw = [
         np.minimum(given_mw[(prices.searchsorted(own + 1e-9) - 1).clip(0), t], most_mw[t])
@@ -122,9 +123,7 @@ def _auction(
     for side, price in ends * is_sample:
         cases.append(replace(expected.case(price, wind_mw), honest=True, strict=side))
         weights.append(RARE)
-    return Auction(
-        cases, np.array(weights), premium, points, day.least_mw, most_mw, supply_mw, tick, runnable
-    )
+    return Auction(cases, np.array(weights), premium, points, least_mw, most_mw, supply_mw, tick, runnable)
 
 
 def _search(day: Day, smooth: Day, auction: Auction) -> tuple[Search, list[str]]:

@@ -33,7 +33,7 @@ class Auction:
     probability: Floats
     premium: Floats
     points: Sequence[Floats]
-    least_mw: Floats
+    least_mw: Sequence[Floats]
     most_mw: Sequence[Floats]
     # What the plants would give if a point's price held all day.
     supply_mw: list[Floats]
