@@ -16,9 +16,6 @@ LIBRARIES = (
     "httpx",
     "pyarrow.dataset",
     "scipy.cluster.vq",
-    "scipy.signal",
-    "statsmodels.regression.linear_model",
-    "statsmodels.tsa.arima.estimators.hannan_rissanen",
 )
 
 gc.disable()

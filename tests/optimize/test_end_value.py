@@ -1,4 +1,4 @@
-import pyomo.environ as pyo
+import pyomo.core as pyo
 import pytest
 
 from windhydro_pipeline.errors import InputError

@@ -1,7 +1,7 @@
 """A station as `add_station` assembles it, planned and then told of its real day."""
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 import pytest
 
 from tests.builders import grid_of, hydro

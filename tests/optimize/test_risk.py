@@ -1,5 +1,5 @@
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st

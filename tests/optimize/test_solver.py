@@ -1,7 +1,7 @@
 import time
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 import pytest
 from pyomo.repn import generate_standard_repn
 

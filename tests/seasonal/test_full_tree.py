@@ -4,7 +4,7 @@ from datetime import date
 from itertools import pairwise, product
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 import pytest
 
 from windhydro_pipeline.optimize.highs.problem import Problem

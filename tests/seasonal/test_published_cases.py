@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
+import pyomo.core as pyo
 import pytest
 
 from tests.real_data import REAL_DATA, needs_real_data

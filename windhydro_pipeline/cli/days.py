@@ -10,6 +10,7 @@ from typing import Any
 
 from windhydro_pipeline.cli.order import print_order
 from windhydro_pipeline.cli.output import model_names, note, print_table, progress
+from windhydro_pipeline.deferred import load_pyomo_alone
 from windhydro_pipeline.errors import InputError, SolverError, WindhydroError
 from windhydro_pipeline.models import get_model
 from windhydro_pipeline.models.model import is_perfect
@@ -121,6 +122,7 @@ def _launch(
     # Loading Dagster would double the time of a command that finds nothing to do.
     from windhydro_pipeline.orchestration.launch import launch
 
+    load_pyomo_alone()
     with open_workers(*((count, scheduler) if stale else ())) as workers, progress(len(stale)) as advance:
         launch(
             ledger, stale, workers, report_range, lambda x: advance(f"{x.day} {x.step.name}"), note, fallback

@@ -55,8 +55,9 @@ def stress(
     cases = dict(_cases(bids.grid, spot_price, plants.rules))
     idle = {case: plants.profit(nothing_mw, price) for case, price in cases.items()}
     for how, order in orders.items():
-        for case, price in cases.items():
-            profit = plants.profit(order.clear(price), price)
+        cleared_mw = order.clear_each(np.array(list(cases.values())))
+        for (case, price), sold_mw in zip(cases.items(), cleared_mw, strict=True):
+            profit = plants.profit(sold_mw, price)
             found.append(
                 Stressed(case + how, round(profit, 2) + 0.0, round(max(idle[case] - profit, 0.0), 2))
             )

@@ -1,10 +1,13 @@
-"""ARIMA models of a series with mean zero: statsmodels estimates them, and a linear filter simulates them."""
+"""ARIMA models of a series with mean zero.
 
-import warnings
+statsmodels and scipy.signal take longer to load than a day takes to plan, so they serve only as the tests'
+references for the estimate and the filter.
+"""
 
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
+from windhydro_pipeline.deferred import dtbtrs, solve_toeplitz
 from windhydro_pipeline.forecast.fitted import Fitted, Vector, vector
 from windhydro_pipeline.forecast.marginal import correlation
 
@@ -69,17 +72,13 @@ class Arima(Fitted):
 
 
 def fit_arima(values: Floats, p: int, d: int, q: int) -> Arima | None:
-    """Estimate by Hannan and Rissanen's regressions; None if the series is too short or has no such model."""
-    from statsmodels.tsa.arima.estimators.hannan_rissanen import hannan_rissanen
-
+    """None if the series is too short or has no such model."""
     changes = np.diff(values, d)
     if len(values) < MIN_OBSERVATIONS or changes.std() < 1e-9:
         return None
-    long_order = {"initial_ar_order": min(24, len(changes) // 8)} if q else {}
     try:
-        with warnings.catch_warnings(action="ignore"):
-            found, _ = hannan_rissanen(changes, p, q, demean=False, unbiased=False, **long_order)
-        ar, ma = -_stable(-found.ar_params), _stable(found.ma_params)
+        ar, ma = np.split(hannan_rissanen(changes, p, q, min(24, len(changes) // 8)), [p])
+        ar, ma = -_stable(-ar), _stable(ma)
     except (ValueError, np.linalg.LinAlgError):
         return None
     model = Arima(ar=vector(ar), differences=d, ma=vector(ma))
@@ -88,6 +87,24 @@ def fit_arima(values: Floats, p: int, d: int, q: int) -> Arima | None:
         return None
     sigma, left_over = vector([errors.std(), correlation(errors[1:], errors[:-1])])
     return model.model_copy(update={"sigma": sigma, "residual_autocorrelation": left_over}).after(values)
+
+
+def hannan_rissanen(values: Floats, p: int, q: int, long_order: int) -> Floats:
+    """Regress on p past values and q past errors, which are those of a long autoregression."""
+
+    def past(series: Floats, lags: int, first: int) -> list[Floats]:
+        return [series[first - lag : -lag] for lag in range(1, lags + 1)]
+
+    errors, first = values.copy(), max(p, long_order + q if q else 0)
+    if len(values) <= first + p + q:
+        raise ValueError("more coefficients than observations")
+    if q:
+        centred = values - values.mean()
+        covariance = np.array([centred[lag:] @ centred[: len(values) - lag] for lag in range(long_order + 1)])
+        long_ar = solve_toeplitz(covariance[:-1], covariance[1:])
+        errors[long_order:] -= long_ar @ past(values, long_order, long_order)
+    regressors = np.reshape([*past(values, p, first), *past(errors, q, first)], (p + q, len(values) - first))
+    return np.linalg.lstsq(regressors.T, values[first:])[0]
 
 
 def _stable(coefficients: Floats) -> Floats:
@@ -101,7 +118,16 @@ def _stable(coefficients: Floats) -> Floats:
 
 
 def _filter(top: Floats, bottom: Floats, values: Floats, state: Vector = ()) -> tuple[Floats, Floats]:
-    from scipy.signal import lfilter
-
-    memory = np.broadcast_to(state or 0.0, (*values.shape[:-1], len(top) - 1))
-    return lfilter(top, bottom, values, zi=memory)
+    """The y for which bottom(B) y = top(B) values along the last axis, and the state after it."""
+    size, memory = values.shape[-1], len(top) - 1
+    carried = np.zeros((*values.shape[:-1], size + memory))
+    carried[..., :memory] = state or 0.0
+    for lag, weight in enumerate(top):
+        carried[..., lag : lag + size] += weight * values
+    filtered = carried[..., :size].copy()
+    if filtered.size:
+        band = np.broadcast_to(bottom[:, None], (len(bottom), size))
+        filtered = dtbtrs(band, filtered.reshape(-1, size).T, uplo="L")[0].T.reshape(values.shape)
+    for lag, weight in enumerate(bottom):
+        carried[..., lag : lag + size] -= weight * filtered
+    return filtered, carried[..., size:]

@@ -1,6 +1,5 @@
 """The spot price: a regression on its past and on forecasts, past days, or the user's own forecast."""
 
-import warnings
 from itertools import combinations
 from typing import Any, Literal
 
@@ -221,16 +220,12 @@ def _autoregression(scaled: Floats, columns: dict[str, Floats]) -> tuple[Floats,
 
 def _robust_regression(x: Floats, y: Floats, weights: Floats) -> tuple[Floats, Floats]:
     """Ridge regression with Huber's weights, so that spikes do not bend it; also its leave-one-out errors."""
-    from statsmodels.regression.linear_model import WLS
-
-    size = x.shape[1]
-    padded_x, padded_y = np.vstack([x, np.eye(size)]), np.r_[y, np.zeros(size)]
     errors = y
     for _ in range(2):
         limit = _HUBER * max(float(np.median(np.abs(errors))), 1e-6)
         used = weights * limit / np.maximum(np.abs(errors), limit)
-        with warnings.catch_warnings(action="ignore"):
-            result = WLS(padded_y, padded_x, np.r_[used, np.full(size, _RIDGE)], hasconst=False).fit("qr")
-        errors = y - x @ result.params
-    leverage = used * ((x @ result.normalized_cov_params) * x).sum(axis=1)
-    return result.params, errors / (1 - leverage)
+        covariance = np.linalg.inv(x.T * used @ x + _RIDGE * np.eye(x.shape[1]))
+        coefficients = covariance @ (used * y @ x)
+        errors = y - x @ coefficients
+    leverage = used * ((x @ covariance) * x).sum(axis=1)
+    return coefficients, errors / (1 - leverage)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
 from windhydro_pipeline.arrays import Floats, Ints
 from windhydro_pipeline.forecast.clock import DayTable, known_mean
@@ -26,11 +27,7 @@ def last_known(table: Floats) -> Floats:
 
 def fading_mean(table: Floats, memory: float) -> Floats:
     """Each row's mean with those before it, whose weight is multiplied by `memory` each day."""
-    from scipy.signal import lfilter
-
-    known = np.isfinite(table)
-    sums, weights = (lfilter([1.0], [1.0, -memory], x, axis=0) for x in (np.nan_to_num(table), 1.0 * known))
-    return last_known(np.where(known, sums / np.maximum(weights, 1.0), np.nan))
+    return pd.DataFrame(table).ewm(alpha=1 - memory).mean().to_numpy()
 
 
 def wind_forecast_table(history: History, days: DayTable) -> Floats | None:

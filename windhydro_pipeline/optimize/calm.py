@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 
 def add_moves(part: pyo.Block, output_mw: Sequence[Any], before_mw: float | None) -> None:

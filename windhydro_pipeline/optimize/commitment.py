@@ -3,7 +3,7 @@
 from math import ceil
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from windhydro_pipeline.planning import UnitState
 from windhydro_pipeline.portfolio import Committable

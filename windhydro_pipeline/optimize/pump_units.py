@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from windhydro_pipeline.optimize.commitment import steps_of
 from windhydro_pipeline.optimize.pump import add_storage

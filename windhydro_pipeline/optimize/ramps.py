@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import inf
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from windhydro_pipeline.planning import UnitState
 

@@ -4,7 +4,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from windhydro_pipeline.optimize.commitment import add_commitment
 from windhydro_pipeline.optimize.ramps import add_reserve_ramps

@@ -7,7 +7,7 @@ from typing import Any
 
 from alembic.config import Config
 from alembic.script import ScriptDirectory
-from sqlalchemy import Engine, QueuePool, create_engine
+from sqlalchemy import Engine, QueuePool, create_engine, event
 
 _STORAGES = (
     "dagster._core.storage.event_log.sqlite.sqlite_event_log",
@@ -32,6 +32,12 @@ def kept_migrations() -> Iterator[None]:
         yield
 
 
+def _flush_less(connection: Any, _: Any) -> None:
+    """With SQLite's write-ahead log, a power cut may then lose the last events, but damages nothing."""
+    if connection.execute("PRAGMA journal_mode").fetchone()[0] == "wal":
+        connection.execute("PRAGMA synchronous = NORMAL")
+
+
 @contextmanager
 def kept_engines() -> Iterator[None]:
     """Dagster makes a new engine and several connections for each event, so that its SQL is compiled and the
@@ -43,6 +49,7 @@ def kept_engines() -> Iterator[None]:
     def engine_for(url: str, **options: Any) -> Engine:
         if url not in engines:
             engine = engines[url] = create_engine(url, **options | {"poolclass": QueuePool})
+            event.listen(engine, "connect", _flush_less)
             stack.callback(engine.dispose)
             engine.dispose = lambda *_: None  # type: ignore[method-assign]
         return engines[url]

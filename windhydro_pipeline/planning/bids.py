@@ -46,9 +46,10 @@ class Bids:
     def __post_init__(self) -> None:
         if not len(self.prices) == len(self.volumes_mw) == self.grid.size:
             raise ValueError(f"bids need one curve for each of the {self.grid.size} periods")
-        for step, (price, volume) in enumerate(zip(self.prices, self.volumes_mw, strict=True)):
-            sound = len(price) == len(volume) > 0 and np.isfinite(volume).all()
-            if not (sound and np.all(np.diff(price) > 0) and np.all(np.diff(volume) >= 0)):
+        for step, (price, mw) in enumerate(zip(self.prices, self.volumes_mw, strict=True)):
+            price, mw = np.asarray(price), np.asarray(mw)
+            sound = len(price) == len(mw) > 0 and np.isfinite(mw).all()
+            if not (sound and (price[1:] > price[:-1]).all() and (mw[1:] >= mw[:-1]).all()):
                 raise ValueError(
                     f"the bid for {self.grid.label(step)} needs rising prices and volumes that never fall"
                 )
@@ -68,8 +69,8 @@ class Bids:
     def clear_each(self, spot_prices: Floats) -> Floats:
         """The same for many paths, paths x periods."""
         curves = zip(spot_prices.T, self.prices, self.volumes_mw, strict=True)
-        sold_mw = np.array([np.interp(spot, np.nan_to_num(p), v) for spot, p, v in curves]).T
-        for path_mw, path in zip(sold_mw, spot_prices, strict=True):
+        sold_mw = np.array([np.interp(spot, p if len(p) > 1 else [0.0], v) for spot, p, v in curves]).T
+        for path_mw, path in zip(sold_mw, spot_prices, strict=True) if self.blocks else ():
             path_mw += sum(block.volume_mw for block in self.accepted(path))
         return sold_mw
 

@@ -6,10 +6,14 @@ from typing import Any, Literal
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from plotly.io import templates
 from plotly.offline import get_plotlyjs
 
 from windhydro_pipeline.models.display import Chart
 from windhydro_pipeline.report.numbers import is_number, readable
+
+# The page has its own. Plotly would check and copy its default one for every chart.
+templates.default = None
 
 
 @dataclass(frozen=True)

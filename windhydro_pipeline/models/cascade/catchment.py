@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.errors import SolverError

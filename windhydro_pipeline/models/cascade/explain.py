@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from windhydro_pipeline.models.cascade.case import Case
 from windhydro_pipeline.models.cascade.formulation import first_stage

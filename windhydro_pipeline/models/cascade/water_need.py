@@ -11,7 +11,7 @@ from math import ceil
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from windhydro_pipeline.arrays import Floats, Ints
 from windhydro_pipeline.models.cascade.case import Case

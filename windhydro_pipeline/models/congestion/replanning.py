@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.evaluate.operator import Operator

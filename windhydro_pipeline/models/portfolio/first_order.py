@@ -1,5 +1,7 @@
 """For large problems: rough curves from a first-order method, and a bound that holds however rough."""
 
+from functools import cached_property
+
 import numpy as np
 
 from windhydro_pipeline.arrays import Floats
@@ -22,10 +24,12 @@ class Rough:
             self.bound += probability * day.solve_relaxed(case)
             solutions.append(day.problem.solution)
             duals.append(probability * day.problem.duals())
-        sold_mw = SIDES[:, 0] @ np.array(solutions)[:, day.trade.reshape(2, -1)]
-        bounds = auction.least_mw, auction.most_mw
-        self.volumes_mw = fitted_curves(sold_mw, auction.probability, auction.places, *bounds)
-        self._start, self._duals = np.concatenate([*self.volumes_mw, *solutions]), np.concatenate(duals)
+        self._solutions, self._duals = np.array(solutions), np.concatenate(duals)
+
+    @cached_property
+    def volumes_mw(self) -> list[Floats]:
+        auction, sold_mw = self.auction, SIDES[:, 0] @ self._solutions[:, self.day.trade.reshape(2, -1)]
+        return fitted_curves(sold_mw, auction.probability, auction.places, auction.least_mw, auction.most_mw)
 
     def improved(self) -> tuple[list[Floats], Floats] | None:
         """Better curves as a rule, and the duals of `auction_clears`, scenarios x periods.
@@ -33,7 +37,7 @@ class Rough:
         The method starts from zero, so the problem is shifted to put zero at the free trades and their fit.
         Penalised columns that those do not use are left out, as their costs would set the step size.
         """
-        stack, start = Stack(self.day, self.auction), self._start
+        stack, start = Stack(self.day, self.auction), np.concatenate([*self.volumes_mw, *self._solutions])
         lp, duals = stack.arrays(), np.pad(self._duals, (stack.row_count - len(self._duals), 0))
         lower, upper = lp.lower - start, lp.upper - start
         penalised = stack.copies_of(self.day.pricing.penalised)

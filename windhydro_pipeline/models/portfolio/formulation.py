@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from windhydro_pipeline.models.portfolio.horizon import Horizon, LaterDays
 from windhydro_pipeline.optimize.horizon_end import (

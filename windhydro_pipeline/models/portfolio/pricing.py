@@ -1,7 +1,7 @@
 """What each column of the day's problem earns in a case."""
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.portfolio.cases import Case

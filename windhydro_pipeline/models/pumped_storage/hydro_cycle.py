@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.pumped_storage.formulation import storage_model

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.pumped_storage.cluster import capacity_mw

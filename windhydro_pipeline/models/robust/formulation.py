@@ -5,7 +5,7 @@ from math import floor
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from scipy import sparse
 
 from windhydro_pipeline.arrays import Floats, Ints

@@ -9,7 +9,7 @@ adds the plants that stand by for it to the upward reserves.
 """
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from scipy import sparse
 
 from windhydro_pipeline.arrays import Floats, Ints

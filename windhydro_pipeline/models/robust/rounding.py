@@ -6,7 +6,7 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from scipy.ndimage import binary_dilation, gaussian_filter1d
 
 from windhydro_pipeline.arrays import Floats, Ints

@@ -7,7 +7,7 @@ no volume and a turbine no row. Limits are soft, so that every storage has a val
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.models.water_value.storage_grid import StorageGrid

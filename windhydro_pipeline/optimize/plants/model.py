@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from windhydro_pipeline.arrays import Floats
 from windhydro_pipeline.optimize.calm import add_moves

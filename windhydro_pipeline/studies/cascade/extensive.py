@@ -1,7 +1,7 @@
 """The plain extensive form: every scenario in full in one MILP. It is the oracle and the yardstick."""
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from windhydro_pipeline.models.cascade.case import Case
 from windhydro_pipeline.models.cascade.formulation import first_stage
