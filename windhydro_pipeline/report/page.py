@@ -22,6 +22,7 @@ from windhydro_pipeline.report.seasonal import seasonal_sections
 from windhydro_pipeline.report.sent import sent_section
 from windhydro_pipeline.report.standing_order import last_order_day
 from windhydro_pipeline.report.tomorrow import SYNTHETIC, order_part
+from windhydro_pipeline.store.generations import open_warehouse
 
 
 def write_report(
@@ -33,11 +34,18 @@ def write_report(
     strict: bool = False,
 ) -> Path:
     """A range's last order, its last settled day and its backtest. If `strict`, it must have a plan."""
-    mark = mark_of(project, first, last)
+    mark, path = mark_of(project, first, last), path or report_path(project)
+    with open_warehouse(project.output):
+        page = _page(project, first, last, path, strict)
+    write_atomically(path, marked(page, mark), durable=False)
+    return path
+
+
+def _page(project: Project, first: date | None, last: date | None, path: Path, strict: bool) -> str:
     day, figures = last_day_in("solves", project, first, last), backtest_figures(project, first, last)
     if day is None and strict:
         raise InputError("no day in that range has a plan; make some with `windhydro backfill`")
-    results, market, path = figures["backtest"], project.market, path or report_path(project)
+    results, market = figures["backtest"], project.market
     settled, ordered = last_day_in("settlement", project, first, last), last_order_day(project, first, last)
     verdict, front, sections = answer(results, market.currency), None, list[Section]()
     if shown := max(filter(None, (ordered, project.bidding.order and day)), default=None):
@@ -70,9 +78,7 @@ def write_report(
     problems = figures["problem_days"]
     if failed := problems[problems.problem == "failed"].day.nunique():
         notes.append(f"Something failed on {failed} day{'s' * (failed != 1)}; the last section says what.")
-    page = render(f"windhydro: {market.zone or project.root.name}", lead, notes, sections, front)
-    write_atomically(path, marked(page, mark), durable=False)
-    return path
+    return render(f"windhydro: {market.zone or project.root.name}", lead, notes, sections, front)
 
 
 def write_study(study: Study, path: Path) -> Path:

@@ -5,6 +5,7 @@ import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 import duckdb
@@ -13,6 +14,8 @@ from pydantic import BaseModel, ValidationError
 
 from windhydro_pipeline.errors import InputError, WindhydroError
 from windhydro_pipeline.files import write_atomically
+
+_READING = ContextVar[tuple[Path, duckdb.DuckDBPyConnection] | None]("reading", default=None)
 
 
 class Stamp(BaseModel):
@@ -128,7 +131,14 @@ class Generations:
 
 @contextmanager
 def open_warehouse(output: Path) -> Iterator[duckdb.DuckDBPyConnection]:
-    """Read the published warehouse, through a copy if another program has locked it for writing."""
+    """Read the published warehouse, through a copy if another program has locked it for writing.
+
+    Within this, the same file is read again at no cost, even if a newer one is published meanwhile.
+    """
+    if (outer := _READING.get()) and outer[0] == output:
+        with outer[1].cursor() as connection:
+            yield connection
+        return
     generations = Generations(output)
     if not generations.link.exists():
         raise InputError(f"{generations.link} does not exist yet; make it with `windhydro run` or `backfill`")
@@ -139,8 +149,10 @@ def open_warehouse(output: Path) -> Iterator[duckdb.DuckDBPyConnection]:
         except (duckdb.IOException, duckdb.ConnectionException):
             connection = duckdb.connect(shutil.copyfile(generations.link, copy), read_only=True)
         with connection:
+            _READING.set((output, connection))
             yield connection
     finally:
+        _READING.set(outer)
         copy.unlink(missing_ok=True)
 
 

@@ -72,7 +72,7 @@ class Day(Dispatch):
         self.trade = self.pricing.trade
         turnover = self.grid.hours * float(np.abs(scenarios.point.spot_price[0]) @ self.most_mw)
         self.tolerance = settings.gap * turnover / _CARE
-        self._bases: dict[Case, object] = {}
+        self.bases: dict[Case, object] = {}
         self._calm = np.empty(0, dtype=np.int32)
         self._heads: tuple[np.ndarray, Floats, Floats] = self._calm, np.empty(0), np.empty(0)
 
@@ -265,13 +265,13 @@ class Day(Dispatch):
 
     def resume(self, case: Case) -> None:
         """Start the next solve from where `solve_relaxed` left this case, which saves most of the work."""
-        if case in self._bases:
-            self.problem.basis = self._bases[case]
+        if case in self.bases:
+            self.problem.basis = self.bases[case]
 
     def solve_relaxed(self, case: Case) -> float:
         self.resume(case)
         objective = self.solve_or_explain(relax=True).objective
-        self._bases[case] = self.problem.basis
+        self.bases[case] = self.problem.basis
         return objective
 
     def net_mw(self) -> Floats:

@@ -1,6 +1,6 @@
 """The search for curves: take them from a relaxation, dispatch each scenario exactly, prove a gap.
 
-The relaxation of all scenarios goes to an interior point method, or if large first to a first-order one with
+The relaxation of all scenarios is one linear programme, which if large goes first to a first-order method with
 a Lagrangian bound. While the gap is open, the curves are refitted to the scenarios' commitments, and then
 HiGHS branches if there are at most `max_integers`. With more, the curves come from the stations' envelopes.
 """
@@ -56,6 +56,8 @@ class Search:
         if cap is None and self._is_found_roughly():
             return
         stack = self._stack()
+        if cap is None:
+            stack.start_apart(day)
         self.cap = self._solve(stack)
         self.bound = stack.bound
         self._dispatch(stack.volumes_mw())
@@ -133,7 +135,8 @@ class Search:
                 self.bound = min(self.bound, lagrangian_bound(self.day, auction, 0 * prices))
             if self.gap <= _ROUGH_ENOUGH * gap:
                 return
-        self._solve(stack := Stack(smooth, auction))
+        (stack := Stack(smooth, auction)).start_apart(smooth)
+        self._solve(stack)
         self._relaxed(smooth, stack.volumes_mw())
         prices = stack.duals(stack.links).reshape(len(auction.cases), -1)
         self.bound = min(self.bound, lagrangian_bound(self.day, auction, prices))

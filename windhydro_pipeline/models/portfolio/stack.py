@@ -21,6 +21,8 @@ from windhydro_pipeline.planning.curve_steps import with_jumps
 from windhydro_pipeline.planning.runnable import Runnable
 from windhydro_pipeline.timeseries import TimeGrid
 
+_FEW_LINKS = 1000
+
 
 @dataclass(frozen=True, eq=False)
 class Auction:
@@ -85,6 +87,15 @@ class Stack(Problem):
         copies = sparse.block_diag([sparse.csr_array((0, self._first)), *[lp.matrix] * count], format="csr")
         self.add_rows(copies, np.tile(lp.row_lower, count), np.tile(lp.row_upper, count))
         self._whole = lp.integers
+
+    def start_apart(self, day: Day) -> None:
+        """From each scenario's own best, the simplex method is the quickest, unless a store ties many."""
+        if day.portfolio.pumped_storage and len(self.links) > _FEW_LINKS:
+            return
+        for case in self.auction.cases:
+            day.set_recourse(case, self.auction.premium)
+            day.solve_relaxed(case)
+        self.start_from_parts([day.bases[case] for case in self.auction.cases])
 
     def make_whole(self) -> None:
         """Until this is called, the problem is the relaxation."""

@@ -1,7 +1,7 @@
 """The seam to HiGHS: a linear programme as arrays, kept warm so that it can change between solves."""
 
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -171,6 +171,17 @@ class Programme:
     @basis.setter
     def basis(self, basis: Any) -> None:
         self.highs.setBasis(basis)
+
+    def start_from_parts(self, bases: Sequence[Any]) -> None:
+        """Go on by the simplex method from these bases of the last columns and rows, one after the other."""
+        whole, status = highspy.HighsBasis(), highspy.HighsBasisStatus
+        columns = [x for basis in bases for x in basis.col_status]
+        rows = [x for basis in bases for x in basis.row_status]
+        whole.col_status = [status.kLower] * (self.column_count - len(columns)) + columns
+        whole.row_status = [status.kBasic] * (self.row_count - len(rows)) + rows
+        whole.valid, whole.alien = True, False
+        self.set_options({"solver": "simplex", "simplex_dual_edge_weight_strategy": 2})
+        self.basis = whole
 
     def start_from(self, variables: Any, values: ArrayLike) -> None:
         """Offer the next solve a solution, which may be partial."""
