@@ -15,11 +15,11 @@ from windhydro_pipeline.planning.transit import arrival_minutes, arriving_shares
 from windhydro_pipeline.portfolio import Committable, Portfolio
 
 
-def solve_river(portfolio, grid, price, parents=None):
+def solve_river(portfolio, grid, price):
     state = State.initial(portfolio)
     inflow = {name: np.full(grid.size, plant.inflow_m3s) for name, plant in portfolio.hydro_plants.items()}
     model = pyo.ConcreteModel()
-    add_river(model, portfolio, grid, state, inflow, parents)
+    add_river(model, portfolio, grid, state, inflow)
     model.turbine = pyo.Block(model.reservoirs)
     for name, plant in portfolio.hydro_plants.items():
         add_turbine(
@@ -30,9 +30,7 @@ def solve_river(portfolio, grid, price, parents=None):
     )
     model.sales = pyo.Objective(expr=sales, sense=pyo.maximize)
     problem = Problem(model)
-    return problem.solve().objective, lambda path=None: river_flows(
-        problem, model, portfolio, state, inflow, path
-    )
+    return problem.solve().objective, lambda: river_flows(problem, model, portfolio, state, inflow)
 
 
 def pair(**upper):
@@ -55,14 +53,6 @@ def test_water_in_transit_at_the_start_arrives():
         pair(delay_minutes=90, start_volume_hm3=0, prior_discharge_m3s=40), grid_of(3), [1] * 3
     )
     assert flows()["low"].discharge_m3s == pytest.approx([40, 20, 0])
-
-
-def test_each_branch_of_a_tree_gets_the_water_of_its_own_past():
-    _, flows = solve_river(pair(delay_minutes=60), grid_of(3), [1, 9, -1, 1, 9], parents=[-1, 0, 0, 1, 2])
-    assert flows([0, 1, 3])["up"].discharge_m3s == pytest.approx([0, 100, 0])
-    assert flows([0, 1, 3])["low"].discharge_m3s == pytest.approx([0, 0, 100])
-    assert flows([0, 2, 4])["up"].discharge_m3s[:2] == pytest.approx([0, 0])
-    assert (flows([0, 2, 4])["up"].power_mw + flows([0, 2, 4])["low"].power_mw)[2] == pytest.approx(50)
 
 
 def test_a_curve_that_is_not_concave_is_followed_from_its_start():

@@ -104,7 +104,7 @@ def hannan_rissanen(values: Floats, p: int, q: int, long_order: int) -> Floats:
         long_ar = solve_toeplitz(covariance[:-1], covariance[1:])
         errors[long_order:] -= long_ar @ past(values, long_order, long_order)
     regressors = np.reshape([*past(values, p, first), *past(errors, q, first)], (p + q, len(values) - first))
-    return np.linalg.lstsq(regressors.T, values[first:])[0]
+    return np.linalg.lstsq(regressors.T, values[first:])[0].astype(float)
 
 
 def _stable(coefficients: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The water balance of a river system. Matevosyan et al. (2), (3), (5); Abreu et al. (6), (7)."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
@@ -15,6 +15,7 @@ from windhydro_pipeline.planning.reach import day_limits
 from windhydro_pipeline.planning.stretches import Steps, step_hours
 from windhydro_pipeline.planning.transit import arriving_shares, prior_arrivals_between
 from windhydro_pipeline.portfolio import Portfolio
+from windhydro_pipeline.portfolio.river import Route
 from windhydro_pipeline.portfolio.spec import HM3_PER_M3S_HOUR
 from windhydro_pipeline.timeseries import TimeGrid
 
@@ -25,7 +26,6 @@ def add_river(
     grid: Steps,
     state: State,
     inflow_m3s: Mapping[str, Floats],
-    parents: Sequence[int] | None = None,
     added_m3s: Mapping[tuple[str, int], Any] | None = None,
     *,
     limits: Limits | None = None,
@@ -34,24 +34,22 @@ def add_river(
     """Give `part` the variables `discharge_m3s`, `spill_m3s` and `volume_hm3`, by reservoir and step,
     and `waterway_m3s`.
 
-    With `parents`, the steps are the nodes of a scenario tree: each node's parent comes before it, and a
-    node of the first step has the parent -1. The volume at the end is left to the caller. `added_m3s`
-    holds expressions for further water that enters a reservoir in a step. `limits` are by step, and by
-    default the day's. `after` is a river that starts from `state`, and from whose end this one goes on.
+    The volume at the end is left to the caller. `added_m3s` holds expressions for further water that enters a
+    reservoir in a step. `limits` are by step, and by default the day's. `after` is a river that starts from
+    `state`, and from whose end this one goes on.
     """
     if limits is None:
         assert isinstance(grid, TimeGrid)
         limits = day_limits(portfolio, grid, state, inflow_m3s)
     plants, own = portfolio.hydro_plants, limits.hydro
-    depth = _depths(range(-1, grid.size - 1) if parents is None else parents)
     prior_m3s = prior_arrivals_between(portfolio, state, grid.edges + (after[1].edges[-1] if after else 0.0))
 
     def between(low: str, high: str) -> Any:
         pairs = {r: np.array([getattr(own[r], low), getattr(own[r], high)]).T.tolist() for r in plants}
-        return lambda _, r, t: tuple(pairs[r][depth[t]])
+        return lambda _, r, t: tuple(pairs[r][t])
 
     part.reservoirs = pyo.Set(initialize=list(plants))
-    part.steps = pyo.RangeSet(0, len(depth) - 1)
+    part.steps = pyo.RangeSet(0, grid.size - 1)
     index = (part.reservoirs, part.steps)
     part.discharge_m3s = pyo.Var(*index, bounds=between("min_discharge_m3s", "max_discharge_m3s"))
     part.spill_m3s = pyo.Var(*index, bounds=between("min_spill_m3s", "max_spill_m3s"))
@@ -60,11 +58,11 @@ def add_river(
     part.waterway_m3s = pyo.Var(list(ways), part.steps, bounds=lambda _, w, t: (0, ways[w].max_flow_m3s))
 
     def entering_m3s(r: str, t: int) -> Any:
-        given_m3s = float(inflow_m3s[r][depth[t]]) + float(prior_m3s[r][depth[t]])
+        given_m3s = float(inflow_m3s[r][t]) + float(prior_m3s[r][t])
         return given_m3s + added_m3s[r, t] if added_m3s and (r, t) in added_m3s else given_m3s
 
     start_hm3 = {r: after[0].volume_hm3[r, after[1].size - 1] for r in plants} if after else state.volume_hm3
-    add_water_balance(part, portfolio, grid, start_hm3, entering_m3s, parents, after=after)
+    add_water_balance(part, portfolio, grid, start_hm3, entering_m3s, after=after)
 
     least_m3s = {r: np.maximum(own[r].min_release_m3s, own[r].owed_m3s) for r in plants}
     licensed = [r for r in plants if least_m3s[r].any() or np.isfinite(own[r].max_release_m3s).any()]
@@ -72,10 +70,10 @@ def add_river(
     @part.Constraint(licensed, part.steps)
     def release_limits(b: pyo.Block, r: str, t: int) -> Any:
         """The river below a plant runs neither lower nor higher than its licence allows."""
-        least, most = float(least_m3s[r][depth[t]]), float(own[r].max_release_m3s[depth[t]])
+        least, most = float(least_m3s[r][t]), float(own[r].max_release_m3s[t])
         return least, b.discharge_m3s[r, t] + b.spill_m3s[r, t], most
 
-    if isinstance(grid, TimeGrid) and parents is None:
+    if isinstance(grid, TimeGrid):
         _add_pace(part, limits, state)
 
 
@@ -110,7 +108,6 @@ def add_water_balance(
     grid: Steps,
     start_hm3: Mapping[str, Any],
     entering_m3s: Callable[[str, int], Any],
-    parents: Sequence[int] | None = None,
     *,
     after: tuple[pyo.Block, TimeGrid] | None = None,
     cyclic: bool = False,
@@ -121,8 +118,7 @@ def add_water_balance(
     the releases of this part and of `after`. If `cyclic`, what is released too late to arrive arrives in the
     first steps instead. Bounds that are later set on a row are further water that enters.
     """
-    parent = range(-1, grid.size - 1) if parents is None else parents
-    depth, hm3_per_m3s = _depths(parent), (HM3_PER_M3S_HOUR * step_hours(grid)).tolist()
+    hm3_per_m3s = (HM3_PER_M3S_HOUR * step_hours(grid)).tolist()
     edges = grid.edges + (after[1].edges[-1] if after else 0.0)
     earlier, earlier_edges = (after[0], after[1].edges) if after else (part, edges - edges[-1])
     river = portfolio.river
@@ -138,36 +134,24 @@ def add_water_balance(
             by_step[step].append((release, share))
         return by_step
 
-    def delayed_m3s(plant: str, flow: str, minutes: float, t: int) -> Any:
-        total = 0
-        for step, share in shares(minutes, False)[depth[t]]:
-            node = t
-            while depth[node] > step:
-                node = parent[node]
-            total += share * part.component(flow)[plant, node]
-        for step, share in shares(minutes, True)[t] if after or cyclic else ():
-            total += share * earlier.component(flow)[plant, step]
-        return total
+    def arriving_m3s(way: Route, t: int) -> Iterator[Any]:
+        for block, before in [(part, False)] + [(earlier, True)] * bool(after or cyclic):
+            flow = block.component(way.flow)
+            yield from (share * flow[way.owner, step] for step, share in shares(way.minutes, before)[t])
 
     @part.Constraint(part.reservoirs, part.steps)
     def water_balance(b: pyo.Block, r: str, t: int) -> Any:
         """Storage changes by what flows in less what is let out."""
-        stored_hm3 = 0.0
-        if (r, t) in b.volume_hm3:
-            stored_hm3 = b.volume_hm3[r, t] - (b.volume_hm3[r, parent[t]] if parent[t] >= 0 else start_hm3[r])
-        arriving_m3s = sum(delayed_m3s(way.owner, way.flow, way.minutes, t) for way in ways[r])
-        arriving_m3s -= sum(b.waterway_m3s[key, t] for key in out[r])
-        net_m3s = entering_m3s(r, t) + arriving_m3s - b.discharge_m3s[r, t] - b.spill_m3s[r, t]
         # Stated in m³/s: in hm³ the solver's tolerance would be a noticeable flow.
-        return stored_hm3 / hm3_per_m3s[depth[t]] - net_m3s == 0
-
-
-def _depths(parents: Sequence[int]) -> list[int]:
-    """Each node's step."""
-    depth: list[int] = []
-    for node in parents:
-        depth.append(0 if node < 0 else depth[node] + 1)
-    return depth
+        per_hm3, leaving = 1 / hm3_per_m3s[t], [b.discharge_m3s[r, t], b.spill_m3s[r, t]]
+        if (r, t) in b.volume_hm3:
+            leaving += (
+                per_hm3 * b.volume_hm3[r, t],
+                -per_hm3 * (b.volume_hm3[r, t - 1] if t else start_hm3[r]),
+            )
+        leaving += (b.waterway_m3s[key, t] for key in out[r])
+        leaving += (-m3s for way in ways[r] for m3s in arriving_m3s(way, t))
+        return pyo.quicksum([*leaving, -entering_m3s(r, t)]) == 0
 
 
 def river_flows(
@@ -176,19 +160,16 @@ def river_flows(
     portfolio: Portfolio,
     state: State,
     inflow_m3s: Mapping[str, Floats],
-    path: Sequence[int] | None = None,
     units_on: Mapping[str, Floats] | None = None,
 ) -> dict[str, HydroFlows]:
-    """The solved flows along the steps, or along a `path` of tree nodes, with power from the true curve."""
-    nodes = list(part.steps if path is None else path)
-    flows = {}
-    for name in part.reservoirs:
-        discharge, spill, volume = (
-            np.maximum(problem.values([variable[name, t] for t in nodes]), 0.0)
-            for variable in (part.discharge_m3s, part.spill_m3s, part.volume_hm3)
-        )
+    """The solved flows, with power from the true curve."""
+    size, flows = len(part.steps), {}
+    tables = (
+        problem.values(x).reshape(-1, size) for x in (part.discharge_m3s, part.spill_m3s, part.volume_hm3)
+    )
+    for name, discharge, spill, volume in zip(part.reservoirs, *(x.clip(0) for x in tables), strict=True):
         running = (units_on or {}).get(name)
         mean_hm3 = (volume + np.concatenate([[state.volume_hm3[name]], volume[:-1]])) / 2
         power = portfolio.hydro_plants[name].power_mw(discharge, mean_hm3, spill, running)
-        flows[name] = HydroFlows(inflow_m3s[name][: len(nodes)], discharge, spill, volume, power, running)
+        flows[name] = HydroFlows(inflow_m3s[name][:size], discharge, spill, volume, power, running)
     return flows

@@ -39,11 +39,6 @@ class Tree:
         return self._by_node(np.arange(self.paths.shape[1]))
 
     @property
-    def parent(self) -> Ints:
-        """Each node's parent, and -1 in the first step."""
-        return self._by_node(np.pad(self.paths[:, :-1], ((0, 0), (1, 0)), constant_values=-1))
-
-    @property
     def probability(self) -> Floats:
         """Each node's probability."""
         return _sums(self.paths.ravel(), np.repeat(self.leaf_probability, self.paths.shape[1]))

@@ -73,6 +73,27 @@ def test_handing_over_to_the_later_days_equals_one_long_programme(day):
     )
 
 
+def test_each_branch_of_a_tree_gets_the_water_of_its_own_past():
+    portfolio = with_farm(
+        {
+            "up": hydro(
+                downstream="low", delay_minutes=90, max_volume_hm3=50, start_volume_hm3=20, inflow_m3s=30
+            ),
+            "low": hydro(max_volume_hm3=0, start_volume_hm3=0),
+        }
+    )
+    settings = settings_for(portfolio)
+    spot = np.random.default_rng(2).uniform(10, 90, (6, 24))
+    spot[:3, :8] = spot[0, :8]
+    week, prices, _ = inputs(portfolio, settings, Fan.of(day_grid(), spot, {"farm": 0}))
+    solved = base_plan(week, prices, settings)
+    river, values, paths = solved.river, solved.solution.values, solved.tree.paths
+    up, low = (values[river.discharge] + values[river.spill])[:, paths]
+    assert len(np.unique(up.round(), axis=0)) > 1
+    assert low[:, 2:] == pytest.approx((up[:, :-2] + up[:, 1:-1]) / 2, abs=1e-6)
+    assert values[river.volume][0, paths] == pytest.approx(20 + 0.0036 * (30 - up).cumsum(axis=1))
+
+
 def test_quarter_hours_hand_over_all_their_water():
     # With straight curves and one price, income is the energy of the inflow, whatever the steps.
     portfolio = three_plants()

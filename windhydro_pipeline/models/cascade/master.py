@@ -111,8 +111,5 @@ class Master:
 
     def _find_integers(self) -> None:
         """Note the binaries that have joined the model."""
-        found = [v for v in self.model.component_data_objects(pyo.Var) if v.is_integer()]
-        columns = self.problem.columns(found)
-        order = columns.argsort()
-        self.integers = columns[order]
-        self.lower, self.upper = np.array([v.bounds for v in found], dtype=float)[order].T
+        self.integers = self.problem.columns(self.problem.integers)
+        self.lower, self.upper = np.array([v.bounds for v in self.problem.integers], dtype=float).T

@@ -12,10 +12,12 @@ from windhydro_pipeline.errors import InfeasibleError
 from windhydro_pipeline.models.congestion.later_days import LaterDays
 from windhydro_pipeline.models.congestion.search import WeekProblem, WeekSolution
 from windhydro_pipeline.models.congestion.settings import SUNDAY, Settings
-from windhydro_pipeline.models.congestion.stations import GROUPS, RiverColumns, river_model
+from windhydro_pipeline.models.congestion.stations import GROUPS, RiverColumns
+from windhydro_pipeline.models.congestion.tree_river import add_tree_river
 from windhydro_pipeline.models.congestion.trees import PriceTree, WindTree
 from windhydro_pipeline.models.congestion.week import Week
 from windhydro_pipeline.optimize.diagnose import explain_river
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.highs.programme import relative_gap
 from windhydro_pipeline.scenarios.tree import Tree, cross
 
@@ -43,16 +45,23 @@ def base_plan(week: Week, prices: PriceTree, settings: Settings, *, in_full: boo
 
     @model.Constraint(GROUPS, model.steps)
     def delivery(m: pyo.ConcreteModel, group: str, n: int) -> Any:
-        """Each group produces what it bids."""
-        return m.output_mw[group, n] == m.bid_mw[group, n]
+        """Each group's output, which `add_tree_river` adds to this row, is what it bids."""
+        return -m.bid_mw[group, n] == 0
 
     model.income = pyo.Objective(expr=model.spot_income, sense=pyo.maximize)
-    leaves = len(tree.paths)
-    problem = WeekProblem(
-        model, later, tree, [later.free()] * leaves, _groups(week, 1, leaves, in_full), prices.spot < 0
+    leaves, problem = len(tree.paths), Problem(model)
+    river = add_tree_river(problem, week, tree, problem.rows(model.delivery))
+    joined = WeekProblem(
+        problem,
+        river,
+        later,
+        tree,
+        [later.free()] * leaves,
+        _groups(week, 1, leaves, in_full),
+        prices.spot < 0,
     )
     try:
-        return _solve(problem, tree, settings)
+        return _solve(joined, tree, settings)
     except InfeasibleError:
         cause = explain_river(week.portfolio, week.day.grid, week.state, week.day.inflow_m3s)
         raise InfeasibleError(cause or _line_too_small(week)) from None
@@ -68,7 +77,6 @@ def replan(
     excess_mw = base.bid_mw[0, price_node] + wind.wind_mw[wind_node] - week.day.room_mw[tree.step]
     _add_changes(model, base.bid_mw[0], excess_mw, price_node)
     _add_regulation(model, prices, excess_mw, price_node, settings.other_regulation_mw)
-    _keep_base_spill(model, base, price_node)
 
     hours, probability = week.day.grid.hours, tree.probability.tolist()
     up, down = (np.nan_to_num(price[price_node]).tolist() for price in (prices.up, prices.down))
@@ -86,17 +94,17 @@ def replan(
     ]
     groups = _groups(week, len(prices.tree.paths), len(wind.tree.paths), in_full)
     base_m3s = base.solution.values[base.river.discharge][:, price_node]
-    return _solve(
-        WeekProblem(model, later, tree, bounds, groups, prices.spot[price_node] < 0), tree, settings, base_m3s
-    )
+    problem = Problem(model)
+    river = add_tree_river(problem, week, tree, problem.rows(model.delivery))
+    _keep_base_spill(problem, river.spill, base.solution.values[base.river.spill][:, price_node])
+    joined = WeekProblem(problem, river, later, tree, bounds, groups, prices.spot[price_node] < 0)
+    return _solve(joined, tree, settings, base_m3s)
 
 
 def _day_model(week: Week, prices: PriceTree, tree: Tree) -> pyo.ConcreteModel:
-    """The river over a tree, and each group's bid by price node with its `spot_income`. (1), (4), (17)."""
-    day, step = week.day, prices.tree.step
-    model = river_model(
-        week.portfolio, week.line_plants, day.grid, week.state, day.inflow_m3s, tree.parent.tolist()
-    )
+    """Each group's bid by price node, and its `spot_income`. `steps` are the nodes. (1), (4), (17)."""
+    day, step, model = week.day, prices.tree.step, pyo.ConcreteModel()
+    model.steps = pyo.RangeSet(0, len(tree) - 1)
     model.price_nodes = pyo.RangeSet(0, len(step) - 1)
     model.bid_mw = pyo.Var(
         GROUPS,
@@ -149,8 +157,8 @@ def _add_regulation(
 
     @model.Constraint(GROUPS, model.steps)
     def delivery(m: pyo.ConcreteModel, group: str, j: int) -> Any:
-        """(21) to (23): each group produces its bid and its regulation."""
-        return m.output_mw[group, j] == m.bid_mw[group, node[j]] + m.up_mw[group, j] - m.down_mw[group, j]
+        """(21) to (23): each group's output, added as in the base plan, is its bid and its regulation."""
+        return m.down_mw[group, j] - m.up_mw[group, j] - m.bid_mw[group, node[j]] == 0
 
     @model.Constraint(np.flatnonzero(congested).tolist())
     def congested_node(m: pyo.ConcreteModel, j: int) -> Any:
@@ -163,10 +171,9 @@ def _add_regulation(
         return m.extra_mw[node[j]] + m.up_mw["line", j] <= float(-excess_mw[j])
 
 
-def _keep_base_spill(model: pyo.ConcreteModel, base: Solved, price_node: Ints) -> None:
-    spill_m3s = base.solution.values[base.river.spill][:, price_node].ravel().tolist()
-    for variable, most_m3s in zip(model.spill_m3s.values(), spill_m3s, strict=True):
-        variable.setub(max(most_m3s, variable.lb))
+def _keep_base_spill(problem: Problem, spill: Ints, base_m3s: Floats) -> None:
+    least_m3s = problem.costs_and_bounds()[1][spill]
+    problem.set_bounds(spill.ravel(), least_m3s, np.maximum(base_m3s, least_m3s))
 
 
 def _groups(week: Week, count: int, size: int, in_full: bool) -> Ints:

@@ -215,7 +215,7 @@ def _template(rivers: str, line_plants: tuple[str, ...], hours: int) -> Template
         columns=columns,
         water_rows=problem.rows(model.water_balance).reshape(len(plants), -1),
         target_rows=problem.rows(model.week_end),
-        river=RiverColumns(problem, portfolio) if hours else None,
+        river=RiverColumns.of(problem, portfolio) if hours else None,
         elastic=np.flatnonzero([name in elastic for name in plants]),
     )
 

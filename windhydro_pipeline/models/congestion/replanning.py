@@ -13,10 +13,12 @@ from windhydro_pipeline.models.congestion.search import WeekProblem
 from windhydro_pipeline.models.congestion.stations import (
     BREACH_FACTOR,
     GROUPS,
+    RiverColumns,
     mwh_per_he,
     river_model,
 )
 from windhydro_pipeline.models.congestion.week import Week
+from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.replan import Replan
 from windhydro_pipeline.planning import Limits
 from windhydro_pipeline.scenarios.tree import Tree
@@ -52,9 +54,12 @@ class RealDay:
         self.operator = operator
         self.regulation_mw = np.zeros((len(GROUPS), grid.size))
         self.later, model = LaterDays(week), _model(week, sold_mw)
-        chain = Tree.chain(grid.size)
-        joined = WeekProblem(model, self.later, chain, [self.later.free()], np.zeros(1, dtype=np.int64))
-        self._problem, self._river, self._later_columns = joined.problem, joined.river, joined.copies[0]
+        self._problem = Problem(model)
+        self._river, chain = RiverColumns.of(self._problem, week.portfolio), Tree.chain(grid.size)
+        joined = WeekProblem(
+            self._problem, self._river, self.later, chain, [self.later.free()], np.zeros(1, dtype=np.int64)
+        )
+        self._later_columns = joined.copies[0]
         self._up, self._down, self._off = (
             self._problem.table(variable, 2) for variable in (model.up_mw, model.down_mw, model.imbalance_mw)
         )

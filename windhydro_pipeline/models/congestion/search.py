@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pyomo.core as pyo
 from scipy import sparse
 
 from windhydro_pipeline.arrays import Bools, Floats, Ints
@@ -46,7 +45,7 @@ class _Leaf:
 
 
 class WeekProblem:
-    """`model` is a `river_model` over `tree`, with the day's income as its objective.
+    """`problem` has this `river` over `tree`, and the day's income as its objective.
 
     Leaves with the same number in `groups` share a copy of the later days; with all different, this is the
     full deterministic equivalent. `bounds` has each leaf's limits on those days, and `at_a_loss` says in
@@ -55,15 +54,16 @@ class WeekProblem:
 
     def __init__(
         self,
-        model: pyo.ConcreteModel,
+        problem: Problem,
+        river: RiverColumns,
         later: LaterDays,
         tree: Tree,
         bounds: Sequence[Bounds],
         groups: Ints,
         at_a_loss: Bools | bool = False,
     ) -> None:
-        self.problem, self.later, self.bounds = Problem(model, _OPTIONS), later, bounds
-        self.river = river = RiverColumns(self.problem, later.week.portfolio)
+        self.problem, self.river, self.later, self.bounds = problem, river, later, bounds
+        problem.set_options(_OPTIONS)
         self._probability, self._groups = tree.leaf_probability, groups
         costs = self.problem.costs_and_bounds()[0]
         costs[river.discharge] += tree.probability * later.transit_values(later.week.day.grid)[:, tree.step]

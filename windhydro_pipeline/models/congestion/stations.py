@@ -1,12 +1,12 @@
 """The river with its stations, as two groups: those behind the line and the others."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
-from windhydro_pipeline.arrays import Bools, Floats
+from windhydro_pipeline.arrays import Bools, Floats, Ints
 from windhydro_pipeline.optimize.highs.problem import Problem
 from windhydro_pipeline.optimize.river import add_river
 from windhydro_pipeline.optimize.turbine import add_turbine
@@ -29,7 +29,6 @@ def river_model(
     grid: TimeGrid,
     state: State,
     inflow_m3s: Mapping[str, Floats],
-    parents: Sequence[int] | None = None,
     elastic: Collection[str] = (),
     limits: Limits | None = None,
 ) -> pyo.ConcreteModel:
@@ -38,12 +37,12 @@ def river_model(
     The reservoirs in `elastic` get the variables `missing_m3s` and `surplus_m3s`, for water that they would
     need, or could not hold, within their limits.
     """
-    plants, steps = portfolio.hydro_plants, range(grid.size if parents is None else len(parents))
+    plants, steps = portfolio.hydro_plants, grid.steps
     model = pyo.ConcreteModel()
     model.missing_m3s = pyo.Var(list(elastic), steps, domain=pyo.NonNegativeReals)
     model.surplus_m3s = pyo.Var(list(elastic), steps, domain=pyo.NonNegativeReals)
     added_m3s = {key: model.missing_m3s[key] - model.surplus_m3s[key] for key in model.missing_m3s}
-    add_river(model, portfolio, grid, state, inflow_m3s, parents, added_m3s, limits=limits)
+    add_river(model, portfolio, grid, state, inflow_m3s, added_m3s, limits=limits)
     model.turbine = pyo.Block(list(plants))
     turbines = {name: model.turbine[name] for name in plants}
     for name, plant in plants.items():
@@ -72,17 +71,24 @@ def mwh_per_he(portfolio: Portfolio) -> Floats:
 
 
 class RiverColumns:
-    """Where a `river_model`'s variables are in a problem; each table is reservoirs x steps."""
+    """Where a `river_model`'s variables are in a problem: reservoirs x steps, and steps x segments."""
 
-    def __init__(self, problem: Problem, portfolio: Portfolio) -> None:
+    def __init__(
+        self, portfolio: Portfolio, discharge: Ints, spill: Ints, volume: Ints, segments: list[Ints]
+    ) -> None:
+        self.discharge, self.spill, self.volume, self.segments = discharge, spill, volume, segments
+        self.slopes = [slopes(plant) for plant in portfolio.hydro_plants.values()]
+        self._joints_m3s = [plant.curve_points()[0] for plant in portfolio.hydro_plants.values()]
+
+    @classmethod
+    def of(cls, problem: Problem, portfolio: Portfolio) -> "RiverColumns":
         model, plants = problem.model, portfolio.hydro_plants
-        self.discharge, self.spill, self.volume = (
+        discharge, spill, volume = (
             problem.table(variable, len(plants))
             for variable in (model.discharge_m3s, model.spill_m3s, model.volume_hm3)
         )
-        self.segments = [problem.table(model.turbine[name].segment_m3s, len(model.steps)) for name in plants]
-        self.slopes = [slopes(plant) for plant in plants.values()]
-        self._joints_m3s = [plant.curve_points()[0] for plant in plants.values()]
+        segments = [problem.table(model.turbine[name].segment_m3s, len(model.steps)) for name in plants]
+        return cls(portfolio, discharge, spill, volume, segments)
 
     def power_mw(self, solution: Floats) -> Floats:
         """Each station's output in each step."""

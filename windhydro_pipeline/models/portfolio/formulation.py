@@ -49,7 +49,6 @@ def add_later_days(
         steps,
         state,
         later.inflow_m3s,
-        None,
         added_m3s,
         limits=later.limits,
         after=after,

@@ -123,11 +123,10 @@ def _replan(
     day.hold_integers()
     told, failed = SetPoints.of(day.schedule(case), operator.limits), []
     for step in day.grid.steps:
-        seen_mw = {farm: wind.available_mw[: step + 1] for farm, wind in operator.wind.items()}
-        case = expected.case(
-            spot_price, {farm: expected.wind_after(farm, mw) for farm, mw in seen_mw.items()}
-        )
-        day.set_recourse(case, premium, sold_mw, real_day=True)
+        if wind_mw := {
+            n: expected.wind_after(n, x.available_mw[: step + 1]) for n, x in operator.wind.items()
+        }:
+            day.set_recourse(case := expected.case(spot_price, wind_mw), premium, sold_mw, real_day=True)
         past.reveal_inflow(step, operator.hydro)
         if step in learnt:
             limits, later = Limits.of(learnt[step], day.grid, day.state), day.integer_steps >= step

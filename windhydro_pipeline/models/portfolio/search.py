@@ -1,7 +1,7 @@
 """The search for curves: take them from a relaxation, dispatch each scenario exactly, prove a gap.
 
-The relaxation of all scenarios is one linear programme, which if large goes first to a first-order method with
-a Lagrangian bound. While the gap is open, the curves are refitted to the scenarios' commitments, and then
+The relaxation of all scenarios is one LP, which if large goes first to a first-order method with a
+Lagrangian bound. While the gap is open, the curves are refitted to the scenarios' commitments, and then
 HiGHS branches if there are at most `max_integers`. With more, the curves come from the stations' envelopes.
 """
 

@@ -1,11 +1,12 @@
 """A linear Pyomo model as a `Programme`: handed over once, and then changed by its components' names."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 from numpy.typing import ArrayLike
+from pyomo.common.collections import ComponentMap
 from scipy import sparse
 
 from windhydro_pipeline.optimize.highs.programme import Programme, positions
@@ -22,6 +23,9 @@ class Problem(Programme):
         super().__init__(options)
         self.model = model
         self._variables: list[pyo.Var] = []
+        # The integer variables that are not fixed.
+        self.integers: list[pyo.Var] = []
+        self._places = ComponentMap()
         self._column: dict[int, int] = {}
         self._row: dict[int, int] = {}
         self._row_constant = np.empty(0)
@@ -32,9 +36,9 @@ class Problem(Programme):
 
     def add(self, part: pyo.Block) -> None:
         """Hand over those variables and active constraints of a part that HiGHS does not have yet."""
-        self._add_variables([v for v in part.component_data_objects(pyo.Var) if id(v) not in self._column])
-        rows = part.component_data_objects(pyo.Constraint, active=True)
-        self.add_constraints([row for row in rows if id(row) not in self._row])
+        blocks = list(part.block_data_objects())
+        self._add_variables(list(_missing(blocks, pyo.Var, self._column)))
+        self.add_constraints([row for row in _missing(blocks, pyo.Constraint, self._row) if row.active])
 
     def add_constraints(self, constraints: Iterable[pyo.Constraint]) -> None:
         """Hand over further constraints, which must be components of the model."""
@@ -73,7 +77,11 @@ class Problem(Programme):
     def columns(self, variables: Any) -> np.ndarray:
         if isinstance(variables, np.ndarray):
             return super().columns(variables)
-        return positions(self._column[id(variable)] for variable in _each(variables))
+        if not hasattr(variables, "is_indexed"):
+            return positions(self._column[id(variable)] for variable in variables)
+        if (places := self._places.get(variables)) is None or len(places) != len(variables):
+            places = self._places[variables] = self.columns(variables.values())
+        return places.copy()
 
     def rows(self, constraints: Any) -> np.ndarray:
         if isinstance(constraints, np.ndarray):
@@ -104,21 +112,23 @@ class Problem(Programme):
             variable.set_value(value, skip_validation=True)
 
     def _add_variables(self, variables: list[pyo.Var]) -> None:
-        lower, upper, integers = [], [], []
-        for column, variable in enumerate(variables, self.column_count):
-            low, high = (variable.value, variable.value) if variable.fixed else variable.bounds
-            lower.append(-np.inf if low is None else low)
-            upper.append(np.inf if high is None else high)
-            if variable.is_integer() and not variable.fixed:
-                integers.append(column)
-            self._column[id(variable)] = column
+        pairs = [(v.value, v.value) if v.fixed else v.bounds for v in variables]
+        bounds = np.array(pairs, float).reshape(-1, 2)  # no bound is None, and becomes NaN
+        lower, upper = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds).T.copy()
+        columns = self.add_columns(np.zeros(len(variables)), lower, upper)
+        self._column.update(zip(map(id, variables), columns.tolist(), strict=True))
+        self.require_integers(integers := [v for v in variables if v.is_integer() and not v.fixed])
         self._variables += variables
-        self.add_columns(np.zeros(len(variables)), np.array(lower, float), np.array(upper, float))
-        self.require_integers(positions(integers))
+        self.integers += integers
 
     def _linear(self, expression: Any) -> tuple[list[int], list[float], float]:
         terms, constant = linear_terms(expression, self._column)
         return list(terms), list(terms.values()), constant
+
+
+def _missing(blocks: list[pyo.Block], kind: type, known: Container[int]) -> Iterator[Any]:
+    components = (component for block in blocks for component in block.component_map(kind).values())
+    return (x for component in components if len(component) for x in component.values() if id(x) not in known)
 
 
 def _each(components: Any) -> Iterable[Any]:

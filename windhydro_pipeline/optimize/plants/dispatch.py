@@ -59,9 +59,8 @@ class Dispatch:
         )
         self.problem = problem = Problem(model)
         # The order of a curve's segments is kept by bounds, unless HiGHS branches.
-        whole = [v for v in model.component_data_objects(pyo.Var) if v.is_integer()]
-        switches = [v for v in whole if v.parent_component().local_name != "segment_full"]
-        self.integer_count, self.integers = len(whole), problem.columns(switches)
+        switches = [v for v in problem.integers if v.parent_component().local_name != "segment_full"]
+        self.integer_count, self.integers = len(problem.integers), problem.columns(switches)
         self.integer_steps = np.array([np.atleast_1d(v.index())[-1] for v in switches], dtype=int)
         self.off_curve, self._exact = OffCurve(problem, limits, state), False
         self.wind, self._output_mw = problem.columns(model.wind_mw), output_mw_of(model)
@@ -192,7 +191,7 @@ class Dispatch:
             forbid_waste(self.model, self.limits, self.state)
             self.problem.add(self.model)
             self._exact = True
-            self.integer_count = sum(v.is_integer() for v in self.model.component_data_objects(pyo.Var))
+            self.integer_count = len(self.problem.integers)
 
     @property
     def is_large(self) -> bool:
