@@ -9,6 +9,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from windhydro_pipeline.deferred import load_pyomo_alone
 from windhydro_pipeline.orchestration.assembly import build_definitions
 from windhydro_pipeline.project.config import load_project
 from windhydro_pipeline.project.document import CONFIG_NAME
@@ -29,4 +30,5 @@ def _project_folder() -> Path:
     return demo
 
 
+load_pyomo_alone()
 defs = build_definitions(load_project(_project_folder(), lenient=True))

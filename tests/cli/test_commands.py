@@ -25,23 +25,27 @@ def test_help_imports_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
-def test_a_run_with_nothing_to_do_loads_no_solver_statistics_or_charts(tmp_path):
+def test_a_run_loads_only_the_libraries_that_its_work_needs(tmp_path):
     create_project(tmp_path, last_day=DAY, minimal=True)
-    windhydro(tmp_path, *(words := ["run", "--date", str(DAY)]))
-    command = [
-        sys.executable,
-        "-X",
-        "importtime",
-        "-m",
-        "windhydro_pipeline.cli",
-        *words,
-        "--project",
-        tmp_path,
+    command = [sys.executable, "-X", "importtime", "-m", "windhydro_pipeline.cli", "run", "--date", str(DAY)]
+    logs = [
+        subprocess.run([*command, "--project", tmp_path], capture_output=True, text=True, check=True).stderr
+        for _ in range(2)
     ]
-    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
-    loaded = {line.split("|")[-1].strip() for line in log.splitlines()}
-    assert "Everything is up to date" in log and "numpy" in loaded
-    assert not loaded & {"pyomo", "highspy", "scipy", "statsmodels", "plotly", "dagster"}
+    busy, idle = ({line.split("|")[-1].strip() for line in log.splitlines()} for log in logs)
+    assert "pyomo.core" in busy
+    assert not busy & {"statsmodels", "scipy.signal", "scipy.stats", "pyomo.environ"}
+    assert "Everything is up to date" in logs[1] and "numpy" in idle
+    assert not idle & {"pyomo", "highspy", "scipy", "statsmodels", "plotly", "dagster"}
+
+
+def test_the_parts_of_scipy_that_pyomo_was_spared_still_load():
+    code = (
+        "from windhydro_pipeline.deferred import load_pyomo_alone; load_pyomo_alone(); "
+        "from pyomo.common.dependencies import scipy; from scipy.spatial import distance; "
+        "print(scipy.stats.norm.cdf(0), distance.euclidean([0, 0], [3, 4]))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["0.5", "5.0"]
 
 
 def test_a_day_whose_data_has_not_come_is_planned_and_says_so(tmp_path):

@@ -123,6 +123,13 @@ def test_a_changed_sql_file_reruns_itself_and_what_refers_to_it_but_a_comment_no
     assert (stale(project), query(project, "SELECT DISTINCT more FROM daily_uplift")) == ([], [("a;b",)])
 
 
+def test_what_looks_like_a_comment_inside_quotes_is_part_of_the_query(project):
+    for text in ("å -- b", "å -- c", "å --  c"):
+        write_sql(project, "mine.sql", f"select '{text}' as \"/* x */\" -- the end")
+        assert (stale(project), publish(project).broken) == (["mine"], [])
+        assert query(project, 'SELECT "/* x */" FROM mine') == [(text,)]
+
+
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
@@ -130,6 +137,9 @@ def test_a_changed_sql_file_reruns_itself_and_what_refers_to_it_but_a_comment_no
         ("select nothing_like_it from {{ ref('bids') }}", r"mine\.sql: .*nothing_like_it"),
         ("select error('no luck')", r"mine\.sql: .*no luck"),
         ("select 1; drop table bids", "exactly one SELECT"),
+        ("select 'æ' /* ø */; select 2 -- å", "exactly one SELECT"),
+        ("-- select 1", "exactly one SELECT"),
+        ("select 'never closed", r"mine\.sql: .*unterminated"),
         ("select * from {{ ref('mine') }}", "loop"),
     ],
 )

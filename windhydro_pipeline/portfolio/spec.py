@@ -19,7 +19,7 @@ OTHER_UNITS: dict[str, dict[str, float]] = {
 class Spec(BaseModel):
     """An immutable piece of configuration that refuses unknown keys and converts units once."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     @classmethod
     @cache

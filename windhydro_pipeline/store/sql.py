@@ -9,11 +9,10 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from pathlib import Path
 
-import sqlglot
-from sqlglot.errors import TokenError
+import duckdb
 
 from windhydro_pipeline.digest import digest
 from windhydro_pipeline.errors import InputError
@@ -22,6 +21,7 @@ from windhydro_pipeline.store.schema import quoted
 LAYERS = ("staging", "marts")
 _REF = re.compile(r"""\{\{\s*ref\(\s*['"](\w+)['"]\s*\)\s*\}\}""")
 _MARK = "__ref__"
+_GAP = re.compile(r"\s+|--[^\n]*|/\*.*?\*/", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -91,19 +91,29 @@ def _text(path: Path) -> str:
 
 @lru_cache(maxsize=1024)
 def _query(path: Path, text: str) -> Query:
-    try:
-        tokens = sqlglot.tokenize(_REF.sub(rf"{_MARK}\1", text), dialect="duckdb")
-    except TokenError as error:
-        raise InputError(f"{path} is not valid SQL: {error}") from None
-    if tokens and tokens[-1].token_type.name == "SEMICOLON":
-        tokens = tokens[:-1]
-    if not tokens or any(token.token_type.name == "SEMICOLON" for token in tokens):
+    sql = _REF.sub(rf"{_MARK}\1", text)
+    tokens = _tokens(sql)
+    if tokens and tokens[-1][1] == ";":
+        sql, tokens = sql.encode()[: tokens[-1][0]].decode(), tokens[:-1]
+    words = [word for _, word in tokens]
+    if not words or ";" in words:
         raise InputError(f"{path} must hold exactly one SELECT")
     comment = takewhile(lambda line: line.startswith("--"), text.splitlines())
     return Query(
         path,
-        re.sub(rf"{_MARK}(\w+)", lambda m: quoted(m[1]), _REF.sub(rf"{_MARK}\1", text)[: tokens[-1].end + 1]),
+        re.sub(rf"{_MARK}(\w+)", lambda m: quoted(m[1]), sql).rstrip() + "\n",  # which ends a last comment
         " ".join(line.removeprefix("--").strip() for line in comment),
-        frozenset(token.text.removeprefix(_MARK) for token in tokens if token.text.startswith(_MARK)),
-        digest(*(f"{token.token_type.name} {token.text}" for token in tokens)),
+        frozenset(word.removeprefix(_MARK) for word in words if word.startswith(_MARK)),
+        digest(*words),
     )
+
+
+def _tokens(sql: str) -> list[tuple[int, str]]:
+    """Each token's first byte and its text. One in quotes keeps any comment that follows it."""
+    content, found = sql.encode(), duckdb.tokenize(sql)
+    tokens = []
+    for (start, kind), (end, _) in pairwise([*found, (len(content), None)]):
+        text = content[start:end].decode()
+        is_quoted = kind == duckdb.token_type.string_const or text.startswith('"')
+        tokens.append((start, text.rstrip() if is_quoted else _GAP.sub("", text)))
+    return [token for token in tokens if token[1]]
