@@ -189,10 +189,8 @@ class Day(Dispatch):
         problem, size = self.problem, self.grid.size
         problem.set_costs(np.arange(len(costs)), costs)
         self.set_wind(case)
-        self.set_volumes(
-            self.least_mw if least_mw is None else least_mw,
-            np.full(size, np.inf) if most_mw is None else most_mw,
-        )
+        least_mw = self.least_mw if least_mw is None else least_mw
+        self.set_volumes(least_mw, np.full(size, np.inf) if most_mw is None else most_mw)
         problem.set_bounds(self.pricing.in_band, 0.0, [band * self._band_mwh()] * 2)
 
     def _band_mwh(self) -> Floats:

@@ -1,4 +1,4 @@
-"""For large problems: rough curves from a first-order method, and a bound that holds however rough."""
+"""From the scenarios' own trades: a start, rough curves by a first-order method, and bounds that hold."""
 
 from functools import cached_property
 
@@ -11,7 +11,7 @@ from windhydro_pipeline.models.portfolio.stack import Auction, Stack, best_curve
 from windhydro_pipeline.optimize.bidding import fitted_curves
 from windhydro_pipeline.optimize.highs.programme import Programme
 
-_ITERATIONS = 2000
+_ITERATIONS, _FEW_LINKS = 2000, 1000
 
 
 class Rough:
@@ -30,6 +30,13 @@ class Rough:
     def volumes_mw(self) -> list[Floats]:
         auction, sold_mw = self.auction, SIDES[:, 0] @ self._solutions[:, self.day.trade.reshape(2, -1)]
         return fitted_curves(sold_mw, auction.probability, auction.places, auction.least_mw, auction.most_mw)
+
+    def stack(self) -> Stack:
+        """The simplex method is the quickest from here, unless a store ties many periods together."""
+        stack = Stack(self.day, self.auction)
+        if not self.day.portfolio.pumped_storage or len(stack.links) <= _FEW_LINKS:
+            stack.start_from_parts([self.day.bases[case] for case in self.auction.cases])
+        return stack
 
     def improved(self) -> tuple[list[Floats], Floats] | None:
         """Better curves as a rule, and the duals of `auction_clears`, scenarios x periods.

@@ -35,10 +35,7 @@ class Pricing:
         self.trade, self.imbalance, self.excess = map(
             problem.columns, (model.trade_mw, model.imbalance_mw, model.excess_mw)
         )
-        self.in_band, self._off_target = (
-            problem.columns(model.in_band_mwh),
-            problem.columns(model.off_target_mwh),
-        )
+        self.in_band, self._off_target = map(problem.columns, (model.in_band_mwh, model.off_target_mwh))
         self._transit, self._one = problem.columns([model.transit_mwh, model.one])
         self._losses = [
             (problem.columns(model.storage[name].turbine_mw), 1 / store.round_trip - 1)

@@ -53,11 +53,9 @@ class Search:
         if smooth is not None and smooth is not day:
             self._through_envelopes(smooth)
             return
-        if cap is None and self._is_found_roughly():
+        if (rough := None if cap else Rough(day, auction)) and self._is_found_from(rough):
             return
-        stack = self._stack()
-        if cap is None:
-            stack.start_apart(day)
+        stack = rough.stack() if rough else self._stack()
         self.cap = self._solve(stack)
         self.bound = stack.bound
         self._dispatch(stack.volumes_mw())
@@ -102,19 +100,14 @@ class Search:
             self.best = replace(best, profit=profit)
         return tuple(schedules), profit[:count]
 
-    def _is_found_roughly(self) -> bool:
+    def _is_found_from(self, rough: Rough) -> bool:
         """Where all water has a value, marginal cost may earn all that foresight would."""
-        day, auction = self.day, self.auction
-        is_large = day.problem.column_count * len(auction.cases) >= LARGE_COLUMNS
-        if not (is_valued := not (day.horizon.targets.level or day.integer_count)) and not is_large:
-            return False
-        rough = Rough(day, auction)
-        self.bound = rough.bound
-        if is_valued:
+        day, auction, self.bound = self.day, self.auction, rough.bound
+        if not (day.horizon.targets.level or day.integer_count):
             self._dispatch(auction.supply_mw)
             if self.gap <= day.settings.gap / 10:
                 return True
-        if is_large and (better := rough.improved()):
+        if day.problem.column_count * len(auction.cases) >= LARGE_COLUMNS and (better := rough.improved()):
             self._dispatch(better[0])
             self.bound = min(self.bound, lagrangian_bound(day, auction, better[1]))
             return self.closed
@@ -122,9 +115,8 @@ class Search:
 
     def _through_envelopes(self, smooth: Day) -> None:
         """Where foresight is worth little, the curves nearest to each scenario's own trades will do."""
-        auction, gap = self.auction, self.day.settings.gap
+        auction, gap, rough = self.auction, self.day.settings.gap, Rough(smooth, self.auction)
         if smooth.problem.column_count * len(auction.cases) >= _ENVELOPES_SHARE * LARGE_COLUMNS:
-            rough = Rough(smooth, auction)
             self._relaxed(smooth, rough.volumes_mw)
             prices = np.zeros((len(auction.cases), smooth.grid.size))
             if relative_gap(self.objective, rough.bound) > gap / 2 and (better := rough.improved()):
@@ -135,8 +127,7 @@ class Search:
                 self.bound = min(self.bound, lagrangian_bound(self.day, auction, 0 * prices))
             if self.gap <= _ROUGH_ENOUGH * gap:
                 return
-        (stack := Stack(smooth, auction)).start_apart(smooth)
-        self._solve(stack)
+        self._solve(stack := rough.stack())
         self._relaxed(smooth, stack.volumes_mw())
         prices = stack.duals(stack.links).reshape(len(auction.cases), -1)
         self.bound = min(self.bound, lagrangian_bound(self.day, auction, prices))
@@ -208,8 +199,7 @@ class Search:
         for case, sold_mw in zip(auction.cases, cleared_mw, strict=True):
             day.set_recourse(case, auction.premium, sold_mw)
             day.resume(case)
-            result = day.solve_or_explain(day.settings.gap / 2, any_repair=True)
-            profit.append(result.objective)
+            profit.append(day.solve_or_explain(day.settings.gap / 2, any_repair=True).objective)
             solutions.append(day.problem.solution)
         self._consider(Candidate(volumes_mw, solutions, np.array(profit)))
 

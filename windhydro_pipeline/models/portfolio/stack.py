@@ -21,8 +21,6 @@ from windhydro_pipeline.planning.curve_steps import with_jumps
 from windhydro_pipeline.planning.runnable import Runnable
 from windhydro_pipeline.timeseries import TimeGrid
 
-_FEW_LINKS = 1000
-
 
 @dataclass(frozen=True, eq=False)
 class Auction:
@@ -69,9 +67,11 @@ class Stack(Problem):
         if count * self._width > MAX_VARIABLES:
             raise InputError(f"the model has over {MAX_VARIABLES:,} variables; lower scenarios.reduce_to")
         self.links = self.rows(model.auction_clears)
-        cost, lower, upper = np.array([_columns_of(day, case, auction) for case in auction.cases]).swapaxes(
-            0, 1
-        )
+        by_case = []
+        for case in auction.cases:
+            day.set_recourse(case, auction.premium)
+            by_case.append(day.problem.costs_and_bounds())
+        cost, lower, upper = np.swapaxes(by_case, 0, 1)
         self._cost = (cost * auction.probability[:, None]).ravel()
 
         # Each copy's columns enter the first stage's rows with their trades and, for risk, their profit.
@@ -87,15 +87,6 @@ class Stack(Problem):
         copies = sparse.block_diag([sparse.csr_array((0, self._first)), *[lp.matrix] * count], format="csr")
         self.add_rows(copies, np.tile(lp.row_lower, count), np.tile(lp.row_upper, count))
         self._whole = lp.integers
-
-    def start_apart(self, day: Day) -> None:
-        """From each scenario's own best, the simplex method is the quickest, unless a store ties many."""
-        if day.portfolio.pumped_storage and len(self.links) > _FEW_LINKS:
-            return
-        for case in self.auction.cases:
-            day.set_recourse(case, self.auction.premium)
-            day.solve_relaxed(case)
-        self.start_from_parts([day.bases[case] for case in self.auction.cases])
 
     def make_whole(self) -> None:
         """Until this is called, the problem is the relaxation."""
@@ -172,8 +163,3 @@ def _first_stage(auction: Auction, risk: tuple[RiskLimit, float] | None) -> pyo.
         add_risk(model, risk[0], list(model.profit.values()), auction.probability, risk[1])
     model.expected_profit = pyo.Objective(expr=0.0, sense=pyo.maximize)
     return model
-
-
-def _columns_of(day: Day, case: Case, auction: Auction) -> tuple[Floats, Floats, Floats]:
-    day.set_recourse(case, auction.premium)
-    return day.problem.costs_and_bounds()
