@@ -12,7 +12,7 @@ from windhydro_pipeline.portfolio.restriction import KINDS
 MODEL = Model(
     name="portfolio",
     description="One bid curve a period for all cascades, pumped storage and wind farms",
-    version="5",
+    version="6",
     settings=Settings,
     strategies=offered,
     default_strategy="curve",
