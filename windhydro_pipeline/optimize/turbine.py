@@ -57,20 +57,24 @@ def add_turbine(
     @part.Constraint(steps)
     def segments_add_up(b: pyo.Block, t: int) -> Any:
         """Discharge is the running minimum plus what flows in each segment."""
-        return discharge_m3s[t] == least_m3s * running[t] + sum(b.segment_m3s[t, s] for s in b.segments)
+        return discharge_m3s[t] == least_m3s * running[t] + sum(
+            b.segment_m3s[t, s] for s in range(len(slope))
+        )
 
-    @part.Constraint([] if on is None else steps, part.segments)
-    def segment_needs_unit(b: pyo.Block, t: int, s: int) -> Any:
-        """Bounding each segment by the commitment, and not only their sum, tightens the relaxation."""
-        return b.segment_m3s[t, s] <= width_m3s[s] * running[t]
+    if on is not None:
+
+        @part.Constraint(steps, part.segments)
+        def segment_needs_unit(b: pyo.Block, t: int, s: int) -> Any:
+            """Bounding each segment by the commitment, and not only their sum, tightens the relaxation."""
+            return b.segment_m3s[t, s] <= width_m3s[s] * running[t]
 
     @part.Expression(steps)
     def power_mw(b: pyo.Block, t: int) -> Any:
-        return least_mw * running[t] + sum(slope[s] * b.segment_m3s[t, s] for s in b.segments)
+        return least_mw * running[t] + sum(mw * b.segment_m3s[t, s] for s, mw in enumerate(slope))
 
-    part.order = pyo.Block()
-    forced = [t for t in steps if t in ordered] if is_concave(curve) else steps
-    add_segment_order(part.order, part, forced)
+    if forced := [t for t in steps if t in ordered] if is_concave(curve) else steps:
+        part.order = pyo.Block()
+        add_segment_order(part.order, part, forced)
 
 
 def add_segment_order(part: pyo.Block, turbine: pyo.Block, steps: Collection[int]) -> None:

@@ -94,6 +94,9 @@ class Fan:
 
     def quantile(self, paths: Floats, level: float) -> Floats:
         """A quantile, step by step, of any array of this fan's shape."""
+        if 0 < level < 1 and np.ptp(self.probability) == 0:  # a plain sort is several times quicker
+            share = np.cumsum(self.probability)
+            return np.sort(paths, axis=0)[(share / share[-1]).searchsorted(level)]
         return np.quantile(paths, level, axis=0, weights=self.probability, method="inverted_cdf")
 
     def _map(self, change: Callable[[Floats], Floats], grid: TimeGrid, probability: Floats) -> "Fan":

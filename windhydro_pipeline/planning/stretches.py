@@ -55,15 +55,21 @@ def by_price(fine: TimeGrid, price: Floats, weight: Floats, count: int, apart: B
 
     A run begins at every step that is marked in `apart`.
     """
-    firsts, means, weights = np.arange(fine.size), price.astype(float), weight.astype(float)
-    while len(firsts) > count:
-        # A little for length alone, so that equal prices give equal runs.
-        loss = (np.diff(means) ** 2 + 1e-6) * weights[1:] * weights[:-1] / (weights[1:] + weights[:-1])
-        loss[apart[firsts[1:]]] = np.inf
-        if loss[k := int(loss.argmin())] == np.inf:
-            break
+    firsts, means, weights, kept = list(fine.steps), price.tolist(), weight.tolist(), apart.tolist()
+
+    def loss(k: int) -> float:
+        """Of joining run k to the next. A little is for length, so that equal prices give equal runs."""
+        if kept[firsts[k + 1]]:
+            return np.inf
+        (first, second), rise = weights[k : k + 2], means[k + 1] - means[k]
+        return float((rise * rise + 1e-6) * second * first / (second + first))
+
+    losses = [loss(k) for k in range(len(firsts) - 1)]
+    while len(firsts) > count and (least := min(losses, default=np.inf)) < np.inf:
+        k = losses.index(least)
         total = weights[k] + weights[k + 1]
         means[k], weights[k] = (means[k] * weights[k] + means[k + 1] * weights[k + 1]) / total, total
-        kept = np.arange(len(firsts)) != k + 1
-        firsts, means, weights = firsts[kept], means[kept], weights[kept]
-    return Stretches(fine, firsts)
+        del firsts[k + 1], means[k + 1], weights[k + 1], losses[k]
+        for near in range(max(k - 1, 0), min(k + 1, len(losses))):
+            losses[near] = loss(near)
+    return Stretches(fine, np.array(firsts))

@@ -5,8 +5,10 @@ The file has a single row. Each table is a column that holds a list of rows, so 
 """
 
 import json
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal
 
@@ -83,21 +85,32 @@ def decode(source: bytes | Path, tables: Iterable[str] = (), *, payload: bool = 
     content = source if isinstance(source, bytes) else source.read_bytes()
     where = "a stored partition" if isinstance(source, bytes) else str(source)
     try:
-        file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
+        file = _opened(content)
         metadata = file.metadata.metadata
         if int(metadata[b"windhydro.format_version"]) > FORMAT_VERSION:
             raise WindhydroError(f"{where} was written by a newer windhydro; upgrade to read it")
         present = set(file.schema_arrow.names)
         names = [name for name in tables if name in present]
-        wanted = [*names, "_payload", "_values"] if payload else names
-        row = file.read(wanted, use_threads=False) if wanted else {}
+        row = file.read(names, use_threads=False) if names else {}
+        parts = _payload_parts(content) if payload else None
     except (pa.ArrowException, OSError, KeyError, TypeError) as error:
         raise WindhydroError(f"{where} is damaged ({error}); delete it and run its day again") from None
     return Record(
         Header.model_validate_json(metadata[b"windhydro.header"]),
         {name: pa.Table.from_struct_array(row[name][0].values) for name in names},
-        _payload(row["_payload"][0].as_py(), row["_values"][0].values.to_numpy()) if payload else None,
+        _payload(*parts) if parts else None,
     )
+
+
+def _opened(content: bytes) -> pq.ParquetFile:
+    return pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
+
+
+@lru_cache(maxsize=16)
+def _payload_parts(content: bytes) -> tuple[str, np.ndarray]:
+    """Several steps read the same scenarios. Each gets a tree and arrays of its own from these."""
+    row = _opened(content).read(["_payload", "_values"], use_threads=False)
+    return row["_payload"][0].as_py(), row["_values"][0].values.to_numpy()
 
 
 def _payload(text: str, values: np.ndarray) -> Any:
@@ -108,7 +121,7 @@ def _payload(text: str, values: np.ndarray) -> Any:
         nonlocal position
         if node.keys() != {"$array", "shape"}:
             return node
-        start, position = position, position + int(np.prod(node["shape"]))
+        start, position = position, position + math.prod(node["shape"])
         return values[start:position].reshape(node["shape"]).copy()
 
     return json.loads(text, object_hook=restore)

@@ -1,5 +1,7 @@
 """What each column of the day's problem earns in a case."""
 
+from collections.abc import Hashable
+
 import numpy as np
 import pyomo.core as pyo
 
@@ -41,10 +43,8 @@ class Pricing:
             (problem.columns(model.storage[name].turbine_mw), 1 / store.round_trip - 1)
             for name, store in limits.portfolio.pumped_storage.items()
         ]
-        self._fixed, self._offset = (
-            problem.costs_and_bounds()[0].copy(),
-            problem.objective_of(np.zeros(problem.column_count)),
-        )
+        self._fixed = problem.costs_and_bounds()[0].copy()
+        self._offset = problem.objective_of(np.zeros(problem.column_count))
         problem.set_offset(0.0)
         self._ties = np.zeros(len(self._fixed))
         self._rivers = [self._river(model, limits.grid, 2.0)]
@@ -70,6 +70,7 @@ class Pricing:
         self.penalised = np.concatenate([self.excess, self._breach])
         # Whether the schedule is one to run, and not only a step towards the bids.
         self.is_run = False
+        self._costs: dict[Hashable, Floats] = {}
         self._ends: dict[bytes, tuple[Floats, float, EndPrices]] = {}
 
     def _river(self, block: pyo.Block, steps: Steps, early: float) -> tuple[Steps, dict[str, np.ndarray]]:
@@ -92,7 +93,7 @@ class Pricing:
 
     def count_from(self, solution: Floats) -> None:
         """From now on, the later days count only by how they differ from this solution's."""
-        self._reference = solution[self._later]
+        self._reference, self._costs = solution[self._later], {}
 
     def premium(self, case: Case, target_value: Floats) -> Floats:
         """What a MWh at each target is worth beyond the case's water price, given its shadow price."""
@@ -102,6 +103,12 @@ class Pricing:
 
     def costs(self, case: Case, premium: Floats | None, *, real_day: bool = False) -> Floats:
         """The objective. With a `premium`, the bands around the targets have prices."""
+        key = case, None if premium is None else premium.tobytes(), real_day, self.is_run
+        if key not in self._costs:
+            self._costs[key] = self._worked_out(case, premium, real_day)
+        return self._costs[key].copy()
+
+    def _worked_out(self, case: Case, premium: Floats | None, real_day: bool) -> Floats:
         hours, costs = self.limits.grid.hours, self._fixed + self._ties
         if len(self._breach):
             costs[self._breach] = -_LATER_BREACH * case.price_scale * self._breach_mwh
