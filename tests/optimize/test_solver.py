@@ -83,3 +83,17 @@ def test_priced_rows_bound_the_minimum_and_their_duals_reach_it():
     rows = problem.rows(model.cap)
     bounds = [problem.least_cost_at(rows, np.array([price])) for price in (0.0, -1.0, -2.0, 5.0)]
     assert bounds == pytest.approx([-30, -25, -32, -30])
+
+
+def test_what_is_switched_off_is_left_out_and_a_bound_that_is_no_number_is_refused():
+    model = pyo.ConcreteModel()
+    model.x, model.part = pyo.Var(bounds=(None, 5)), pyo.Block()
+    model.part.low, model.lower = pyo.Constraint(expr=model.x <= 1), pyo.Constraint(expr=model.x <= 0)
+    model.gain = pyo.Objective(expr=model.x, sense=pyo.maximize)
+    model.lower.deactivate()
+    assert Problem(model).solve().objective == 1
+    model.part.deactivate()
+    assert Problem(model).solve().objective == 5
+    model.x.setub(np.nan)
+    with pytest.raises(ValueError, match="nan"):
+        Problem(model)

@@ -35,8 +35,8 @@ class Problem(Programme):
         self.set_objective(objective.expr, maximize=objective.sense == pyo.maximize)
 
     def add(self, part: pyo.Block) -> None:
-        """Hand over those variables and active constraints of a part that HiGHS does not have yet."""
-        blocks = list(part.block_data_objects())
+        """Hand over the variables and constraints of a part that are active, and new to HiGHS."""
+        blocks = list(part.block_data_objects(active=True))
         self._add_variables(list(_missing(blocks, pyo.Var, self._column)))
         self.add_constraints([row for row in _missing(blocks, pyo.Constraint, self._row) if row.active])
 
@@ -113,7 +113,7 @@ class Problem(Programme):
 
     def _add_variables(self, variables: list[pyo.Var]) -> None:
         pairs = [(v.value, v.value) if v.fixed else v.bounds for v in variables]
-        bounds = np.array(pairs, float).reshape(-1, 2)  # no bound is None, and becomes NaN
+        bounds = np.array(pairs, float).reshape(-1, 2)  # None becomes NaN, which Pyomo refuses as a bound
         lower, upper = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds).T.copy()
         columns = self.add_columns(np.zeros(len(variables)), lower, upper)
         self._column.update(zip(map(id, variables), columns.tolist(), strict=True))
